@@ -1,0 +1,113 @@
+"""Seeded model families. Each function returns the sections of a model file."""
+
+import random
+from typing import Any
+
+Model = dict[str, Any]
+SLIPPERY = {"forward": 0.8, "left": 0.1, "right": 0.1}
+SURVEILLANCE = (
+    "G F pickup & G (pickup & !observe9 -> X (!pickup U event7)) "
+    "& G (pickup & observe9 -> X (!pickup U event9))"
+)
+
+
+def hazard_floor(size: int, seed: int = 1, density: float = 0.1) -> Model:
+    """Fetch and deliver across a slippery floor with scattered hazards and a risky strip."""
+    rng, last = random.Random(seed), size - 1
+    seen: dict[str, dict[str, float]] = {}
+    for x in range(size):
+        for y in range(size):
+            if x == size // 2:
+                seen[f"{x},{y}"] = {"hazard": 0.15}
+            elif rng.random() < density and (x, y) != (0, 0):
+                seen[f"{x},{y}"] = {"hazard": rng.choice([0.01, 0.05, 0.2])}
+    seen[f"{last},{last}"], seen[f"0,{last}"] = {"pickup": 0.6}, {"dropoff": 0.7}
+    return {
+        "task": "!hazard U (pickup & (!hazard U dropoff))",
+        "initial": "0,0",
+        "grid": {"rows": ["." * size] * size, "move": SLIPPERY},
+        "observations": seen,
+    }
+
+
+def _shelves(size: int) -> list[str]:
+    aisle = "." * size
+    shelf = "".join("@" if 1 < x < size - 2 and x % 12 > 1 else "." for x in range(size))
+    return [shelf if 1 < y < size - 2 and y % 4 > 1 else aisle for y in range(size)]
+
+
+def warehouse(size: int, stations: int = 3, seed: int = 1) -> Model:
+    """Sign in, then patrol stations between shelves for ever. The optimum is 1."""
+    rows = _shelves(size)
+    free = [f"{x},{y}" for y, row in enumerate(rows) for x, cell in enumerate(row) if cell == "."]
+    desk, *places = random.Random(seed).sample(free[1:], stations + 1)
+    return {
+        "task": " & ".join(["F desk", *(f"G F station{n}" for n in range(stations))]),
+        "initial": free[0],
+        "grid": {"rows": rows, "move": SLIPPERY},
+        "observations": {desk: ["desk"]} | {place: {f"station{n}": 0.8} for n, place in enumerate(places)},
+    }
+
+
+def surveillance(size: int, shelves: bool = False) -> Model:
+    """The paper's task on a square map. The optimum is 1, as no wall can hold the robot at the pickup."""
+    last = size - 1
+    return {
+        "task": SURVEILLANCE,
+        "initial": "0,0",
+        "grid": {"rows": _shelves(size) if shelves else ["." * size] * size, "move": SLIPPERY},
+        "observations": {
+            f"{last - 1},{last - 1}": {"pickup": 1, "observe9": 0.4},
+            f"0,{last}": ["event7"],
+            f"{last},0": {"event9": 0.8},
+        },
+    }
+
+
+def corridor(length: int) -> Model:
+    """One cell wide. Each step in the first cell risks 1/10, so the optimum is 0.81 / 0.91 = 81/91."""
+    return {
+        "task": "!hazard U goal",
+        "initial": "0,0",
+        "grid": {"rows": ["." * length], "move": {"forward": 0.9, "stay": 0.1}},
+        "observations": {f"{length - 1},0": {"goal": 1}, "0,0": {"hazard": 0.1}},
+    }
+
+
+def ruin(length: int) -> Model:
+    """A fair random walk from a quarter of the way along, where the robot may also wait. Optimum 1/4."""
+    inner = {str(n): {"wait": str(n), "walk": {str(n - 1): 0.5, str(n + 1): 0.5}} for n in range(1, length)}
+    return {
+        "task": "F goal",
+        "initial": {str(length // 4): 1 - length % 4 / 4, str(length // 4 + 1): length % 4 / 4},
+        "motion": inner | {str(end): {"wait": str(end)} for end in (0, length)},
+        "observations": {str(length): ["goal"]},
+    }
+
+
+def sensors(pairs: int, length: int = 6) -> Model:
+    """Pass `length` vertices where no pair of sensors may fire. The optimum is 0.9975^(pairs × length)."""
+    alarm = " | ".join(f"(left{n} & right{n})" for n in range(pairs))
+    noise = {f"{side}{n}": 0.05 for n in range(pairs) for side in ("left", "right")}
+    return {
+        "task": f"!({alarm}) U goal",
+        "initial": "0",
+        "motion": {str(n): {"go": str(min(n + 1, length + 1))} for n in range(length + 2)},
+        "observations": {str(n + 1): noise for n in range(length)} | {str(length + 1): ["goal"]},
+    }
+
+
+def patrol(goals: int) -> Model:
+    """Visit every room off a hub for ever, behind a door that traps. The optimum is 3/4."""
+    rooms = [f"room{n}" for n in range(goals)]
+    return {
+        "task": " & ".join(f"G F {room}" for room in rooms),
+        "initial": "door",
+        "motion": {
+            "door": {"enter": {"hub": 0.75, "pit": 0.25}},
+            "pit": {"wait": "pit"},
+            "hub": {room: {room: 0.9, "hub": 0.1} for room in rooms},
+            **{room: {"back": "hub"} for room in rooms},
+        },
+        "observations": {room: {room: 0.5} for room in rooms},
+    }

@@ -1,0 +1,1 @@
+"""Products, end components, policy evaluation and proofs of bounds."""

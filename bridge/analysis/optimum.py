@@ -1,0 +1,172 @@
+"""The best probability of winning, and cheap policies that come close to it.
+
+Policies maximise probability - price × cost. A price keeps the robot prompt and the linear systems
+well conditioned. As it falls, the policies walk along the corners of the trade-off curve, up to the
+optimum.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bridge.analysis.certificates import upper_bound
+from bridge.analysis.iteration import any_proper_policy, cheapest_policy, distances, heading_for_goal, iterate, keep_proper
+from bridge.analysis.process import Process, collapse
+from bridge.analysis.product import START
+from bridge.analysis.regions import Reachability
+from bridge.arrays import Array, mask_of
+from bridge.deadline import Deadline
+from bridge.errors import OutOfTimeError
+
+Progress = Callable[[str, float, float], None]
+"""Takes the present activity, and the lower and upper values so far."""
+
+WarmStart = Callable[[Process, Array, Array], Array | None]
+"""Given a discount for each choice and each state's distance, approximate discounted probabilities."""
+
+_PRICES = (1e-6, 1e-9, 1e-12, 1e-15, 0.0)
+_MERGE_THRESHOLDS = (1e-10, 0.0, 1e-8, 1e-12)
+EXHAUSTIVE_STATES = 5_000
+_ROUGH_STATES = 30_000
+MAX_RELATIVE_LOSS = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Corner:
+    """A policy, with its probability and expected cost from START as floating point estimates them."""
+
+    policy: Array
+    """One choice for each state of the product."""
+    probability: float
+    cost: float
+
+
+def cheapest_among(
+    problem: Reachability, allowed: Array, ends: Array, deadline: Deadline, effort: float
+) -> Array:
+    """The cheapest way to the given states by the allowed choices, from wherever there is any such choice."""
+    mdp = problem.mdp
+    policy = mdp.choice_start[:-1].copy()
+    active = np.bincount(mdp.owner[allowed], minlength=mdp.states) > 0
+    process = collapse(mdp, ends, ~active & ~ends, allowed=allowed)
+    if process.size:
+        chosen = cheapest_policy(process, process.per_choice(problem.cost), deadline, effort=effort)
+        policy[process.block < process.size] = process.origin[chosen]
+    return policy
+
+
+class Search:
+    """With `thorough`, cost is minimised on large models too; otherwise they get a prompt policy."""
+
+    def __init__(
+        self,
+        problem: Reachability,
+        deadline: Deadline,
+        progress: Progress,
+        warm_start: WarmStart | None = None,
+        thorough: bool = False,
+    ) -> None:
+        self.problem, self.deadline, self.thorough = problem, deadline, thorough
+        self._progress, self._warm_start = progress, warm_start
+        self.corners: list[Corner] = []
+        self.upper = 0.0 if problem.lost[START] else 1.0
+
+    @property
+    def decided(self) -> bool:
+        """Whether the graph alone shows that the optimum is 0 or 1."""
+        return bool(self.problem.lost[START] or self.problem.sure[START])
+
+    @property
+    def best(self) -> Corner:
+        return max(self.corners, key=lambda corner: corner.probability)
+
+    @cached_property
+    def process(self) -> Process:
+        return collapse(self.problem.mdp, self.problem.won, self.problem.lost)
+
+    @cached_property
+    def _cost(self) -> Array:
+        return self.process.per_choice(self.problem.cost)
+
+    def _report(self, activity: str, latest: float = 0.0) -> None:
+        self._progress(activity, max([latest, *(corner.probability for corner in self.corners)]), self.upper)
+
+    def certify(self, precision: float) -> None:
+        """Lower the price until a proved upper bound is near, or until floating point has no more to give."""
+        problem = self.problem
+        if self.decided:
+            keeps_sure = problem.sure[problem.mdp.owner] & problem.mdp.all_entries(problem.sure[problem.mdp.target])
+            effort = np.inf if self.thorough else 1
+            policy = cheapest_among(problem, keeps_sure, problem.won, self.deadline, effort)
+            self.corners.append(Corner(policy, self.upper, np.inf))
+            return
+        unit = float(np.median(problem.cost[problem.cost > 0]))
+        policy = self._seed(_PRICES[0] / unit)
+        for price in _PRICES:
+            corner, estimate = self.optimise(price / unit, policy)
+            policy = corner.policy
+            large = self.process.size > EXHAUSTIVE_STATES
+            # The bound's own iteration is slow to finish what a high price left undone.
+            if large and price > min(1e-12, precision * 1e-4) and not self.deadline.passed:
+                continue
+            for threshold in _MERGE_THRESHOLDS if price <= 1e-12 else _MERGE_THRESHOLDS[:1]:
+                self._report("proving the upper bound")
+                try:
+                    bound = upper_bound(problem, estimate, threshold, self.upper, self.deadline)
+                except OutOfTimeError:
+                    return
+                self.upper = min(self.upper, bound)
+                if self.upper - self.best.probability <= min(precision / 10, MAX_RELATIVE_LOSS * self.upper):
+                    return
+            if self.deadline.passed or (large and self.upper - self.best.probability <= precision * 0.9):
+                return
+
+    def _seed(self, price: float) -> Array:
+        process = self.process
+        distance = distances(process, price * self._cost + process.ends[0])
+        worth = -(price * self._cost + process.ends[0] * (1 + distance[process.mdp.owner]) + process.matrix @ distance)
+        policy = heading_for_goal(process, distance, worth)
+        discount = 1 / (1 + price * self._cost)
+        values = self._warm_start(process, discount, distance) if self._warm_start else None
+        if values is not None:
+            worth = discount * (process.ends[1] + process.matrix @ values)
+            policy = keep_proper(process, np.where(values > 0, process.best(worth), policy), policy)
+        return self._lift(policy)
+
+    def _lift(self, policy: Array) -> Array:
+        lifted = self.problem.mdp.choice_start[:-1].copy()
+        lifted[self.process.block < self.process.size] = self.process.origin[policy]
+        return lifted
+
+    def optimise(self, price: float, start: Array) -> tuple[Corner, Array]:
+        """The best policy at this price, and its probabilities. An infinite price asks for cost alone."""
+        process, cost = self.process, self._cost
+        prize, charge = (0.0, cost) if price == np.inf else (1.0, price * cost)
+        policy = np.searchsorted(process.origin, start[process.block < process.size])
+        accuracy = 1e-9 if process.size <= EXHAUSTIVE_STATES else 1e-3 if self.thorough else 1e-2
+        rough = process.size > _ROUGH_STATES and not self.thorough
+        origin = process.block[START]
+        for step in iterate(process, prize * process.ends[1] - charge, policy, accuracy * charge, self.deadline):
+            policy, spent = step.policy, step.solve(cost[step.policy])
+            chances = np.clip(step.values + price * spent if prize else step.solve(process.ends[1][policy]), 0, 1)
+            if prize and price * spent[origin] > chances[origin]:  # The sum above has cancelled.
+                chances = np.clip(step.solve(process.ends[1][policy]), 0, 1)
+            self._report("improving the strategy", float(chances[origin]))
+            if rough and step.improvable < process.size / 500:
+                break
+        self.corners.append(Corner(self._lift(policy), float(chances[origin]), float(spent[origin])))
+        return self.corners[-1], process.lift(chances)
+
+    def add_cheapest_corner(self) -> None:
+        """Also works out the cost of a corner that came from the graph, which `certify` has no need of."""
+        process = self.process
+        if self.decided:
+            undecided = process.block < process.size
+            chosen = np.searchsorted(process.origin, self.corners.pop().policy[undecided])
+            elsewhere = any_proper_policy(process, mask_of(process.mdp.states, [process.size + 1]))
+            policy = np.where(self.problem.sure[undecided], chosen, elsewhere)
+            spent = next(iterate(process, self._cost, policy, np.inf, self.deadline)).values
+            self.corners.append(Corner(self._lift(policy), 1.0, float(spent[process.block[START]])))
+        self.optimise(np.inf, min(self.corners, key=lambda corner: corner.cost).policy)

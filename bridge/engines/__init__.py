@@ -1,0 +1,1 @@
+"""Ways to find a strategy, and the verification that each one goes through."""

@@ -1,0 +1,61 @@
+"""The error tree, and the wording that messages share."""
+
+import difflib
+from collections.abc import Iterable
+from itertools import islice
+
+_MOST_CANDIDATES = 20_000
+_LONGEST_QUOTE = 60
+
+
+class BridgeError(Exception):
+    """Base of every error that ltl-bridge raises on purpose."""
+
+
+class InputError(BridgeError):
+    """A model, task, strategy or option is wrong. The message says where, and how to mend it."""
+
+
+class TooLargeError(InputError):
+    """The input is past a stated limit on size."""
+
+
+class EngineError(BridgeError):
+    """An engine or an outside tool crashed, or gave no usable answer."""
+
+
+class OutOfTimeError(EngineError):
+    """The time limit passed before there was any strategy to deliver."""
+
+
+class Notice(UserWarning):
+    """The input was accepted, but read in a way that its author should know about."""
+
+
+class MissingPackageError(InputError):
+    """An optional package is needed and is not installed."""
+
+
+def missing_extra(purpose: str, package: str, extra: str) -> MissingPackageError:
+    return MissingPackageError(
+        f"{purpose} needs {package}, which is not installed. "
+        f"Run `pip install {package}`, or install ltl-bridge with its [{extra}] extra."
+    )
+
+
+def quote(value: object) -> str:
+    """A user's text, safe and short enough to stand in a message."""
+    text = str(value)
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists a few."""
+    names = list(islice(known, _MOST_CANDIDATES))
+    by_lower_case = {other.lower(): other for other in names}
+    nearest = difflib.get_close_matches(name[:200].lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean {quote(by_lower_case[nearest[0]])}?"
+    if not names:
+        return "There are none."
+    return f"Use one of {', '.join(map(quote, names[:12]))}{', …' if len(names) > 12 else '.'}"

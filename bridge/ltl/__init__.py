@@ -1,0 +1,1 @@
+"""Formulas, their parser and printers, and their automata."""

@@ -1,0 +1,90 @@
+"""Decision diagrams that map a set of propositions to an integer.
+
+A reference is a node's number, or `~value` for a leaf. Variables are tested in ascending order,
+and a node comes after its children.
+"""
+
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bridge.arrays import Array
+
+Node = tuple[int, int, int]
+"""The variable, then where to go if it is false, and if it is true."""
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    propositions: tuple[str, ...]
+    nodes: Sequence[Node]
+
+    @cached_property
+    def table(self) -> Array:
+        return np.array(self.nodes, dtype=np.int64).reshape(-1, 3)
+
+    def evaluate(self, reference: int, seen: Container[str]) -> int:
+        while reference >= 0:
+            variable, low, high = self.nodes[reference]
+            reference = high if self.propositions[variable] in seen else low
+        return ~reference
+
+    def evaluate_many(self, references: Array, seen: Array) -> Array:
+        """`seen` holds a row of truth values for each reference."""
+        references = references.astype(np.int64)
+        while len(inner := np.flatnonzero(references >= 0)):
+            variable, low, high = self.table[references[inner]].T
+            references[inner] = np.where(seen[inner, variable], high, low)
+        return ~references
+
+    def below(self, root: int) -> list[int]:
+        """Every reference that can be reached from the root: leaves first, children before parents."""
+        found, pending = {root}, [root]
+        while pending:
+            reference = pending.pop()
+            if reference >= 0:
+                fresh = set(self.nodes[reference][1:]) - found
+                found |= fresh
+                pending += fresh
+        return sorted(found)
+
+
+class DiagramBuilder:
+    """Makes each node once."""
+
+    def __init__(self, propositions: Sequence[str]) -> None:
+        self._numbers: dict[Node, int] = {}
+        self._nodes: list[Node] = []
+        self.diagram = Diagram(tuple(propositions), self._nodes)
+
+    def node(self, variable: int, low: int, high: int) -> int:
+        if low == high:
+            return low
+        number = self._numbers.setdefault((variable, low, high), len(self._nodes))
+        if number == len(self._nodes):
+            self._nodes.append((variable, low, high))
+        return number
+
+    def copy(self, source: Diagram, root: int, relabel: Callable[[int], int]) -> int:
+        """The source's function, with `relabel` applied to its values."""
+        copies: dict[int, int] = {}
+        for reference in source.below(root):
+            if reference < 0:
+                copies[reference] = ~int(relabel(~reference))
+            else:
+                variable, low, high = source.nodes[reference]
+                copies[reference] = self.node(variable, copies[low], copies[high])
+        return copies[root]
+
+    def fit(self, examples: Sequence[tuple[Container[str], int]], variable: int = 0) -> int:
+        """A function with the given values. Elsewhere it takes the value of a similar example."""
+        while len({value for _, value in examples}) > 1:
+            name = self.diagram.propositions[variable]
+            without = [example for example in examples if name not in example[0]]
+            holding = [example for example in examples if name in example[0]]
+            if without and holding:
+                return self.node(variable, self.fit(without, variable + 1), self.fit(holding, variable + 1))
+            variable += 1
+        return ~examples[0][1]

@@ -1,0 +1,186 @@
+"""Reads LTL with textbook precedence, or with PRISM's inside `Pmax=? [ ... ]`."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NoReturn
+
+from bridge.errors import InputError, quote, suggest
+from bridge.ltl.formula import FALSE, TRUE, Formula, apply, atom
+
+MAX_DEPTH = 200
+MAX_CHARACTERS = 200_000
+
+_SPELLINGS = {
+    "<->": ("<->", "<=>", "↔", "⇔"),
+    "->": ("->", "=>", "→", "⇒"),
+    "&": ("&&", "&", "∧", "/\\"),
+    "|": ("||", "|", "∨", "\\/"),
+    "!": ("!", "~", "¬"),
+    "G": ("[]", "□", "☐", "◻"),
+    "F": ("<>", "◇", "◊", "♢", "⋄"),
+    "X": ("○", "◯"),
+    "(": ("(",),
+    ")": (")",),
+}
+_OPERATOR_OF = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings}
+_SYMBOL = re.compile("|".join(map(re.escape, _OPERATOR_OF)))
+_WORD = re.compile(r"\w+")
+_QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"|\'([^\']*)\'|“([^”]*)”', re.DOTALL)
+_SUM = r"-?[\w.]+(?:\s*[-+*/]\s*[\w.]+)*"
+_COMPARISON = re.compile(rf"{_SUM}\s*(?:<=(?!>)|>=|!=|=(?!>)|<(?![-=>])|>)\s*{_SUM}")
+_TIME_BOUND = re.compile(r"[GFUWR]\s*(?:[<>]=?\s*\w|\[\s*\w|=\s*\d)")
+_PROPERTY = re.compile(r'\s*(?:"[^"]*"\s*:\s*)?(P(?:max|min)?\s*[=<>][^\[\]]*)\[(.*)\]\s*;?\s*', re.DOTALL)
+_CONSTANTS = {"true": TRUE, "false": FALSE, "1": TRUE, "0": FALSE}
+
+# A higher level binds more tightly.
+_TEXTBOOK = {"<->": 1, "->": 2, "|": 3, "&": 4, "U": 5, "R": 5, "W": 5, "X": 6, "F": 6, "G": 6, "!": 6}
+_PRISM = {"U": 1, "R": 1, "W": 1, "X": 2, "F": 2, "G": 2, "->": 3, "<->": 4, "|": 5, "&": 6, "!": 7}
+_UNARY = ("!", "X", "F", "G")
+
+
+@dataclass(frozen=True)
+class _Token:
+    kind: str
+    """An operator, a parenthesis, "word", "quoted" or "end"."""
+    text: str
+    position: int
+
+
+def parse(text: str, propositions: Collection[str] | None, *, place: str = "task") -> Formula:
+    """With `propositions` None, any name is accepted, and so is a comparison such as s=4."""
+    return _Parser(text, propositions, place).parse()
+
+
+class _Parser:
+    def __init__(self, text: str, propositions: Collection[str] | None, place: str) -> None:
+        self.text, self.place = text, place
+        self.open_world = propositions is None
+        self.known = {unicodedata.normalize("NFC", name): name for name in propositions or ()}
+        self.known.update({name: name for name in propositions or ()})
+        self.levels = _TEXTBOOK
+        if len(text) > MAX_CHARACTERS:
+            self.fail(MAX_CHARACTERS, f"the task is longer than the limit of {MAX_CHARACTERS:,} characters.")
+        start, end = 0, len(text)
+        if pasted := _PROPERTY.fullmatch(text):
+            if "".join(pasted[1].split()) not in ("Pmax=?", "P=?"):
+                self.fail(pasted.start(1), "only the highest probability is computed. Write Pmax=? [ ... ].")
+            self.levels = _PRISM
+            start, end = pasted.span(2)
+        self.tokens = self.tokenise(start, end)[::-1]
+
+    def fail(self, position: int, cause: str) -> NoReturn:
+        first = max(0, position - 60)
+        excerpt = "".join(c if c.isprintable() else " " for c in self.text[first : position + 40])
+        pointer = " " * (position - first) + "^"
+        raise InputError(f"{self.place}, column {position + 1}: {cause}\n    {excerpt}\n    {pointer}")
+
+    def tokenise(self, position: int, end: int) -> list[_Token]:
+        tokens = []
+        while position < end:
+            if self.text[position].isspace():
+                position += 1
+                continue
+            if _TIME_BOUND.match(self.text, position, end):
+                self.fail(position + 1, "time bounds are not part of LTL. Spell the steps out with X.")
+            if found := _SYMBOL.match(self.text, position, end):
+                tokens.append(_Token(_OPERATOR_OF[found[0]], found[0], position))
+            elif found := _QUOTED.match(self.text, position, end):
+                name = re.sub(r'\\([\\"])', r"\1", found[1] or "") or found[2] or found[3] or ""
+                tokens.append(_Token("quoted", name, position))
+            elif self.open_world and (found := _COMPARISON.match(self.text, position, end)):
+                tokens.append(_Token("quoted", found[0], position))
+            elif found := _WORD.match(self.text, position, end):
+                tokens += self.split_word(found[0], position)
+            elif self.text[position] in "\"'“":
+                self.fail(position, "this quotation mark is never closed.")
+            else:
+                character = quote(self.text[position])
+                self.fail(position, f"{character} is no operator. If it is part of a name, quote the name.")
+            position = found.end()
+        return [*tokens, _Token("end", "", end)]
+
+    def split_word(self, word: str, position: int) -> list[_Token]:
+        """GFa is G F a, unless the model has a proposition GFa or Fa."""
+        leading = len(word) - len(word.lstrip("GFX"))
+        for cut in range(min(leading, MAX_DEPTH) + 1):
+            rest = word[cut:]
+            if not rest or rest in self.known or rest.lower() in ("true", "false"):
+                operators = [_Token(letter, letter, position + at) for at, letter in enumerate(word[:cut])]
+                return operators + ([_Token("word", rest, position + cut)] if rest else [])
+        return [_Token("word", word, position)]
+
+    def parse(self) -> Formula:
+        formula, _ = self.expression(0, 0)
+        token = self.tokens[-1]
+        if token.kind == ")":
+            self.fail(token.position, "this parenthesis closes nothing. Remove it.")
+        if token.kind != "end":
+            self.fail(token.position, f"an operator such as & or U is missing before {quote(token.text)}.")
+        return formula
+
+    def binary_operator(self) -> str | None:
+        token = self.tokens[-1]
+        name = token.text if token.kind == "word" else token.kind
+        return name if name in self.levels and name not in _UNARY else None
+
+    def limit(self, depth: int, what: str = "nested", most: int = MAX_DEPTH) -> None:
+        if depth > most:
+            self.fail(self.tokens[-1].position, f"the task is {what} more than {most} deep. Flatten it.")
+
+    def expression(self, lowest: int, depth: int) -> tuple[Formula, int]:
+        """The formula and its height. `depth` counts the calls, which parentheses add to."""
+        self.limit(depth, "parenthesised or nested", 2 * MAX_DEPTH)
+        left, height = self.operand(depth)
+        while (operator := self.binary_operator()) and self.levels[operator] >= lowest:
+            chained = operator in ("&", "|")
+            operands = [left]
+            while self.binary_operator() == operator:
+                self.tokens.pop()
+                right, right_height = self.expression(self.levels[operator] + chained, depth + 1)
+                operands.append(right)
+                height = max(height, right_height)
+            left, height = apply(operator, *operands), height + 1
+        self.limit(height)
+        return left, height
+
+    def operand(self, depth: int) -> tuple[Formula, int]:
+        token = self.tokens.pop()
+        if token.kind == "(":
+            inner = self.expression(0, depth + 1)
+            closing = self.tokens.pop()
+            if closing.kind == "end":
+                self.fail(token.position, "this parenthesis is never closed. Add a ).")
+            if closing.kind != ")":
+                self.fail(closing.position, f"an operator or a ) is missing before {quote(closing.text)}.")
+            return inner
+        operator = token.kind
+        if operator == "word" and token.text in _UNARY and self.operand_follows():
+            operator = token.text  # The model has a proposition of this name, but here it cannot be one.
+        if operator in _UNARY:
+            operand, height = self.expression(self.levels[operator], depth + 1)
+            return apply(operator, operand), height + 1
+        if token.kind not in ("word", "quoted"):
+            found = "the task ends" if token.kind == "end" else f"found {quote(token.text)}"
+            self.fail(token.position, f"expected a proposition or a formula, but {found}.")
+        return self.proposition(token), 0
+
+    def operand_follows(self) -> bool:
+        return self.tokens[-1].kind in ("word", "quoted", "(", *_UNARY) and not self.binary_operator()
+
+    def proposition(self, token: _Token) -> Formula:
+        name = token.text if token.text in self.known else unicodedata.normalize("NFC", token.text)
+        if name in self.known:
+            return atom(self.known[name])
+        if token.kind == "word" and name.lower() in _CONSTANTS:
+            return _CONSTANTS[name.lower()]
+        if token.kind == "word" and name in self.levels:
+            self.fail(token.position, f"{name} needs a formula on its left.")
+        if self.open_world:
+            return atom(name)
+        self.fail(
+            token.position,
+            f"unknown proposition {quote(name)}. {suggest(name, self.known)} "
+            "(One that is never observed goes under `propositions`.)",
+        )

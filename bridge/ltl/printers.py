@@ -1,0 +1,66 @@
+"""Formulas as text, for people, for Spot, and for Storm and PRISM."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+from bridge.errors import TooLargeError
+from bridge.ltl.formula import Formula
+
+MAX_PRISM_FORMULA_CHARACTERS = 2_000_000
+_PLAIN_NAME = re.compile(r"(?!(?:[GFX]+|[URW]|(?i:true|false))\Z)[^\W\d]\w*")
+
+
+def spell(name: str) -> str:
+    """A proposition as the parser reads it back."""
+    if _PLAIN_NAME.fullmatch(name):
+        return name
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def to_text(formula: Formula, spelling: Callable[[str], str] = spell) -> str:
+    """Fully parenthesised, so that no reader needs to know the precedence."""
+    if formula.operator == "atom":
+        return spelling(formula.name)
+    operands = [to_text(operand, spelling) for operand in formula.operands]
+    if not operands:
+        return formula.operator
+    if len(operands) == 1:
+        return f"(!{operands[0]})" if formula.operator == "!" else f"({formula.operator} {operands[0]})"
+    return "(" + f" {formula.operator} ".join(operands) + ")"
+
+
+def balanced(operator: str, terms: Sequence[str]) -> str:
+    """Storm and PRISM overflow their stacks on a long flat chain, but not on a balanced one."""
+    if len(terms) == 1:
+        return terms[0]
+    if len(terms) <= 8:
+        return "(" + f" {operator} ".join(terms) + ")"
+    half = len(terms) // 2
+    return f"({balanced(operator, terms[:half])} {operator} {balanced(operator, terms[half:])})"
+
+
+def to_prism(formula: Formula, labels: Mapping[str, str]) -> str:
+    """With only the operators that Storm and PRISM both read, and read alike."""
+    operator = formula.operator
+    if operator == "atom":
+        return f'"{labels[formula.name]}"'
+    operands = [to_prism(operand, labels) for operand in formula.operands]
+    if sum(map(len, operands)) > MAX_PRISM_FORMULA_CHARACTERS:
+        raise TooLargeError(
+            "The task is too long once <-> and W are spelled out for PRISM. "
+            "Nest fewer of them, or use the folded engine."
+        )
+    if not operands:
+        return operator
+    if len(operands) == 1:
+        return f"({operator} {operands[0]})"
+    if operator in ("&", "|"):
+        return balanced(operator, operands)
+    left, right = operands
+    return {
+        "U": f"({left} U {right})",
+        "R": f"(! ((! {left}) U (! {right})))",
+        "W": f"(({left} U {right}) | (G {left}))",
+        "->": f"((! {left}) | {right})",
+        "<->": f"(({left} & {right}) | ((! {left}) & (! {right})))",
+    }[operator]

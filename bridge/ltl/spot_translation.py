@@ -1,0 +1,121 @@
+"""The one module that imports Spot. It runs in a child process: see `automaton.ask_spot`."""
+
+import sys
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bridge.errors import MissingPackageError, TooLargeError
+from bridge.ltl.automaton import MAX_EDGES, MAX_STATES, TOO_COMPLEX, Automaton, Clause
+from bridge.ltl.diagram import DiagramBuilder
+from bridge.ltl.formula import Formula
+from bridge.ltl.printers import to_text
+
+try:
+    import spot
+    from spot import buddy
+except ImportError:
+    raise MissingPackageError(
+        "This needs Spot, which is not installed. Run `pip install spottl` on Linux x86-64, or "
+        "`conda install -c conda-forge spot` elsewhere. `export` and `--engine storm` work without it."
+    ) from None
+
+sys.setrecursionlimit(20_000)  # One level for each proposition.
+
+
+def version() -> str:
+    return str(spot.version())
+
+
+def _to_spot(formula: Formula, order: Sequence[str]) -> Any:
+    # Spot gives meaning to some names, so it sees numbered ones alone.
+    number = {name: position for position, name in enumerate(order)}
+    return spot.formula(to_text(formula, lambda name: f"p{number[name]}"))
+
+
+def _translate(formula: Formula, order: Sequence[str], rabin: bool) -> tuple[Any, dict[int, int]]:
+    """The automaton, and the position in `order` of each BDD variable."""
+    dictionary = spot.make_bdd_dict()
+    holder = spot.make_twa_graph(dictionary)
+    position = {holder.register_ap(f"p{number}"): number for number in range(len(order))}
+    try:
+        kind = "parity" if rabin else "generic"
+        result = spot.translate(_to_spot(formula, order), "deterministic", "complete", kind, dict=dictionary)
+    except RuntimeError as error:
+        reason = str(error).splitlines()[0]
+        raise TooLargeError(f"Spot cannot translate the task: {reason} {TOO_COMPLEX}") from None
+    if result.num_states() > MAX_STATES or result.num_edges() > MAX_EDGES:
+        raise TooLargeError(
+            f"The task's automaton has {result.num_states():,} states and {result.num_edges():,} edges; "
+            f"the limits are {MAX_STATES:,} and {MAX_EDGES:,}. {TOO_COMPLEX}"
+        )
+    return result, position
+
+
+def automaton(formula: Formula, order: Sequence[str], rabin: bool) -> Automaton:
+    """With `rabin`, no clause has more than one recurring mark: a parity condition is a Rabin one."""
+    source, position = _translate(formula, order, rabin)
+    builder = DiagramBuilder(order)
+    edges: dict[tuple[int, int], int] = {}
+    guard_nodes: dict[int, tuple[int, int, int]] = {}
+    never, always = buddy.bddfalse.id(), buddy.bddtrue.id()
+
+    def read(guard: Any) -> int:
+        key = int(guard.id())
+        if key not in guard_nodes and key not in (never, always):
+            low, high = read(buddy.bdd_low(guard)), read(buddy.bdd_high(guard))
+            guard_nodes[key] = (position[buddy.bdd_var(guard)], low, high)
+        return key
+
+    @cache
+    def decide(guards: tuple[tuple[int, int], ...]) -> int:
+        """The diagram that tells disjoint guards apart."""
+        if len(guards) == 1:
+            return ~guards[0][1]
+        variable = min(guard_nodes[guard][0] for guard, _ in guards)
+        branches = []
+        for side in (1, 2):
+            narrowed = (
+                (guard_nodes[guard][side] if guard_nodes[guard][0] == variable else guard, edge)
+                for guard, edge in guards
+            )
+            branches.append(decide(tuple(pair for pair in narrowed if pair[0] != never)))
+        return builder.node(variable, *branches)
+
+    roots = []
+    for state in range(source.num_states()):
+        guards = (
+            (read(edge.cond), edges.setdefault((edge.dst, _mask(edge.acc.sets())), len(edges)))
+            for edge in source.out(state)
+        )
+        roots.append(decide(tuple(pair for pair in guards if pair[0] != never)))
+    clauses = _clauses(source.get_acceptance())
+    can_accept = _useful_states(source)
+    source.set_acceptance(source.num_sets(), source.get_acceptance().complement())
+    source.prop_reset()
+    verdict = can_accept - _useful_states(source)
+    targets, marks = np.array(list(edges), dtype=np.int64).T
+    initial = source.get_init_state_number()
+    return Automaton(builder.diagram, initial, np.array(roots), targets, marks, clauses, verdict)
+
+
+def _mask(marks: Any) -> int:
+    return sum(1 << mark for mark in marks)
+
+
+def _clauses(acceptance: Any) -> tuple[Clause, ...]:
+    if acceptance.is_f():
+        return ()
+    clauses = []
+    for term in acceptance.to_dnf().top_disjuncts():
+        recur, avoid = term.used_inf_fin_sets()
+        clauses.append(Clause(_mask(avoid.sets()), tuple(recur.sets())))
+    return tuple(clauses)
+
+
+def _useful_states(source: Any) -> Any:
+    components = spot.scc_info(source)
+    components.determine_unknown_acceptance()
+    return np.array([components.is_useful_state(state) for state in range(source.num_states())], dtype=int)

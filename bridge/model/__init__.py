@@ -1,0 +1,1 @@
+"""Environments and problems: NumPy arrays inside, the user's names at the edge."""

@@ -1,0 +1,67 @@
+"""A digest of an environment that does not depend on the order in which it was written.
+
+Strategy files store it, so its value for a given model must never change.
+"""
+
+import hashlib
+import json
+from collections.abc import Sequence
+
+import numpy as np
+
+from bridge.arrays import Array
+from bridge.model.environment import Environment
+from bridge.model.vertices import GridVertices
+
+
+def fingerprint(environment: Environment) -> str:
+    motion, seen, vertices = environment.motion, environment.observations, environment.vertices
+    names: object
+    if isinstance(vertices, GridVertices):
+        rank = np.arange(len(vertices))
+        names = [vertices.free.shape, hashlib.sha256(np.packbits(vertices.free).tobytes()).hexdigest()]
+    else:
+        rank, names = _ranks(vertices.names), sorted(vertices.names)
+    mdp = motion.mdp
+    choice = _mix(rank[mdp.owner], _ranks(motion.actions)[motion.choice_action])
+    observed = sorted(seen.propositions[index] for index in np.unique(seen.proposition))
+    position = {name: index for index, name in enumerate(observed)}
+    proposition = np.array([position.get(name, 0) for name in seen.propositions], dtype=np.int64)
+    joint = 0
+    for group in seen.joint:
+        outcomes = sorted((sorted(letter), str(chance)) for letter, chance in group.outcomes)
+        joint += _total(rank[group.vertices] ^ int(_digest(outcomes)[:15], 16))
+    parts = [
+        names,
+        sorted(motion.actions),
+        observed,
+        _total(mdp.per_entry(choice), rank[mdp.target], mdp.probability),
+        _total(rank[seen.vertex], proposition[seen.proposition], seen.probability.values()),
+        _total(rank[environment.initial_vertices], environment.initial_probability.values()),
+        joint % 2**64,
+    ]
+    return _digest(parts)[:32]
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+
+
+def _ranks(names: Sequence[str]) -> Array:
+    rank = np.empty(len(names), dtype=np.int64)
+    rank[sorted(range(len(names)), key=names.__getitem__)] = np.arange(len(names))
+    return rank
+
+
+def _mix(*columns: Array) -> Array:
+    state = np.ones(len(columns[0]), dtype=np.uint64)
+    for column in columns:
+        state += column.view(np.uint64)
+        for _ in range(2):
+            state *= np.uint64(0x9E3779B97F4A7C15)
+            state ^= state >> np.uint64(31)
+    return state
+
+
+def _total(*columns: Array) -> int:
+    return int(_mix(*columns).sum(dtype=np.uint64))

@@ -1,0 +1,51 @@
+"""An environment with a task."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from bridge.ltl.formula import Formula
+from bridge.ltl.printers import to_text
+from bridge.model.environment import Environment
+from bridge.model.fingerprint import fingerprint
+from bridge.model.vertices import cell_to_world, world_to_cell
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A model with its task. Get one from `bridge.load` or `bridge.build`."""
+
+    environment: Environment
+    formula: Formula
+    name: str
+    cycle: str | None = None
+    sources: tuple[Path, ...] = ()
+
+    @property
+    def task(self) -> str:
+        """The task as it was read, fully parenthesised."""
+        return to_text(self.formula)
+
+    @property
+    def vertices(self) -> tuple[str, ...]:
+        return tuple(self.environment.vertices)
+
+    @property
+    def propositions(self) -> tuple[str, ...]:
+        return self.environment.observations.propositions
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Identifies the motion, the observations and the start, but not the task or the costs."""
+        return fingerprint(self.environment)
+
+    def cell_to_world(self, cell: str) -> tuple[float, float]:
+        """The centre of a cell of a ROS map, in metres."""
+        return cell_to_world(self.environment.vertices, cell)
+
+    def world_to_cell(self, x: float, y: float) -> str:
+        """The free cell of a ROS map that holds this point."""
+        return world_to_cell(self.environment.vertices, x, y)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: {len(self.environment.vertices)} vertices, task {self.task}>"

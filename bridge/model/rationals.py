@@ -1,0 +1,96 @@
+"""Arrays of exact numbers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bridge.arrays import Array, classify, group_of_items
+
+Ratio = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Rationals:
+    """Indices into a palette of fractions, since a large model repeats a few values."""
+
+    numerators: Array
+    denominators: Array
+    index: Array
+
+    @staticmethod
+    def from_palette(palette: Sequence[Ratio], index: Array) -> "Rationals":
+        pairs = np.array(palette, dtype=object).reshape(-1, 2)
+        return Rationals(pairs[:, 0], pairs[:, 1], index)
+
+    @staticmethod
+    def of(values: Iterable[Fraction | int]) -> "Rationals":
+        palette: dict[Ratio, int] = {}
+        index = [palette.setdefault(value.as_integer_ratio(), len(palette)) for value in values]
+        return Rationals.from_palette(list(palette), np.array(index, dtype=np.int32))
+
+    @staticmethod
+    def ones(count: int) -> "Rationals":
+        return Rationals.from_palette([(1, 1)], np.zeros(count, dtype=np.int32))
+
+    @staticmethod
+    def join(parts: Sequence["Rationals"]) -> "Rationals":
+        offsets = np.cumsum([0, *(len(part.numerators) for part in parts)])
+        return Rationals(
+            np.concatenate([part.numerators for part in parts]),
+            np.concatenate([part.denominators for part in parts]),
+            np.concatenate([part.index + offset for part, offset in zip(parts, offsets, strict=False)]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, selection: Any) -> "Rationals":
+        return Rationals(self.numerators, self.denominators, self.index[selection])
+
+    def at(self, position: Any) -> Fraction:
+        entry = self.index[position]
+        return Fraction(self.numerators[entry], self.denominators[entry])
+
+    def values(self, exact: bool = False) -> Array:
+        """Correctly rounded floats, or Fraction objects."""
+        if exact:
+            palette = np.frompyfunc(Fraction, 2, 1)(self.numerators, self.denominators)
+        else:
+            palette = (self.numerators / self.denominators).astype(float)
+        values: Array = palette[self.index]
+        return values
+
+    def complement(self) -> "Rationals":
+        return Rationals(self.denominators - self.numerators, self.denominators, self.index)
+
+    @property
+    def positive(self) -> Array:
+        positive: Array = (self.numerators > 0)[self.index]
+        return positive
+
+    def canonical(self) -> "Rationals":
+        """The same values, with equal ones at equal indices."""
+        divisor = np.gcd(self.numerators, self.denominators)
+        palette: dict[Ratio, int] = {}
+        reduced = zip(self.numerators // divisor, self.denominators // divisor, strict=True)
+        renumbered = np.array([palette.setdefault(pair, len(palette)) for pair in reduced], dtype=np.int32)
+        return Rationals.from_palette(list(palette), renumbered[self.index])
+
+    def normalised(self, start: Array) -> tuple["Rationals", "Rationals"]:
+        """Each group divided by its sum, and the sums. A group that sums to 0 stays as it is."""
+        group = group_of_items(start)
+        denominators = self.denominators[self.index]
+        common = np.lcm.reduceat(denominators, start[:-1])
+        weights = self.numerators[self.index] * (common[group] // denominators)
+        totals = np.add.reduceat(weights, start[:-1])
+        sums = Rationals(totals, common, np.arange(len(totals)))
+        if (totals == common).all():
+            return self, sums
+        divisors = np.where(totals == 0, 1, totals)[group]
+        if divisors.max() < 1 << 31:
+            kept, index = classify(weights.astype(np.int64), divisors.astype(np.int64))
+            return Rationals(weights[kept], divisors[kept], index), sums
+        return Rationals(weights, divisors, np.arange(len(weights))), sums

@@ -1,0 +1,110 @@
+"""What can be seen at each vertex, narrowed to the propositions that matter."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from bridge.arrays import Array, classify, starts
+from bridge.model.environment import Environment
+from bridge.model.rationals import Rationals
+
+Letter = frozenset[str]
+"""The paper's Z: the propositions seen at one visit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sensing:
+    """Vertices that observe alike share a profile.
+
+    A profile is a mixture of cases, one for each joint outcome. Within a case, the propositions
+    are independent.
+    """
+
+    propositions: tuple[str, ...]
+    profile: Array
+    case_start: Array
+    weight: Rationals
+    chance: Rationals
+    """Indexed by [case, proposition]."""
+
+    @property
+    def profiles(self) -> int:
+        return len(self.case_start) - 1
+
+    @cached_property
+    def uncertain(self) -> Array:
+        """By [case, proposition]: whether both seeing and not seeing it are possible."""
+        uncertain: Array = self.chance.positive & self.chance.complement().positive
+        return uncertain
+
+    @cached_property
+    def letter_counts(self) -> Array:
+        """|Z_v| for each vertex, as floats since it can be astronomical."""
+        per_case = np.exp2(np.minimum(self.uncertain.sum(axis=1), 500))
+        counts: Array = np.add.reduceat(per_case, self.case_start[:-1])[self.profile]
+        return counts
+
+    def marginals(self) -> Array:
+        """By [profile, proposition]: the probability of seeing it."""
+        return np.add.reduceat(self.weight.values()[:, None] * self.chance.values(), self.case_start[:-1])
+
+    def letters(self, profile: int) -> list[tuple[Letter, Fraction]]:
+        """Z_v with its probabilities. This enumerates: check `letter_counts` first."""
+        letters = []
+        for case in range(self.case_start[profile], self.case_start[profile + 1]):
+            options = []
+            for column, name in enumerate(self.propositions):
+                chance = self.chance.at((case, column))
+                options.append([pair for pair in ((None, 1 - chance), (name, chance)) if pair[1]])
+            for combination in itertools.product(*options):
+                letter = frozenset(name for name, _ in combination if name is not None)
+                letters.append((letter, math.prod((p for _, p in combination), start=self.weight.at(case))))
+        return letters
+
+
+def sense(environment: Environment, propositions: Sequence[str]) -> Sensing:
+    seen, count = environment.observations, len(environment.vertices)
+    column_of = {name: column for column, name in enumerate(propositions)}
+    columns = np.array([column_of.get(name, -1) for name in seen.propositions], dtype=int)[seen.proposition]
+    rows = np.flatnonzero(columns >= 0)
+    # The palette starts with 0 and 1, so that these indices mean "never" and "always".
+    palette = Rationals.join([Rationals.of([0, 1]), seen.probability[rows]]).canonical()
+
+    mixtures: dict[tuple[tuple[Letter, Fraction], ...], int] = {((frozenset(), Fraction(1)),): 0}
+    mixture = np.zeros(count, dtype=np.int64)
+    for group in seen.joint:
+        merged: dict[Letter, Fraction] = defaultdict(Fraction)
+        for letter, chance in group.outcomes:
+            merged[letter.intersection(propositions)] += chance
+        outcomes = tuple(sorted(merged.items(), key=lambda outcome: sorted(outcome[0])))
+        mixture[group.vertices] = mixtures.setdefault(outcomes, len(mixtures))
+
+    special = np.union1d(seen.vertex[rows], np.flatnonzero(mixture))
+    # One more row, all zeros, stands for the vertices where nothing is seen.
+    table = np.zeros((len(special) + (len(special) < count), len(propositions) + 1), dtype=np.int32)
+    table[np.searchsorted(special, seen.vertex[rows]), columns[rows]] = palette.index[2:]
+    table[: len(special), -1] = mixture[special]
+    representative, profile_of_row = classify(*table.T)
+    profile = np.full(count, profile_of_row[-1], dtype=np.int32)
+    profile[special] = profile_of_row[: len(special)]
+
+    case_start = starts(np.array([len(outcomes) for outcomes in mixtures])[table[representative, -1]])
+    chances = np.repeat(table[representative, :-1], np.diff(case_start), axis=0)
+    weights = Rationals.of(chance for outcomes in mixtures for _, chance in outcomes)
+    weight = np.zeros(len(chances), dtype=np.int64)
+    for position, (number, offset, letter) in enumerate(
+        (number, offset, letter)
+        for outcomes, number in mixtures.items()
+        for offset, (letter, _) in enumerate(outcomes)
+    ):
+        cases = case_start[:-1][table[representative, -1] == number] + offset
+        weight[cases] = position
+        chances[np.ix_(cases, np.array([column_of[name] for name in letter], dtype=int))] = 1
+    chance_table = Rationals(palette.numerators, palette.denominators, chances)
+    return Sensing(tuple(propositions), profile, case_start, weights[weight], chance_table)

@@ -1,0 +1,193 @@
+"""Turns the sections of a model, from a file or from Python, into a Problem."""
+
+import os
+from collections.abc import Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bridge.arrays import Array
+from bridge.errors import InputError, quote, suggest
+from bridge.ltl.formula import TRUE, Formula
+from bridge.ltl.parser import parse
+from bridge.model.environment import Environment, Observations
+from bridge.model.problem import Problem
+from bridge.model.rationals import Rationals
+from bridge.model.vertices import Vertices
+from bridge.readers import shapes
+from bridge.readers.costs import with_costs
+from bridge.readers.distributions import read_distribution
+from bridge.readers.document import read_document
+from bridge.readers.findings import Findings
+from bridge.readers.grid import read_grid
+from bridge.readers.imported import Imported
+from bridge.readers.motion import check_edges, read_inline_motion
+from bridge.readers.observations import assemble_observations, read_inline_observations
+from bridge.readers.regions import Regions
+
+FORMAT_VERSION = 1
+PRISM_SUFFIXES = (".prism", ".nm", ".pm")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_KEYS = (
+    *("task", "initial", "propositions", "edges", "motion", "grid", "observations"),
+    *("costs", "cycle", "constants", "version"),
+)
+
+
+def read_model_file(path: Path, overrides: Mapping[str, Any]) -> Problem:
+    """`overrides` replace the file's sections of the same names, but add to its constants."""
+    findings, suffix = Findings(str(path)), path.suffix.lower()
+    document: Any
+    if suffix in (*PRISM_SUFFIXES, ".graphml"):
+        document = {"motion": Path(path.name)}
+    elif suffix in (".csv", ".tsv", ".map"):
+        section = f"grid: {{map: {path.name}}}" if suffix == ".map" else f"motion: {path.name}"
+        raise findings.failure(None, f"this is only part of a model. Name it in a model file: `{section}`.")
+    else:
+        document = read_document(path, findings)
+    if not isinstance(document, Mapping):
+        message = "this is not a model, which is a mapping with `task`, `initial` and `motion` or `grid`."
+        raise findings.failure(document, f"{message} See `ltl-bridge example`.")
+    if "image" in document and "resolution" in document:
+        raise findings.failure(None, f"this is a ROS map. Name it in a model file: `grid: {{map: {path.name}}}`.")
+    return _Reader(document, overrides, findings, path).problem()
+
+
+def read_sections(sections: Mapping[str, Any]) -> Problem:
+    return _Reader(sections, {}, Findings("the model"), None).problem()
+
+
+class _Reader:
+    def __init__(
+        self, document: Mapping[Any, Any], overrides: Mapping[str, Any], findings: Findings, path: Path | None
+    ) -> None:
+        self.document, self.findings, self.path = document, findings, path
+        self.sections = {**document, **overrides}
+        self.constants = {**self.mapping(document, "constants"), **overrides.get("constants", {})}
+        self.sources = [path] if path else []
+
+    def mapping(self, sections: Mapping[Any, Any], key: str) -> Mapping[Any, Any]:
+        return shapes.mapping(sections.get(key), shapes.key_in(self.document, key), f"`{key}`", self.findings)
+
+    def locate(self, name: object) -> Path:
+        """A file that the model names, relative to the model's own."""
+        if not isinstance(name, str | os.PathLike):
+            raise self.findings.failure(name, "expected the name of a file.")
+        text = str(name).replace("\\", "/") if isinstance(name, str) else name
+        path = (self.path.parent if self.path else Path()) / text
+        if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long.
+            raise self.findings.failure(name, f"there is no file {str(path)!r}. Check the name and the path.")
+        self.sources.append(path)
+        return path
+
+    def problem(self) -> Problem:
+        sections, findings = self.sections, self.findings
+        if str(version := sections.get("version", FORMAT_VERSION)) != str(FORMAT_VERSION):
+            message = f"this release reads version {FORMAT_VERSION}, not {quote(version)}. Upgrade ltl-bridge."
+            raise findings.failure(version, message)
+        shapes.known_keys(self.document, _KEYS, findings)
+        imported = self.motion()
+        regions = Regions(imported.motion.vertices, findings)
+        if not shapes.is_absent(sections.get("edges")):
+            check_edges(sections["edges"], imported.motion, findings)
+        motion = with_costs(imported.motion, self.mapping(sections, "costs"), regions, findings)
+        observations = self.observations(imported, regions)
+        initial = self.initial(sections.get("initial", imported.initial), motion.vertices)
+        formula = self.task(sections.get("task", imported.task), observations)
+        cycle = sections.get("cycle")
+        if cycle is not None and not (isinstance(cycle, str) and cycle in observations.propositions):
+            hint = suggest(str(cycle), observations.propositions)
+            findings.error(cycle, f"in `cycle`, unknown proposition {quote(cycle)}. {hint}")
+        findings.check()
+        name = self.path.name if self.path else "model"
+        environment = Environment(motion, observations, *initial)
+        return Problem(environment, formula, name, cycle and str(cycle), tuple(dict.fromkeys(self.sources)))
+
+    def motion(self) -> Imported:
+        """The readers that need pandas, NetworkX or Storm are imported only when they are used."""
+        sections, findings = self.sections, self.findings
+        source = sections.get("motion")
+        if ("motion" in sections) == ("grid" in sections):
+            raise findings.failure(self.document, "a model needs either `motion` or `grid`. Give exactly one.")
+        path = self.locate(source) if isinstance(source, str | os.PathLike) else None
+        suffix = path.suffix.lower() if path else ""
+        if path and suffix in PRISM_SUFFIXES:
+            from bridge.readers.prism import read_prism
+
+            return read_prism(path, self.constants, sections, findings)
+        if self.constants:
+            findings.error(self.document.get("constants"), "constants apply to a PRISM model alone. Remove them.")
+        if "grid" in sections:
+            return Imported(read_grid(self.mapping(sections, "grid"), self.locate, findings))
+        if path and suffix == ".graphml":
+            from bridge.readers.graphs import read_graphml
+
+            return read_graphml(path)
+        if _is_from(source, "networkx"):
+            from bridge.readers.graphs import read_graph
+
+            return read_graph(source, Findings("the graph"))
+        if suffix in TABLE_SUFFIXES or _is_from(source, "pandas"):
+            from bridge.readers.tables import read_motion_table
+
+            return Imported(read_motion_table(path or sections["motion"]))
+        if path:
+            known = ", ".join([*TABLE_SUFFIXES, ".graphml", *PRISM_SUFFIXES])
+            raise findings.failure(source, f"cannot tell the format of {quote(path.name)}. Use one of {known}.")
+        return Imported(read_inline_motion(self.mapping(sections, "motion"), findings))
+
+    def observations(self, imported: Imported, regions: Regions) -> Observations:
+        source, findings = self.sections.get("observations"), self.findings
+        is_file = isinstance(source, str | os.PathLike) and not shapes.is_absent(source)
+        if is_file or _is_from(source, "pandas"):
+            from bridge.readers.tables import read_observation_table
+
+            table = self.locate(source) if is_file else self.sections["observations"]
+            rows, joint = read_observation_table(table, regions.vertices), []
+        else:
+            rows, joint = read_inline_observations(self.mapping(self.sections, "observations"), regions, findings)
+        declared = None
+        if not shapes.is_absent(listed := self.sections.get("propositions")):
+            declared = [shapes.name_of(name) for name in shapes.names(listed, None, "`propositions`", findings)]
+            declared += [name for part in imported.sightings for name in part.proposition.values]
+        parts = [*imported.sightings, rows]
+        result = assemble_observations(parts, [*imported.joint, *joint], declared, regions.vertices, findings)
+        for part in parts:
+            if part.findings is not findings:
+                part.findings.check()
+        return result
+
+    def initial(self, section: object, vertices: Vertices) -> tuple[Array, Rationals]:
+        findings, key = self.findings, shapes.key_in(self.document, "initial")
+        chances: dict[int, Fraction] = {}
+        if shapes.is_name(section):
+            section = {section: "1"}
+        if not isinstance(section, Mapping):
+            cause = "is missing" if section is None else "is neither a vertex nor a distribution"
+            findings.error(key, f'`initial` {cause}. Give a vertex (a cell as "x,y"), or {{vertex: probability}}.')
+        else:
+            weights = read_distribution(section, key, "`initial`", findings)
+            for name in section:
+                vertex = vertices.find(shapes.name_of(name))
+                if vertex < 0:
+                    findings.error(name, f"in `initial`, {vertices.explain_unknown(shapes.name_of(name))}")
+                elif name in weights:
+                    chances[vertex] = chances.get(vertex, Fraction(0)) + weights[name]
+        return np.array(list(chances), dtype=np.int32), Rationals.of(chances.values())
+
+    def task(self, text: object, observations: Observations) -> Formula:
+        if not isinstance(text, str):
+            cause = "is missing. Add it, or pass --task" if text is None else "must be text. Put it in quotes"
+            self.findings.error(shapes.key_in(self.document, "task"), f"`task` {cause}.")
+            return TRUE
+        try:
+            return parse(text, observations.propositions, place=f"{self.findings.place(text)}: task")
+        except InputError as error:
+            self.findings.add(str(error))
+            return TRUE
+
+
+def _is_from(value: object, package: str) -> bool:
+    return any(kind.__module__.partition(".")[0] == package for kind in type(value).__mro__)

@@ -1,0 +1,186 @@
+"""Validates rows of (vertex, action, next, probability), from whatever format, and packs them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bridge.arrays import Array, classify, group_of_items, run_starts, starts
+from bridge.errors import quote
+from bridge.model.environment import Motion
+from bridge.model.rationals import Rationals
+from bridge.model.vertices import NamedVertices
+from bridge.readers import numbers, shapes
+from bridge.readers.columns import Column
+from bridge.readers.distributions import check_sums
+from bridge.readers.findings import Findings, Line
+
+
+@dataclass(frozen=True, eq=False)
+class MotionRows:
+    vertex: Column
+    action: Column
+    successor: Column
+    weight: Column
+    lines: Array
+    counted: bool = False
+    """Whether the weights are counts from experiments, and not probabilities."""
+    cost: Rationals | None = None
+    """For each row, with 0 where none is given."""
+
+    @staticmethod
+    def of(rows: list[tuple[str, str, str, Any, int]]) -> "MotionRows":
+        vertex, action, successor, weight, lines = zip(*rows, strict=True)
+        return MotionRows(
+            Column.of(vertex), Column.of(action), Column.of(successor), Column.of(weight), np.array(lines)
+        )
+
+    def choice(self, row: int) -> str:
+        return f"action {quote(self.action[row])} at vertex {quote(self.vertex[row])}"
+
+    def move(self, row: int) -> str:
+        return f"{quote(self.successor[row])} after {self.choice(row)}"
+
+
+def read_inline_motion(section: Mapping[Any, Any], findings: Findings) -> Motion:
+    rows: list[tuple[str, str, str, Any, int]] = []
+    for key, actions in section.items():
+        vertex = shapes.name_of(key)
+        before = len(rows)
+        for action, successors in actions.items() if isinstance(actions, Mapping) else ():
+            line = getattr(action, "line", 0)
+            if shapes.is_name(successors):
+                successors = {successors: "1"}
+            if not isinstance(successors, Mapping) or not successors:
+                findings.error(
+                    action,
+                    f"action {quote(action)} at vertex {quote(vertex)} leads nowhere. "
+                    "Give a vertex, or {vertex: probability, ...}.",
+                )
+                successors = {vertex: "1"}
+            for successor, weight in successors.items():
+                text = weight if isinstance(weight, str | Fraction | None) else str(weight)
+                place = getattr(successor, "line", line) if len(successors) > 1 else line
+                rows.append((vertex, shapes.name_of(action), shapes.name_of(successor), text, place))
+        if len(rows) == before:
+            findings.error(key, f"vertex {quote(vertex)} has no action. Give it one, such as `wait: {key}`.")
+            rows.append((vertex, "", vertex, "1", 0))  # Lets the other checks go on.
+    if not rows:
+        raise findings.failure(section, "`motion` is empty. Give it at least one vertex.")
+    return assemble(MotionRows.of(rows), findings)
+
+
+def assemble(rows: MotionRows, findings: Findings) -> Motion:
+    """The result is sound only if `findings` holds no error afterwards."""
+    vertices = NamedVertices(rows.vertex.values)
+    read, noun = (numbers.count, "count") if rows.counted else (numbers.probability, "probability")
+    weight, unreadable = rows.weight.numbers(
+        read, rows.lines, lambda row: f"the {noun} of {rows.move(row)}", findings
+    )
+    target = rows.successor.lookup(vertices.find)
+    findings.errors_at(
+        np.flatnonzero(target < 0),
+        rows.lines,
+        lambda row: (
+            f"{rows.choice(row)} leads to {vertices.explain_unknown(rows.successor[row])} "
+            "(Every vertex needs an action of its own.)"
+        ),
+    )
+
+    first_row, choice = classify(rows.vertex.codes, rows.action.codes)
+    # Actions keep the order in which they were written.
+    order = np.lexsort((rows.successor.codes, first_row[choice], rows.vertex.codes))
+    cost = _choice_costs(rows, order, run_starts(choice[order]), findings)
+    weight = weight[order]
+    distinct = run_starts(choice[order], rows.successor.codes[order])
+    if len(distinct) < len(order) and rows.counted:
+        totals = np.add.reduceat(weight.numerators[weight.index], distinct)
+        weight = Rationals(totals, np.ones(len(totals), dtype=object), np.arange(len(totals)))
+        order = order[distinct]
+    elif len(distinct) < len(order):
+        repeated = np.delete(order, distinct)
+        findings.errors_at(repeated, rows.lines, lambda row: f"duplicate move to {rows.move(row)}. Keep one.")
+        unreadable = np.union1d(unreadable, repeated)
+
+    start = np.append(run_starts(choice[order]), len(order))
+    heads = first_row[choice[order[start[:-1]]]]
+    probability = _normalise(rows, weight, start, heads, np.isin(choice[heads], choice[unreadable]), findings)
+    kept = probability.positive
+    return Motion(
+        vertices,
+        tuple(rows.action.values),
+        starts(np.bincount(rows.vertex.codes[heads])),
+        rows.action.codes[heads],
+        starts(np.bincount(group_of_items(start)[kept], minlength=len(heads))),
+        target[order[kept]],
+        probability[kept],
+        cost,
+    )
+
+
+def _normalise(
+    rows: MotionRows, weight: Rationals, start: Array, heads: Array, reported: Array, findings: Findings
+) -> Rationals:
+    lines = rows.lines[heads]
+    if rows.counted:
+        probability, sums = weight.normalised(start)
+        findings.errors_at(
+            np.flatnonzero(~sums.positive & ~reported),
+            lines,
+            lambda choice: f"every count of {rows.choice(heads[choice])} is 0. Measure it, or remove it.",
+        )
+        return probability
+    checked = check_sums(weight, start)
+
+    def total(choice: int) -> str:
+        return f"the probabilities of {rows.choice(heads[choice])} sum to {numbers.shown(checked.sums.at(choice))}"
+
+    wrong = checked.wrong[~reported[checked.wrong]]
+    findings.errors_at(wrong, lines, lambda choice: f"{total(choice)}. Make them sum to 1.")
+    if len(checked.rescaled):
+        first, others = checked.rescaled[0], len(checked.rescaled) - 1
+        more = f", as were those of {others:,} more" if others else ""
+        findings.notice(Line(int(lines[first])), f"{total(first)}, and were rescaled to 1{more}.")
+    return checked.probability
+
+
+def _choice_costs(rows: MotionRows, order: Array, start: Array, findings: Findings) -> Rationals | None:
+    if rows.cost is None:
+        return None
+    cost = Rationals.join([Rationals.of([0]), rows.cost[order]]).canonical()
+    given = cost.index[1:]
+    chosen = np.maximum.reduceat(given, start)
+    clash = (given != 0) & (given != np.repeat(chosen, np.diff(start, append=len(order))))
+    findings.errors_at(
+        order[clash], rows.lines, lambda row: f"{rows.choice(row)} has two different costs. Give it one."
+    )
+    return replace(cost, index=chosen)
+
+
+def check_edges(section: object, motion: Motion, findings: Findings) -> None:
+    """Edges are directed. Staying in place needs none."""
+    vertices, mdp = motion.vertices, motion.mdp
+    declared = []
+    for edge in section if shapes.is_list(section) else [section]:
+        if not shapes.is_list(edge) or len(edge) != 2 or not all(map(shapes.is_name, edge)):
+            findings.error(edge, "an edge is a pair of vertices. Write `edges: [[from, to], ...]`.")
+            continue
+        ends = [vertices.find(shapes.name_of(end)) for end in edge]
+        for end, vertex in zip(edge, ends, strict=True):
+            if vertex < 0:
+                findings.error(end, f"in `edges`, {vertices.explain_unknown(shapes.name_of(end))}")
+        declared.append(ends[0] * len(vertices) + ends[1] if min(ends) >= 0 else -1)
+    source, choice = mdp.source.astype(np.int64), group_of_items(mdp.entry_start)
+    moves = (mdp.target != source) & (mdp.target >= 0)
+    stray = np.flatnonzero(moves & ~np.isin(source * len(vertices) + mdp.target, declared))
+
+    def message(entry: int) -> str:
+        origin, successor = quote(vertices.name(source[entry])), quote(vertices.name(mdp.target[entry]))
+        return (
+            f"action {quote(motion.actions[motion.choice_action[choice[entry]]])} at vertex {origin} moves to "
+            f"{successor}, but `edges` has no [{origin}, {successor}]. Add the edge, or change the move."
+        )
+
+    findings.errors_at(stray, np.broadcast_to(getattr(section, "line", 0), len(source)), message)

@@ -1,0 +1,67 @@
+"""Checks the shape of a document's parts, whether they come from a file or from Python."""
+
+from collections.abc import Collection, Mapping, Sequence, Set
+from fractions import Fraction
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from bridge.errors import quote, suggest
+from bridge.readers.findings import Findings
+from bridge.readers.numbers import NumberReader
+
+
+def is_list(value: object) -> TypeGuard[Collection[Any]]:
+    return isinstance(value, Sequence | Set | np.ndarray) and not isinstance(value, str | bytes)
+
+
+def is_name(value: object) -> bool:
+    return isinstance(value, str | int | np.integer | tuple) and value != ""
+
+
+def is_absent(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value in ("null", "~"))
+
+
+def name_of(value: object) -> str:
+    """From Python, 3 names the vertex "3", and (2, 5) the cell "2,5"."""
+    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def mapping(value: object, where: object, what: str, findings: Findings) -> Mapping[Any, Any]:
+    if isinstance(value, Mapping):
+        return value
+    if not is_absent(value):
+        findings.error(value if hasattr(value, "line") else where, f"expected a mapping for {what}.")
+    return {}
+
+
+def names(value: object, where: object, what: str, findings: Findings) -> list[Any]:
+    """A list of names. One name alone stands for a list of one."""
+    items = list(value) if is_list(value) else [] if is_absent(value) else [value]
+    if all(map(is_name, items)):
+        return items
+    findings.error(value if hasattr(value, "line") else where, f"expected a list of names for {what}.")
+    return []
+
+
+def known_keys(entries: Mapping[Any, Any], allowed: Collection[str], findings: Findings) -> None:
+    for key in entries:
+        if key not in allowed:
+            findings.error(key, f"unknown key {quote(key)}. {suggest(str(key), allowed)}")
+
+
+def key_in(entries: Mapping[Any, Any], name: str) -> object:
+    """The key as the document holds it, with its line."""
+    return next((key for key in entries if key == name), entries)
+
+
+def number(
+    read: NumberReader, value: object, where: object, what: str, findings: Findings
+) -> Fraction | None:
+    try:
+        return Fraction(*read(value))
+    except ValueError as error:
+        comma = " Inside { }, a decimal comma splits a number." if str(where).isdecimal() else ""
+        findings.error(where, f"{what} {error}{comma if value is None else ''}")
+        return None

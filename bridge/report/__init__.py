@@ -1,0 +1,1 @@
+"""Simulations, explanations and pictures of a solution."""

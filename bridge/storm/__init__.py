@@ -1,0 +1,1 @@
+"""The one place that imports stormpy. Everything here runs in a child process."""

@@ -1,0 +1,1 @@
+"""What a robot imports: no Storm, Spot, SciPy or pandas at load time."""
