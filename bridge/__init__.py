@@ -1,0 +1,53 @@
+"""Verified reactive strategies for LTL tasks in uncertain environments.
+
+The names in `__all__` are the public interface. The submodules are private and may change.
+"""
+
+from bridge.api import (
+    bench,
+    build,
+    crosscheck,
+    example,
+    load,
+    simulate,
+    solve,
+    trade_off,
+    verify,
+    write_export,
+)
+from bridge.engines.results import Crosscheck, Run, Simulation, TradeOff, Verification
+from bridge.errors import BridgeError, EngineError, InputError, Notice, OutOfTimeError, TooLargeError
+from bridge.model.problem import Problem
+from bridge.solution import Solution
+from bridge.strategy.strategy import Controller, Strategy, load_strategy
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BridgeError",
+    "Controller",
+    "Crosscheck",
+    "EngineError",
+    "InputError",
+    "Notice",
+    "OutOfTimeError",
+    "Problem",
+    "Run",
+    "Simulation",
+    "Solution",
+    "Strategy",
+    "TooLargeError",
+    "TradeOff",
+    "Verification",
+    "bench",
+    "build",
+    "crosscheck",
+    "example",
+    "load",
+    "load_strategy",
+    "simulate",
+    "solve",
+    "trade_off",
+    "verify",
+    "write_export",
+]

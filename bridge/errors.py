@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from itertools import islice
+from numbers import Real
 
 _MOST_CANDIDATES = 20_000
 _LONGEST_QUOTE = 60
@@ -36,6 +37,17 @@ class MissingPackageError(InputError):
     """An optional package is needed and is not installed."""
 
 
+class MissingTaskError(InputError):
+    """Neither the model nor the caller gives a task."""
+
+
+def another_model(name: str) -> str:
+    return (
+        f"This strategy was made for another model than {name}: the fingerprints differ, so the motion, "
+        "the observations or the start do. Solve this model again."
+    )
+
+
 def missing_extra(purpose: str, package: str, extra: str) -> MissingPackageError:
     return MissingPackageError(
         f"{purpose} needs {package}, which is not installed. "
@@ -59,3 +71,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not names:
         return "There are none."
     return f"Use one of {', '.join(map(quote, names[:12]))}{', …' if len(names) > 12 else '.'}"
+
+
+def check_range(option: str, value: float | None, low: float, high: float, wanted: str) -> None:
+    if value is not None and not (isinstance(value, Real) and low <= value <= high):
+        raise InputError(f"--{option} is {value!r}. It must be {wanted}.")

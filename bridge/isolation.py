@@ -41,9 +41,10 @@ class OutOfMemoryError(TooLargeError):
 
 
 class Child:
-    """One child process, which answers calls until it is closed."""
+    """One child process, which answers calls until it is closed, or another thread sets `stop`."""
 
-    def __init__(self) -> None:
+    def __init__(self, stop: threading.Event | None = None) -> None:
+        self._stop = stop or threading.Event()
         self._directory = tempfile.TemporaryDirectory(prefix="ltl-bridge-", ignore_cleanup_errors=True)
         self._log = Path(self._directory.name, "output.log")
         self.peak_bytes = 0
@@ -76,7 +77,7 @@ class Child:
         try:
             self._connection.send((module, name, arguments, deadline.remaining))
             while not self._connection.poll(_POLL_SECONDS):
-                if deadline.passed:
+                if deadline.passed or self._stop.is_set():
                     raise OutOfTimeError(f"{tool} gave no answer in the time allowed.")
                 if self._resident_bytes() > memory:
                     raise OutOfMemoryError(f"{tool} needs more than the limit of {memory / 2**30:.3g} GiB.")

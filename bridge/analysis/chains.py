@@ -17,11 +17,11 @@ _WIDE = 1e-9
 
 
 class Chance(NamedTuple):
-    values: Array
-    """For each state. NaN where floating point fails."""
+    """Of winning from START. The bounds are proved."""
+
+    estimate: float
     lower: float
     upper: float
-    """Proved, for START."""
 
 
 class Chain:
@@ -48,19 +48,24 @@ class Chain:
     def chance(self) -> Chance:
         ended = self.never | self.surely
         if ended[START]:
-            return Chance(np.where(ended, self.surely, np.nan), float(self.surely[START]), float(self.surely[START]))
-        found = Chance(np.where(ended, self.surely, np.nan), 0.0, 1.0)
+            return Chance(*[float(self.surely[START])] * 3)
+        found = Chance(0.0, 0.0, 1.0)
         try:
             process, solve = self._system(ended)
             while True:
                 values = solve(process.ends[1])
                 lower, upper = chain_bounds(self.mdp, process, solve, values, self._roundings)
-                found = Chance(process.lift(values.astype(float)), max(lower, found.lower), min(upper, found.upper))
+                found = Chance(float(values[process.block[START]]), max(lower, found.lower), min(upper, found.upper))
                 if upper - lower < _WIDE or isinstance(solve, Elimination):
                     return found
                 solve = Elimination(process.matrix, process.ends.sum(axis=0), self._slack, self._deadline)
         except UnsolvableError:
             return found
+
+    def chances(self) -> Array:
+        """For each state, with no proof."""
+        won_next = self.mdp.sum_entries(self.mdp.probability * self.surely[self.mdp.target])
+        return np.where(self.surely, 1, np.clip(self.expected_total(won_next, self.never | self.surely), 0, 1))
 
     def expected_total(self, per_step: Array, ended: Array) -> Array:
         """For each state, until one of the ended states, which the chain must be sure to reach."""

@@ -9,7 +9,7 @@ import numpy as np
 from bridge.analysis.certificates import rounded_down, rounded_up
 from bridge.analysis.chains import Chain
 from bridge.analysis.exact import MAX_EXACT_STATES, check_exact_size, exact_probabilities
-from bridge.analysis.graph import adjacency, staying_within, strong_components
+from bridge.analysis.graph import bottom_components
 from bridge.analysis.product import LOST, START, WON, Memory, Product, build_product
 from bridge.analysis.regions import Reachability, marks_by_label
 from bridge.arrays import Array, mask_of
@@ -69,14 +69,13 @@ class Attained:
 class ClosedLoop:
     """The Markov chain of a strategy, in step with the automaton of the product that was planned on."""
 
-    def __init__(self, machine: Machine, plan: Product, reach: Reachability, deadline: Deadline) -> None:
+    def __init__(self, machine: Machine, plan: Product, reach: Reachability, deadline: Deadline, *, everywhere: bool = False) -> None:
+        self._everywhere = everywhere
         self._plan, self._reach, self._deadline = plan, reach, deadline
         self._memory = bind(machine, plan.environment)
-        self.product = self._build(deadline, exact=False)
+        self.product = self.build(deadline, exact=False)
         mdp = self.product.mdp
-        self.component = strong_components(adjacency(mdp))
-        transient = mask_of(mdp.states, self.component[~staying_within(mdp, self.component)])
-        self.recurrent = ~transient[self.component]
+        self.component, self.recurrent = bottom_components(mdp)
         met = marks_by_label(self.product, self.component, self.recurrent)
         self.accepted = mask_of(mdp.states, [])
         for clause in plan.automaton.clauses:
@@ -84,7 +83,7 @@ class ClosedLoop:
         self.accepted[[WON, LOST]] = True, False
         self.chain = Chain(mdp, self.accepted, self.product.roundings, deadline)
 
-    def _build(self, deadline: Deadline, *, exact: bool) -> Product:
+    def build(self, deadline: Deadline, *, exact: bool) -> Product:
         plan = self._plan
         return build_product(
             plan.environment,
@@ -93,24 +92,27 @@ class ClosedLoop:
             memory=self._memory,
             exact=exact,
             follow_success=plan.follows_success,
+            everywhere=self._everywhere,
         )
 
     @cached_property
     def attained(self) -> Attained:
-        values, lower, upper = self.chain.chance()
+        estimate, lower, upper = self.chain.chance()
         if upper - lower > _WIDE and self.product.mdp.states <= MAX_EXACT_STATES:
             try:
                 exact = self.exact_probability(self._deadline.at_most(_EXACT_RESCUE_SECONDS))
                 return Attained(float(exact), rounded_down(exact), rounded_up(exact))
             except OutOfTimeError:
                 pass
-        return Attained(min(upper, max(lower, float(np.nan_to_num(values[START])))), lower, upper)
+        if 1e-12 * upper < upper - lower < min(_WIDE, lower):  # The bounds were refined, and the estimate was not.
+            estimate = (lower + upper) / 2
+        return Attained(min(upper, max(lower, estimate)), lower, upper)
 
     def exact_probability(self, deadline: Deadline) -> Fraction:
         if self.chain.surely[START] or self.chain.never[START]:
             return Fraction(int(self.chain.surely[START]))
         check_exact_size(self.product.mdp.states)
-        chain = self._build(deadline, exact=True).mdp
+        chain = self.build(deadline, exact=True).mdp
         return Fraction(exact_probabilities(chain, self.chain.surely, deadline)[START])
 
     @cached_property

@@ -58,6 +58,13 @@ def staying_within(mdp: Mdp, label: Array) -> Array:
     return mdp.all_entries(label[mdp.target] == mdp.per_entry(label[mdp.owner]))
 
 
+def bottom_components(chain: Mdp) -> tuple[Array, Array]:
+    """Each state's strong component, and whether the chain stays in that component for ever."""
+    label = strong_components(adjacency(chain))
+    transient = mask_of(chain.states, label[~staying_within(chain, label)])
+    return label, ~transient[label]
+
+
 def _drop_dead_ends(mdp: Mdp, allowed: Array, protected: Array) -> Array:
     """Drop each choice that risks a state with no way out, until none does. Self-loops stay."""
     loops = allowed & mdp.all_entries(mdp.target == mdp.source)

@@ -19,6 +19,7 @@ from bridge.analysis.regions import Reachability
 from bridge.arrays import Array, mask_of
 from bridge.deadline import Deadline
 from bridge.errors import OutOfTimeError
+from bridge.model.mdp import Mdp
 
 Progress = Callable[[str, float, float], None]
 """Takes the present activity, and the lower and upper values so far."""
@@ -44,15 +45,14 @@ class Corner:
 
 
 def cheapest_among(
-    problem: Reachability, allowed: Array, ends: Array, deadline: Deadline, effort: float
+    mdp: Mdp, cost: Array, allowed: Array, ends: Array, deadline: Deadline, effort: float
 ) -> Array:
     """The cheapest way to the given states by the allowed choices, from wherever there is any such choice."""
-    mdp = problem.mdp
     policy = mdp.choice_start[:-1].copy()
     active = np.bincount(mdp.owner[allowed], minlength=mdp.states) > 0
     process = collapse(mdp, ends, ~active & ~ends, allowed=allowed)
     if process.size:
-        chosen = cheapest_policy(process, process.per_choice(problem.cost), deadline, effort=effort)
+        chosen = cheapest_policy(process, process.per_choice(cost), deadline, effort=effort)
         policy[process.block < process.size] = process.origin[chosen]
     return policy
 
@@ -97,9 +97,8 @@ class Search:
         """Lower the price until a proved upper bound is near, or until floating point has no more to give."""
         problem = self.problem
         if self.decided:
-            keeps_sure = problem.sure[problem.mdp.owner] & problem.mdp.all_entries(problem.sure[problem.mdp.target])
             effort = np.inf if self.thorough else 1
-            policy = cheapest_among(problem, keeps_sure, problem.won, self.deadline, effort)
+            policy = cheapest_among(problem.mdp, problem.cost, problem.keeps_sure, problem.won, self.deadline, effort)
             self.corners.append(Corner(policy, self.upper, np.inf))
             return
         unit = float(np.median(problem.cost[problem.cost > 0]))

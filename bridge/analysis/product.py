@@ -63,6 +63,8 @@ class Product:
     """For each entry: its row in `mark_share`."""
     mark_share: Array
     """By [arrival, mark]: the probability of meeting the mark, given the move and the mode that follows."""
+    opens_move: Array
+    """By arrival: whether it is the first of those into which one move is split."""
     roundings: int
     follows_success: bool
 
@@ -72,6 +74,14 @@ class Product:
         mode, vertex = np.nonzero(self.state_at >= 0)
         padding = np.full(_SPECIAL, -1)
         return np.concatenate([padding, mode]), np.concatenate([padding, vertex])
+
+    def entered_vertex(self) -> Array:
+        """For each entry: the vertex that its move ends at, which WON and LOST do not tell."""
+        environment = self.environment
+        moves, _ = items_of(environment.motion.entry_start, self.motion_choice[_SPECIAL:])
+        ends = np.concatenate([[-1, -1], environment.initial_vertices, environment.motion.target[moves]])
+        vertices: Array = ends[np.cumsum(self.opens_move[self.arrival]) - 1]
+        return vertices
 
     @property
     def steps(self) -> Array:
@@ -159,8 +169,12 @@ def build_product(
     memory: Memory | None = None,
     exact: bool = False,
     follow_success: bool = False,
+    everywhere: bool = False,
 ) -> Product:
-    """Once the automaton has a verdict, the run ends in WON or LOST, unless `follow_success`."""
+    """Once the automaton has a verdict, the run ends in WON or LOST, unless `follow_success`.
+
+    States that the robot cannot get to are left out, unless `everywhere`.
+    """
     explorer = _Explorer(environment, automaton, memory, exact, follow_success)
     motion, count = environment.motion, len(environment.vertices)
     moves = Mdp(motion.choice_start, motion.entry_start, motion.target, motion.probability.values(exact))
@@ -194,7 +208,7 @@ def build_product(
     whole = _stack(blocks)
     del blocks
 
-    kept = reachable(adjacency(whole.mdp), mask_of(whole.mdp.states, slice(_SPECIAL)))
+    kept = reachable(adjacency(whole.mdp), mask_of(whole.mdp.states, slice(None if everywhere else _SPECIAL)))
     mdp, choices = whole.mdp.restrict(kept)
     return Product(
         environment,
@@ -206,6 +220,7 @@ def build_product(
         whole.marks[choices],
         whole.arrival[whole.mdp.per_entry(kept[whole.mdp.owner])],
         np.concatenate([arrival.mark_share for arrival in [first, *arrivals]]),
+        np.concatenate([mask_of(len(arrival.mode), arrival.start[:-1]) for arrival in [first, *arrivals]]),
         explorer.roundings,
         follow_success,
     )

@@ -36,6 +36,12 @@ class Reachability:
     sure: Array
     """Some policy reaches B with probability 1."""
 
+    @property
+    def keeps_sure(self) -> Array:
+        """The choices after which success is still sure."""
+        choices: Array = self.sure[self.mdp.owner] & self.mdp.all_entries(self.sure[self.mdp.target])
+        return choices
+
     @staticmethod
     def of(mdp: Mdp, cost: Array, roundings: int, won: Array, deadline: Deadline) -> "Reachability":
         hopeful = can_reach(mdp, won)

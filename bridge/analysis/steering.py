@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.analysis.iteration import cheapest_policy
-from bridge.analysis.process import collapse
+from bridge.analysis.optimum import cheapest_among
 from bridge.analysis.product import WON, Product
 from bridge.analysis.regions import AcceptingComponents
 from bridge.arrays import Array, group_argmax, mask_of, starts
@@ -17,14 +16,15 @@ from bridge.model.mdp import Mdp
 class Tour:
     """A way to stay accepted for ever, from the states where it is `chosen`.
 
-    The robot follows `legs[i]` until it meets `marks[i]`. After the last leg it follows `cruise` for
-    a set number of visits to counted vertices, and starts again. With no marks, it only cruises.
+    The robot follows `legs[i]` until it meets `marks[i]`. After the last leg it follows `cruise`, if
+    it `cruises`, for a set number of visits to counted vertices, and starts again. With no marks, it only cruises.
     """
 
     chosen: Array
     marks: tuple[int, ...]
     legs: list[Array]
     cruise: Array
+    cruises: bool = True
 
 
 def plan_tour(product: Product, found: AcceptingComponents, chosen: Array, deadline: Deadline, effort: float) -> Tour:
@@ -37,7 +37,7 @@ def plan_tour(product: Product, found: AcceptingComponents, chosen: Array, deadl
 
 def _head_for(product: Product, found: AcceptingComponents, mark: int, deadline: Deadline, effort: float) -> Array:
     """The policy with the lowest expected cost until the mark is met, and not just until it may be."""
-    mdp, outside = product.mdp, found.component < 0
+    mdp = product.mdp
     marked = np.flatnonzero(product.mark_share[:, mark][product.arrival] > 0)
     share = product.mark_share[product.arrival[marked], mark]
     # Meeting the mark becomes an entry of its own that leads to WON.
@@ -54,12 +54,8 @@ def _head_for(product: Product, found: AcceptingComponents, mark: int, deadline:
         np.insert(probability, partly, split_off),
     )
     del target, probability
-    goal = mask_of(mdp.states, [WON])
-    process = collapse(until_met, goal, outside & ~goal, allowed=found.choices)
-    del until_met
-    policy = mdp.choice_start[:-1].copy()
-    policy[~outside] = process.origin[cheapest_policy(process, process.per_choice(product.cost), deadline, effort=effort)]
-    return policy
+    return cheapest_among(until_met, product.cost, found.choices, mask_of(mdp.states, [WON]), deadline, effort)
+
 
 
 def plan_tours(product: Product, accepting: list[AcceptingComponents], deadline: Deadline, effort: float) -> list[Tour]:

@@ -9,7 +9,7 @@ import numpy as np
 from bridge.analysis.product import Product
 from bridge.analysis.steering import Tour
 from bridge.arrays import Array, classify
-from bridge.ltl.diagram import DiagramBuilder
+from bridge.ltl.diagram import Diagram, DiagramBuilder
 from bridge.model.environment import Environment
 from bridge.model.sensing import Letter
 from bridge.strategy.machine import UNPLANNED, Machine
@@ -72,13 +72,14 @@ class _TourMachine:
         state, met = int(automaton.edge_target[edge]), int(automaton.edge_marks[edge])
         number = self.tour_of[self.mode_of[state], vertex_class] if state in self.mode_of else -1
         marks = self.tours[number].marks if number >= 0 else ()
-        if marks and stage >= self.first_cruise:
+        cruises = marks and self.visits and self.tours[number].cruises
+        if cruises and stage >= self.first_cruise:
             stage = (stage + int(self.counted[vertex_class])) % (self.first_cruise + self.visits)
         elif stage < len(marks):
             while stage < len(marks) and met >> marks[stage] & 1:
                 stage += 1
             if stage == len(marks):
-                stage = self.first_cruise if self.visits else 0
+                stage = self.first_cruise if cruises else 0
         else:
             stage = 0
         return self.memories.setdefault((state, stage), len(self.memories))
@@ -129,3 +130,10 @@ def from_policy(
     if counted is None or not visits:
         counted = np.zeros(len(product.environment.vertices), dtype=bool)
     return _TourMachine(product, policy, tours, counted, visits).build()
+
+
+def idle_machine(environment: Environment) -> Machine:
+    """Takes each vertex's first action, whatever it sees."""
+    motion = environment.motion
+    single, first = np.zeros(len(motion.vertices), dtype=np.int32), motion.first_action
+    return Machine(motion.vertices, motion.actions, Diagram((), []), 0, single, np.array([[~0]]), single[:1], first[None], first)

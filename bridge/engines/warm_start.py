@@ -10,7 +10,7 @@ from bridge.deadline import Deadline
 from bridge.model.mdp import Mdp
 
 STORM_MATRIX_MODULE = "bridge.storm.matrix"
-_SWEEPS = 200
+_SWEEPS = 100
 
 
 def storm_values(process: Process, discount: Array, distance: Array, deadline: Deadline) -> Array:

@@ -17,11 +17,6 @@ class Formula:
             return (self.name,)
         return tuple(dict.fromkeys(name for operand in self.operands for name in operand.propositions()))
 
-    def conjuncts(self) -> tuple["Formula", ...]:
-        if self.operator != "&":
-            return (self,)
-        return tuple(part for operand in self.operands for part in operand.conjuncts())
-
 
 TRUE = Formula("true")
 FALSE = Formula("false")

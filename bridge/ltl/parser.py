@@ -28,7 +28,7 @@ _OPERATOR_OF = {spelling: name for name, spellings in _SPELLINGS.items() for spe
 _SYMBOL = re.compile("|".join(map(re.escape, _OPERATOR_OF)))
 _WORD = re.compile(r"\w+")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"|\'([^\']*)\'|“([^”]*)”', re.DOTALL)
-_SUM = r"-?[\w.]+(?:\s*[-+*/]\s*[\w.]+)*"
+_SUM = r"(?![GFXUWR]\s)-?[\w.]+(?:\s*[-+*/]\s*[\w.]+)*"
 _COMPARISON = re.compile(rf"{_SUM}\s*(?:<=(?!>)|>=|!=|=(?!>)|<(?![-=>])|>)\s*{_SUM}")
 _TIME_BOUND = re.compile(r"[GFUWR]\s*(?:[<>]=?\s*\w|\[\s*\w|=\s*\d)")
 _PROPERTY = re.compile(r'\s*(?:"[^"]*"\s*:\s*)?(P(?:max|min)?\s*[=<>][^\[\]]*)\[(.*)\]\s*;?\s*', re.DOTALL)
@@ -89,7 +89,7 @@ class _Parser:
             elif found := _QUOTED.match(self.text, position, end):
                 name = re.sub(r'\\([\\"])', r"\1", found[1] or "") or found[2] or found[3] or ""
                 tokens.append(_Token("quoted", name, position))
-            elif self.open_world and (found := _COMPARISON.match(self.text, position, end)):
+            elif (found := _COMPARISON.match(self.text, position, end)) and self.is_expression(found[0]):
                 tokens.append(_Token("quoted", found[0], position))
             elif found := _WORD.match(self.text, position, end):
                 tokens += self.split_word(found[0], position)
@@ -100,6 +100,9 @@ class _Parser:
                 self.fail(position, f"{character} is no operator. If it is part of a name, quote the name.")
             position = found.end()
         return [*tokens, _Token("end", "", end)]
+
+    def is_expression(self, text: str) -> bool:
+        return self.open_world or text in self.known
 
     def split_word(self, word: str, position: int) -> list[_Token]:
         """GFa is G F a, unless the model has a proposition GFa or Fa."""

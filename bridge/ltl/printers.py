@@ -64,3 +64,13 @@ def to_prism(formula: Formula, labels: Mapping[str, str]) -> str:
         "->": f"((! {left}) | {right})",
         "<->": f"(({left} & {right}) | ((! {left}) & (! {right})))",
     }[operator]
+
+
+def to_readable(formula: Formula, nested: bool = False) -> str:
+    """With parentheses around binary operators alone, for a reader who needs the gist."""
+    if len(formula.operands) == 1:
+        return formula.operator + ("" if formula.operator == "!" else " ") + to_readable(formula.operands[0], True)
+    if not formula.operands:
+        return to_text(formula)
+    text = f" {formula.operator} ".join(to_readable(operand, True) for operand in formula.operands)
+    return f"({text})" if nested else text

@@ -1,5 +1,6 @@
 """The one module that imports Spot. It runs in a child process: see `automaton.ask_spot`."""
 
+import re
 import sys
 from collections.abc import Sequence
 from functools import cache
@@ -10,7 +11,7 @@ import numpy as np
 from bridge.errors import MissingPackageError, TooLargeError
 from bridge.ltl.automaton import MAX_EDGES, MAX_STATES, TOO_COMPLEX, Automaton, Clause
 from bridge.ltl.diagram import DiagramBuilder
-from bridge.ltl.formula import Formula
+from bridge.ltl.formula import Formula, atom
 from bridge.ltl.printers import to_text
 
 try:
@@ -119,3 +120,33 @@ def _useful_states(source: Any) -> Any:
     components = spot.scc_info(source)
     components.determine_unknown_acceptance()
     return np.array([components.is_useful_state(state) for state in range(source.num_states())], dtype=int)
+
+
+def hoa(formula: Formula, names: Sequence[str], for_storm: bool) -> str:
+    """The automaton in the Hanoi format, over p0, p1 and so on if it is for Storm.
+
+    Storm needs marks on states and a condition in disjunctive form, and rejects some correct
+    `acc-name` lines.
+    """
+    if for_storm:
+        result = spot.translate(_to_spot(formula, names), "deterministic", "complete", "generic", "sbacc")
+        result.set_acceptance(result.num_sets(), result.get_acceptance().to_dnf())
+        return re.sub(r"(?m)^acc-name:.*\n", "", result.to_str("hoa")) + "\n"
+
+    def quoted(found: re.Match[str]) -> str:
+        return '"' + names[int(found[1])].replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+    return re.sub(r'"p(\d+)"', quoted, _translate(formula, names, False)[0].to_str("hoa")) + "\n"
+
+
+def simplified(formulas: Sequence[Formula], order: Sequence[str]) -> list[Formula]:
+    operators = {"Not": "!", "And": "&", "Or": "|", "Implies": "->", "Equiv": "<->", "tt": "true", "ff": "false"}
+
+    def read(node: Any) -> Formula:
+        if node.kindstr() == "ap":
+            return atom(order[int(node.ap_name()[1:])])
+        return Formula(operators.get(node.kindstr(), node.kindstr()), tuple(map(read, node)))
+
+    options = spot.tl_simplifier_options(False, True, False)  # Drops what other parts imply, and no more.
+    simplifier = spot.tl_simplifier(options)
+    return [read(spot.unabbreviate(simplifier.simplify(_to_spot(formula, order)), "M^")) for formula in formulas]

@@ -28,6 +28,17 @@ class Motion:
     def mdp(self) -> Mdp:
         return Mdp(self.choice_start, self.entry_start, self.target, self.probability.values())
 
+    def moves(self, choice: int) -> list[tuple[int, Fraction]]:
+        """The successors of one choice, for code that lists a small model."""
+        entries = range(self.entry_start[choice], self.entry_start[choice + 1])
+        return [(int(self.target[entry]), self.probability.at(entry)) for entry in entries]
+
+    def choices_at(self, vertex: int) -> range:
+        return range(self.choice_start[vertex], self.choice_start[vertex + 1])
+
+    def choice_for(self, vertex: int, action: int) -> int:
+        return next(choice for choice in self.choices_at(vertex) if self.choice_action[choice] == action)
+
     @property
     def first_action(self) -> Array:
         """An enabled action for each vertex."""
@@ -64,3 +75,7 @@ class Environment:
     @property
     def vertices(self) -> Vertices:
         return self.motion.vertices
+
+    @property
+    def initial(self) -> list[tuple[int, Fraction]]:
+        return list(zip(self.initial_vertices.tolist(), self.initial_probability.values(exact=True), strict=True))

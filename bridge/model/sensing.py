@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -38,34 +38,34 @@ class Sensing:
         return len(self.case_start) - 1
 
     @cached_property
-    def uncertain(self) -> Array:
-        """By [case, proposition]: whether both seeing and not seeing it are possible."""
-        uncertain: Array = self.chance.positive & self.chance.complement().positive
-        return uncertain
-
-    @cached_property
     def letter_counts(self) -> Array:
-        """|Z_v| for each vertex, as floats since it can be astronomical."""
-        per_case = np.exp2(np.minimum(self.uncertain.sum(axis=1), 500))
-        counts: Array = np.add.reduceat(per_case, self.case_start[:-1])[self.profile]
-        return counts
+        """|Z_v| for each profile, as floats since it can be astronomical."""
+        uncertain = self.chance.positive & self.chance.complement().positive
+        return np.add.reduceat(np.exp2(np.minimum(uncertain.sum(axis=1), 400)), self.case_start[:-1])
 
     def marginals(self) -> Array:
         """By [profile, proposition]: the probability of seeing it."""
         return np.add.reduceat(self.weight.values()[:, None] * self.chance.values(), self.case_start[:-1])
 
-    def letters(self, profile: int) -> list[tuple[Letter, Fraction]]:
-        """Z_v with its probabilities. This enumerates: check `letter_counts` first."""
-        letters = []
+    def letters(self, profile: int, among: Container[str] | None = None) -> dict[Letter, Fraction]:
+        """Z_v with its probabilities, over all propositions or some. Check `letter_counts` first."""
+        letters: dict[Letter, Fraction] = defaultdict(Fraction)
         for case in range(self.case_start[profile], self.case_start[profile + 1]):
             options = []
             for column, name in enumerate(self.propositions):
-                chance = self.chance.at((case, column))
-                options.append([pair for pair in ((None, 1 - chance), (name, chance)) if pair[1]])
+                if among is None or name in among:
+                    chance = self.chance.at((case, column))
+                    options.append([pair for pair in ((None, 1 - chance), (name, chance)) if pair[1]])
             for combination in itertools.product(*options):
                 letter = frozenset(name for name, _ in combination if name is not None)
-                letters.append((letter, math.prod((p for _, p in combination), start=self.weight.at(case))))
-        return letters
+                letters[letter] += math.prod((chance for _, chance in combination), start=self.weight.at(case))
+        return dict(letters)
+
+
+def textbook_size(environment: Environment, sensing: Sensing) -> tuple[float, float]:
+    """The states and transitions of the paper's MDP over (v, Z)."""
+    mdp, letters = environment.motion.mdp, sensing.letter_counts[sensing.profile]
+    return float(letters.sum()), float(letters[mdp.owner] @ mdp.sum_entries(letters[mdp.target]))
 
 
 def sense(environment: Environment, propositions: Sequence[str]) -> Sensing:

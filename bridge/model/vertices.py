@@ -70,6 +70,9 @@ class GridVertices:
     def __iter__(self) -> Iterator[str]:
         return map("{},{}".format, *(axis.tolist() for axis in self.coordinates))
 
+    def rows(self) -> list[str]:
+        return [row.tobytes().decode() for row in np.where(self.free, b".", b"@")]
+
     def name(self, vertex: int) -> str:
         return f"{self.coordinates[0][vertex]},{self.coordinates[1][vertex]}"
 

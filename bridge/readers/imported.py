@@ -1,7 +1,9 @@
 """What a source of motion can bring along."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+from bridge.arrays import Array
 from bridge.model.environment import Motion
 from bridge.readers.observations import JointEntry, SightingRows
 
@@ -13,3 +15,7 @@ class Imported:
     joint: tuple[JointEntry, ...] = ()
     initial: object = None
     task: object = None
+    implied: Mapping[str, SightingRows] = field(default_factory=dict)
+    """Meanings for names in the task, unless the model observes a proposition of that name."""
+    regions: Mapping[str, Array] = field(default_factory=dict)
+    """More names for sets of vertices."""

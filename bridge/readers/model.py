@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bridge.arrays import Array
-from bridge.errors import InputError, quote, suggest
+from bridge.errors import InputError, MissingTaskError, quote, suggest
 from bridge.ltl.formula import TRUE, Formula
 from bridge.ltl.parser import parse
 from bridge.model.environment import Environment, Observations
@@ -36,8 +36,11 @@ _KEYS = (
 )
 
 
-def read_model_file(path: Path, overrides: Mapping[str, Any]) -> Problem:
-    """`overrides` replace the file's sections of the same names, but add to its constants."""
+def read_model_file(path: Path, overrides: Mapping[str, Any], root: Path | None = None) -> Problem:
+    """`overrides` replace the file's sections of the same names, but add to its constants.
+
+    `root` stands for / where the files are copies of those on another machine.
+    """
     findings, suffix = Findings(str(path)), path.suffix.lower()
     document: Any
     if suffix in (*PRISM_SUFFIXES, ".graphml"):
@@ -52,7 +55,7 @@ def read_model_file(path: Path, overrides: Mapping[str, Any]) -> Problem:
         raise findings.failure(document, f"{message} See `ltl-bridge example`.")
     if "image" in document and "resolution" in document:
         raise findings.failure(None, f"this is a ROS map. Name it in a model file: `grid: {{map: {path.name}}}`.")
-    return _Reader(document, overrides, findings, path).problem()
+    return _Reader(document, overrides, findings, path, root).problem()
 
 
 def read_sections(sections: Mapping[str, Any]) -> Problem:
@@ -61,8 +64,9 @@ def read_sections(sections: Mapping[str, Any]) -> Problem:
 
 class _Reader:
     def __init__(
-        self, document: Mapping[Any, Any], overrides: Mapping[str, Any], findings: Findings, path: Path | None
+        self, document: Mapping[Any, Any], overrides: Mapping[str, Any], findings: Findings, path: Path | None, root: Path | None = None
     ) -> None:
+        self.root = root
         self.document, self.findings, self.path = document, findings, path
         self.sections = {**document, **overrides}
         self.constants = {**self.mapping(document, "constants"), **overrides.get("constants", {})}
@@ -77,6 +81,8 @@ class _Reader:
             raise self.findings.failure(name, "expected the name of a file.")
         text = str(name).replace("\\", "/") if isinstance(name, str) else name
         path = (self.path.parent if self.path else Path()) / text
+        if self.root and not path.is_relative_to(self.root):
+            path = self.root / path.relative_to(path.anchor)
         if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long.
             raise self.findings.failure(name, f"there is no file {str(path)!r}. Check the name and the path.")
         self.sources.append(path)
@@ -89,18 +95,21 @@ class _Reader:
             raise findings.failure(version, message)
         shapes.known_keys(self.document, _KEYS, findings)
         imported = self.motion()
-        regions = Regions(imported.motion.vertices, findings)
+        regions = Regions(imported.motion.vertices, findings, imported.regions)
         if not shapes.is_absent(sections.get("edges")):
             check_edges(sections["edges"], imported.motion, findings)
         motion = with_costs(imported.motion, self.mapping(sections, "costs"), regions, findings)
         observations = self.observations(imported, regions)
         initial = self.initial(sections.get("initial", imported.initial), motion.vertices)
-        formula = self.task(sections.get("task", imported.task), observations)
+        task = sections.get("task", imported.task)
+        formula = TRUE if task is None else self.task(task, observations)
         cycle = sections.get("cycle")
         if cycle is not None and not (isinstance(cycle, str) and cycle in observations.propositions):
             hint = suggest(str(cycle), observations.propositions)
             findings.error(cycle, f"in `cycle`, unknown proposition {quote(cycle)}. {hint}")
         findings.check()
+        if task is None:
+            raise MissingTaskError(f"{findings.source}: `task` is missing. Add it, or pass --task.")
         name = self.path.name if self.path else "model"
         environment = Environment(motion, observations, *initial)
         return Problem(environment, formula, name, cycle and str(cycle), tuple(dict.fromkeys(self.sources)))
@@ -148,11 +157,13 @@ class _Reader:
             rows, joint = read_observation_table(table, regions.vertices), []
         else:
             rows, joint = read_inline_observations(self.mapping(self.sections, "observations"), regions, findings)
+        observed = {*rows.proposition.values, *(str(name) for entry in joint for name in entry.names)}
+        brought = [*imported.sightings, *(part for name, part in imported.implied.items() if name not in observed)]
         declared = None
         if not shapes.is_absent(listed := self.sections.get("propositions")):
             declared = [shapes.name_of(name) for name in shapes.names(listed, None, "`propositions`", findings)]
-            declared += [name for part in imported.sightings for name in part.proposition.values]
-        parts = [*imported.sightings, rows]
+            declared += [name for part in brought for name in part.proposition.values]
+        parts = [*brought, rows]
         result = assemble_observations(parts, [*imported.joint, *joint], declared, regions.vertices, findings)
         for part in parts:
             if part.findings is not findings:
@@ -179,8 +190,7 @@ class _Reader:
 
     def task(self, text: object, observations: Observations) -> Formula:
         if not isinstance(text, str):
-            cause = "is missing. Add it, or pass --task" if text is None else "must be text. Put it in quotes"
-            self.findings.error(shapes.key_in(self.document, "task"), f"`task` {cause}.")
+            self.findings.error(shapes.key_in(self.document, "task"), "`task` must be text. Put it in quotes.")
             return TRUE
         try:
             return parse(text, observations.propositions, place=f"{self.findings.place(text)}: task")

@@ -1,6 +1,7 @@
 """Resolves a vertex's name, or a range of grid cells, to vertices."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -17,7 +18,8 @@ _NONE = np.zeros(0, dtype=np.int32)
 
 
 class Regions:
-    def __init__(self, vertices: Vertices, findings: Findings) -> None:
+    def __init__(self, vertices: Vertices, findings: Findings, named: Mapping[str, Array] | None = None) -> None:
+        self._named = named or {}
         self.vertices, self._findings = vertices, findings
         self._cells = 0
 
@@ -27,6 +29,8 @@ class Regions:
         vertex = vertices.find(name)
         if vertex >= 0:
             return np.array([vertex], dtype=np.int32)
+        if name in self._named:
+            return self._named[name]
         if not (isinstance(vertices, GridVertices) and ".." in name):
             self._findings.error(key, f"in `{section}`, {vertices.explain_unknown(name)}")
             return _NONE

@@ -46,8 +46,7 @@ def dumps(machine: Machine, claim: Claim) -> str:
 def _vertex_fields(vertices: Vertices) -> dict[str, object]:
     if isinstance(vertices, NamedVertices):
         return {"vertices": list(vertices.names)}
-    rows = [row.tobytes().decode() for row in np.where(vertices.free, b".", b"@")]
-    return {"grid": rows, "frame": vertices.frame and asdict(vertices.frame)}
+    return {"grid": vertices.rows(), "frame": vertices.frame and asdict(vertices.frame)}
 
 
 def _open(path: Path, kind: str, mend: str) -> dict[str, Any]:

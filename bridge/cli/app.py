@@ -1,0 +1,73 @@
+"""Puts the commands together, and turns errors into messages and exit codes."""
+
+import io
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import bridge
+from bridge.cli import files, output, showing, solving
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _command in (
+    *(solving.solve, solving.verify, solving.crosscheck, solving.tradeoff),
+    *(showing.simulate, showing.report, showing.run),
+    *(files.export, files.example, files.bench),
+):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        output.say(f"ltl-bridge {bridge.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Verified reactive strategies for robots with LTL tasks.
+
+    Exit codes: 0 done; 1 a check failed or an engine crashed; 2 bad input; 3 the precision was not reached.
+    """
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    output.complain("notice" if issubclass(category, bridge.Notice) else "warning", message)
+
+
+def invoke(arguments: list[str]) -> int:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", bridge.Notice)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="ltl-bridge")
+        except SystemExit as ended:
+            return int(ended.code or 0)
+        except bridge.BridgeError as error:
+            output.complain("error", error)
+            if isinstance(error, bridge.OutOfTimeError):
+                return output.NOT_REACHED
+            return output.BAD_INPUT if isinstance(error, bridge.InputError) else output.CHECK_FAILED
+        except MemoryError:
+            output.complain("error", "Out of memory. Use a coarser map or a simpler task.")
+            return output.BAD_INPUT
+    return 0
+
+
+def main() -> None:
+    # Leaving by an exception lets child processes and temporary files be cleared up.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    code = invoke(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(code)

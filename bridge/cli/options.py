@@ -1,0 +1,51 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bridge
+from bridge.errors import InputError, MissingTaskError, another_model, quote
+
+Model = Annotated[Path, typer.Argument(metavar="MODEL", help="A YAML or JSON model, a PRISM model, or GraphML.")]
+SavedStrategy = Annotated[Path, typer.Argument(metavar="STRATEGY", help="A file from `solve -o`.")]
+Task = Annotated[str | None, typer.Option(metavar="LTL", help="Replaces the model's task.")]
+Initial = Annotated[str | None, typer.Option(metavar="VERTEX", help="Replaces the model's initial vertex.")]
+Cycle = Annotated[str | None, typer.Option(metavar="PROPOSITION", help="Minimise the cost between its sightings.")]
+Constants = Annotated[list[str] | None, typer.Option("--const", metavar="NAME=VALUE", help="A PRISM model's constants.")]
+Precision = Annotated[float, typer.Option(help="The largest gap allowed between the bounds.")]
+Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="The time limit.", show_default="600")]
+GiveUp = Annotated[float | None, typer.Option(help="Give up at most this much probability for a lower cost.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same runs.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def load(
+    model: Path, task: str | None, initial: str | None, constants: list[str] | None, cycle: str | None = None
+) -> bridge.Problem:
+    values: dict[str, str] = {}
+    for definition in (part for option in constants or () for part in option.split(",")):
+        name, _, value = (part.strip() for part in definition.partition("="))
+        if not (name and value) or values.setdefault(name, value) != value:
+            raise InputError(f"--const {quote(definition)}: give each constant once, as in --const N=3,p=0.5.")
+    return bridge.load(model, task=task, initial=initial, cycle=cycle, constants=values or None)
+
+
+def load_with_strategy(
+    model: Path,
+    strategy: Path,
+    task: str | None,
+    initial: str | None,
+    constants: list[str] | None,
+    cycle: str | None = None,
+) -> tuple[bridge.Problem, bridge.Strategy]:
+    """A model that has no task of its own, such as a PRISM model, takes the strategy's."""
+    saved = bridge.load_strategy(strategy)
+    try:
+        problem = load(model, task, initial, constants, cycle)
+    except MissingTaskError:
+        problem = load(model, saved.task, initial, constants, cycle)
+    if problem.fingerprint != saved.fingerprint:
+        raise InputError(f"{strategy}: {another_model(problem.name)}")
+    return problem, saved

@@ -1,0 +1,162 @@
+"""The commands that compute: solve, verify, crosscheck and tradeoff."""
+
+import time
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bridge
+from bridge import isolation
+from bridge.cli import options as shared
+from bridge.cli import output
+from bridge.engines.options import Options
+from bridge.errors import check_range
+from bridge.files import check_writable
+from bridge.ltl.automaton import SPOT_MODULE
+from bridge.report import summary
+
+
+def solve(
+    model: shared.Model,
+    task: shared.Task = None,
+    engine: Annotated[str, typer.Option(help="auto, storm, folded or reference.")] = "auto",
+    precision: shared.Precision = Options.precision,
+    exact: Annotated[bool, typer.Option("--exact", help="Compute the probability as a fraction.")] = False,
+    timeout: shared.Timeout = None,
+    save_to: Annotated[Path | None, typer.Option("--output", "-o", help="Save the strategy here.")] = None,
+    require: Annotated[float | None, typer.Option(help="Exit 1 unless the strategy provably attains this.")] = None,
+    give_up: shared.GiveUp = None,
+    cycle: shared.Cycle = None,
+    cycle_tolerance: Annotated[
+        float, typer.Option(help="How far, relatively, the cost per cycle may be above the best.")
+    ] = Options.cycle_tolerance,
+    initial: shared.Initial = None,
+    constants: shared.Constants = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Find the best strategy, verify it, and prove bounds on the optimum."""
+    began = time.perf_counter()
+    check_range("require", require, 0, 1, "a probability, such as 0.95")
+    Options(precision=precision, timeout=timeout, give_up=give_up, cycle_tolerance=cycle_tolerance)
+    # The child starts up on another core while this process reads the model.
+    with output.status_line() as show, isolation.shared_child(SPOT_MODULE, "bridge.storm.programs"):
+        problem = shared.load(model, task, initial, constants, cycle)
+        if save_to:
+            check_writable(save_to, *problem.sources)
+        solution = bridge.solve(
+            problem,
+            engine=engine,
+            precision=precision,
+            exact=exact,
+            timeout=timeout and max(timeout - (time.perf_counter() - began), 1e-3),
+            give_up=give_up,
+            cycle_tolerance=cycle_tolerance,
+            progress=output.showing_bounds(show),
+        )
+    if save_to:
+        solution.strategy.save(save_to)
+    if as_json:
+        output.print_json(solution.to_dict() | {"seconds": time.perf_counter() - began})
+    else:
+        output.print_rows([*summary.facts(solution), *([("Saved to", save_to)] if save_to else [])])
+    finish(solution, require)
+
+
+def finish(solution: bridge.Solution, require: float | None = None) -> None:
+    for note in solution.notes:
+        output.complain("note", note)
+    proved = Fraction(solution.guaranteed) if solution.exact is None else solution.exact
+    if require is not None and proved < Fraction(repr(require)):
+        tie = " If the two may be equal, --exact settles it." if solution.upper >= require and solution.exact is None else ""
+        least = summary.bound(solution.guaranteed, upper=False)
+        output.complain("failed", f"{require} is required, but the strategy is proved to attain only {least}.{tie}")
+        raise typer.Exit(output.CHECK_FAILED)
+    if not solution.certified:
+        raise typer.Exit(output.NOT_REACHED)
+
+
+def verify(
+    model: shared.Model,
+    strategy: shared.SavedStrategy,
+    task: shared.Task = None,
+    precision: shared.Precision = Options.precision,
+    timeout: shared.Timeout = None,
+    cycle: shared.Cycle = None,
+    initial: shared.Initial = None,
+    constants: shared.Constants = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Check in closed loop that a saved strategy attains what it claims."""
+    problem, saved = shared.load_with_strategy(model, strategy, task, initial, constants, cycle)
+    checked = bridge.verify(problem, saved, precision=precision, timeout=timeout)
+    if as_json:
+        output.print_json(checked.to_dict())
+    else:
+        rows = [("Task", checked.task), ("Expected steps", summary.amount(checked.expected_steps))]
+        if checked.expected_cost != checked.expected_steps:
+            rows.append(("Expected cost", summary.amount(checked.expected_cost)))
+        if checked.cost_per_cycle is not None:
+            rows.append(("Cost per cycle", summary.amount(checked.cost_per_cycle)))
+        output.print_rows([*rows, ("Passed" if checked.passed else "FAILED", checked.message)])
+    raise typer.Exit(0 if checked.passed else output.CHECK_FAILED)
+
+
+def crosscheck(
+    model: shared.Model,
+    task: shared.Task = None,
+    precision: shared.Precision = Options.precision,
+    timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each checker.", show_default="60")] = None,
+    prism: Annotated[Path | None, typer.Option(metavar="PATH", help="The PRISM program, if not on PATH.")] = None,
+    keep: Annotated[Path | None, typer.Option(metavar="DIR", help="Leave files that reproduce the run.")] = None,
+    initial: shared.Initial = None,
+    constants: shared.Constants = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Compare the values and strategies of Storm, PRISM and our two engines."""
+    with output.status_line() as show:
+        problem = shared.load(model, task, initial, constants)
+        show("running the checkers")
+        outcome = bridge.crosscheck(problem, precision=precision, timeout=timeout, prism=prism, keep=keep)
+    if as_json:
+        output.print_json(outcome.to_dict())
+    else:
+        output.say(f"Task  {outcome.task}\n")
+        heading = ("checker", "status", "value", "bounds", "attained", "seconds", "")
+        output.print_rows([heading, *map(_checker_row, outcome.runs)])
+        output.say(f"\n{outcome.verdict.upper()}  {outcome.message}")
+    raise typer.Exit(0 if outcome.passed else output.CHECK_FAILED)
+
+
+def _checker_row(run: bridge.Run) -> tuple[str, ...]:
+    value, attained = ("-" if number is None else summary.probability(number) for number in (run.value, run.attained))
+    bounds = "-"
+    if run.lower is not None and run.upper is not None:
+        bounds = f"[{summary.bound(run.lower, upper=False)}, {summary.bound(run.upper, upper=True)}]"
+    return run.engine, run.status, value, bounds, attained, f"{run.seconds:.2f}", run.note
+
+
+def tradeoff(
+    model: shared.Model,
+    task: shared.Task = None,
+    points: Annotated[int, typer.Option(help="The most corners to list.")] = 25,
+    precision: shared.Precision = Options.precision,
+    timeout: shared.Timeout = None,
+    initial: shared.Initial = None,
+    constants: shared.Constants = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """List the corners of the curve between probability and expected cost."""
+    with output.status_line() as show:
+        problem = shared.load(model, task, initial, constants)
+        show("tracing the curve")
+        corners = bridge.trade_off(problem, points=points, precision=precision, timeout=timeout)
+    if as_json:
+        output.print_json({"task": problem.task, "corners": [corner.to_dict() for corner in corners]})
+        return
+    rows = [
+        (summary.probability(corner.probability), summary.amount(corner.expected_cost), summary.amount(corner.expected_steps))
+        for corner in corners
+    ]
+    output.print_rows([("probability", "expected cost", "expected steps"), *rows])

@@ -1,0 +1,94 @@
+"""What every encoding of the paper's MDP over (v, Z) shares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bridge.arrays import Array
+from bridge.errors import TooLargeError
+from bridge.export.names import identifiers
+from bridge.export.program import Definition
+from bridge.ltl.printers import to_prism
+from bridge.model.problem import Problem
+from bridge.model.sensing import Letter, Sensing, sense, textbook_size
+from bridge.model.vertices import GridVertices
+
+MAX_TEXTBOOK_TRANSITIONS = 100_000_000
+USE_FOLDED = "Use the folded engine or `export --folded`, which never list the sets Z."
+
+
+@dataclass(frozen=True)
+class Textbook:
+    """Z covers the task's propositions. Others get a label if they are never uncertain, as that is free."""
+
+    problem: Problem
+
+    def __post_init__(self) -> None:
+        states, transitions = textbook_size(self.problem.environment, self.sensing)
+        if transitions > MAX_TEXTBOOK_TRANSITIONS:
+            raise TooLargeError(
+                f"The MDP over (v, Z) is too large: {states:.3g} states and {transitions:.3g} transitions, "
+                f"where the limit is {MAX_TEXTBOOK_TRANSITIONS:,} transitions. {USE_FOLDED}"
+            )
+
+    @cached_property
+    def sensing(self) -> Sensing:
+        return sense(self.problem.environment, self.problem.formula.propositions())
+
+    @cached_property
+    def _unsure(self) -> set[str]:
+        seen = self.problem.environment.observations
+        independent = np.unique(seen.proposition[seen.probability.complement().positive])
+        jointly = (name for group in seen.joint for letter, _ in group.outcomes for name in letter)
+        return {seen.propositions[index] for index in independent}.union(jointly)
+
+    @cached_property
+    def variables(self) -> dict[str, str]:
+        """For the propositions that the vertex does not settle."""
+        return identifiers("z", (name for name in self.sensing.propositions if name in self._unsure))
+
+    @cached_property
+    def label_names(self) -> dict[str, str]:
+        kept = (name for name in self.problem.propositions if name in self.variables or name not in self._unsure)
+        return identifiers("p", kept)
+
+    @cached_property
+    def actions(self) -> list[str]:
+        return list(identifiers("a", self.problem.environment.motion.actions).values())
+
+    def where_certain(self, name: str) -> Array:
+        seen = self.problem.environment.observations
+        return np.sort(seen.vertex[seen.proposition == seen.propositions.index(name)])
+
+    def notes(self) -> list[str]:
+        problem = self.problem
+        notes = [
+            f"The MDP over (vertex, observation) for {problem.name}, written by ltl-bridge.",
+            f"Task: {problem.task}",
+            "One extra start state draws the first vertex and observation, so the property begins with X.",
+        ]
+        if omitted := [name for name in problem.propositions if name not in self.label_names]:
+            notes.append(f"Uncertain, not in the task, and left out: {', '.join(omitted)}")
+        actions = zip(problem.environment.motion.actions, self.actions, strict=True)
+        return notes + [f"Action {label} is {name!r}." for name, label in actions if label != f"a_{name}"]
+
+    def task_property(self, operator: str = "Pmax") -> Definition:
+        path = f"X {to_prism(self.problem.formula, self.label_names)}"
+        return Definition("task", f"{operator}=? [ {path} ]", f"Task: {self.problem.task}")
+
+    def decode(self, valuation: Mapping[str, Any]) -> tuple[int, Letter] | None:
+        """The (v, Z) of a state of the export, or None for its start state."""
+        vertices = self.problem.environment.vertices
+        if isinstance(vertices, GridVertices):
+            vertex = int(vertices.numbers[valuation["y"], valuation["x"]]) if valuation["started"] else None
+        else:
+            vertex = valuation["v"] if valuation["v"] < len(vertices) else None
+        letter = frozenset(name for name, variable in self.variables.items() if valuation[variable])
+        return None if vertex is None else (vertex, letter)
+
+
+def seen_variable(name: str, variable: str) -> Definition:
+    return Definition(variable, "bool init false", f"whether {name!r} is seen")

@@ -1,0 +1,41 @@
+"""Positions for the vertices of a graph that has no coordinates."""
+
+import numpy as np
+from scipy.sparse import csgraph
+from scipy.spatial.distance import cdist
+
+from bridge.analysis.graph import adjacency
+from bridge.arrays import Array
+from bridge.model.mdp import Mdp
+
+_PIVOTS = 30
+_MOST_REFINED_VERTICES = 400
+_REFINEMENTS = 300
+
+
+def lay_out(motion: Mdp) -> Array:
+    """Rows of (x, y), with neighbours about 1 apart and the long axis across. The same on every run."""
+    graph, count = adjacency(motion), motion.states
+    refined = count <= _MOST_REFINED_VERTICES
+    pivots = np.arange(count) if refined else np.linspace(0, count - 1, _PIVOTS).astype(int)
+    hops = csgraph.shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    squares = hops**2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    places = _principal(centred)
+    places *= max(hops.max(), 1) / max(np.ptp(places), 1e-9)
+    places += np.random.default_rng(0).normal(scale=0.1, size=places.shape)  # Parts vertices that look alike.
+    if refined and count > 1:
+        # Stress majorisation: each vertex moves to where the others, weighted by nearness, would have it.
+        weight = np.where(hops > 0, 1 / np.maximum(squares, 1), 0)
+        for _ in range(_REFINEMENTS):
+            pull = weight * hops / np.maximum(cdist(places, places), 1e-9)
+            wanted = ((weight - pull) @ places + pull.sum(axis=1)[:, None] * places) / weight.sum(axis=1)[:, None]
+            places = (places + wanted) / 2
+    return _principal(places - places.mean(axis=0))
+
+
+def _principal(points: Array) -> Array:
+    padded = np.pad(points, ((0, 2), (0, 2)))
+    projected: Array = (padded @ np.linalg.svd(padded, full_matrices=False)[2][:2].T)[:-2]
+    return projected

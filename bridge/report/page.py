@@ -1,0 +1,150 @@
+"""The HTML report, and a solution's display in a notebook."""
+
+import base64
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bridge import isolation
+from bridge.arrays import Array
+from bridge.engines.results import Result, TradeOff
+from bridge.errors import BridgeError, TooLargeError
+from bridge.export.rendering import render
+from bridge.model.vertices import GridVertices
+from bridge.report import summary
+from bridge.report.causes import impossible_parts, losses
+from bridge.report.picture import picture_bytes
+from bridge.report.scene import Scene, colour_range
+from bridge.report.simulation import STATUS, observed_texts
+
+_NOT_HERE = 65535
+_MOST_NOTEBOOK_VERTICES = 20_000
+
+
+def _packed(values: Array, dtype: str) -> str:
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+def _map_data(scene: Scene) -> dict[str, Any]:
+    motion, vertices = scene.motion, scene.motion.vertices
+    if isinstance(vertices, GridVertices):
+        height, width = vertices.free.shape
+        return {"width": width, "height": height, "free": _packed(np.packbits(vertices.free), "u1")}
+    return {
+        "positions": scene.positions.round(3).tolist(),
+        "names": list(vertices),
+        "choiceStart": motion.choice_start.tolist(),
+        "choiceAction": motion.choice_action.tolist(),
+        "entryStart": motion.entry_start.tolist(),
+        "target": motion.target.tolist(),
+        "probability": motion.mdp.probability.round(4).tolist(),
+    }
+
+
+def _script_data(scene: Scene) -> dict[str, Any]:
+    motion, rows = scene.motion, scene.sample.rows
+    wide = "<u4" if np.diff(motion.choice_start).max() > 255 or scene.sensing.profiles > 255 else "u1"
+    stages = [
+        {
+            # 0 and 1 are kept for certainty, so that rounding never claims it.
+            "chance": _packed(
+                np.nan_to_num(np.clip(np.rint(stage.chance * (_NOT_HERE - 1)), stage.chance > 0, _NOT_HERE - 1 - (stage.chance < 1)), nan=_NOT_HERE),
+                "<u2",
+            ),
+            "slot": _packed(stage.choice - motion.choice_start[:-1], wide),
+            "range": colour_range(stage.chance),
+        }
+        for stage in scene.stages
+    ]
+    steps = zip(
+        rows["vertex"].tolist(),
+        observed_texts(scene.sample).tolist(),
+        motion.choice_action[rows["choice"]].tolist(),
+        rows["memory"].tolist(),
+        scene.stage_of_steps(),
+        (STATUS[status] for status in rows["status"]),
+        strict=True,
+    )
+    return {
+        "map": _map_data(scene),
+        "wide": wide != "u1",
+        "actions": motion.actions,
+        "profile": _packed(scene.sensing.profile, wide),
+        "sightings": scene.sightings,
+        "stages": stages,
+        "initialMemory": scene.machine.initial,
+        "run": list(steps),
+    }
+
+
+def _loss_rows(scene: Scene) -> list[dict[str, Any]]:
+    motion, total = scene.motion, 1 - scene.result.probability
+    rows = []
+    for loss in losses(scene.loop):
+        origin = "the start"
+        if loss.origin >= 0:
+            action = motion.actions[motion.choice_action[loss.origin]]
+            origin = f"{action} at {motion.vertices.name(motion.mdp.owner[loss.origin])}"
+        seen = scene.sightings[scene.sensing.profile[loss.vertex]] or "nothing"
+        rows.append(
+            {
+                "vertex": loss.vertex,
+                "name": motion.vertices.name(loss.vertex),
+                "probability": loss.probability,
+                "share": min(1.0, loss.probability / max(total, 1e-300)),
+                "cause": f"what is seen there breaks the task ({seen})" if loss.violated else "the task cannot be finished from there",
+                "origin": origin,
+            }
+        )
+    return rows
+
+
+def _curve(corners: Sequence[TradeOff]) -> list[dict[str, Any]]:
+    """Each corner with its place in the unit square."""
+    known = [corner for corner in corners if corner.expected_cost is not None]
+    points = np.array([(corner.expected_cost, corner.probability) for corner in known]).reshape(-1, 2)
+    if not known:
+        return []
+    span = np.ptp(points, axis=0)
+    places = np.where(span > 0, (points - points.min(axis=0)) / np.where(span > 0, span, 1), 0.5)
+    return [
+        {"x": x, "y": y, "cost": summary.amount(corner.expected_cost), "probability": summary.probability(corner.probability)}
+        for corner, (x, y) in zip(known, places.tolist(), strict=True)
+    ]
+
+
+def report_html(result: Result, corners: Sequence[TradeOff], seed: int) -> str:
+    with isolation.shared_child():
+        scene = Scene(result, seed)
+        try:
+            data, no_map = _script_data(scene), ""
+        except TooLargeError as error:
+            data, no_map = {}, str(error)
+        return render(
+            "report.html.j2",
+            result=result,
+            headline=summary.probability(result.probability),
+            facts=summary.facts(result),
+            confirmed=[
+                run.engine
+                for run in result.runs
+                if run.engine != result.engine and run.value is not None and result.lower - 1e-6 <= run.value <= result.upper + 1e-6
+            ],
+            stages=[stage.description for stage in scene.stages],
+            data=data,
+            no_map=no_map,
+            losses=_loss_rows(scene),
+            impossible=impossible_parts(result.problem) if result.upper == 0 else None,
+            curve=_curve(corners),
+            seed=seed,
+        )
+
+
+def notebook_html(result: Result) -> str:
+    picture = ""
+    if len(result.problem.environment.vertices) <= _MOST_NOTEBOOK_VERTICES:
+        with contextlib.suppress(BridgeError):  # Without matplotlib or Spot, the numbers stand alone.
+            picture = base64.b64encode(picture_bytes(result, "png", 1, 0, dots_per_inch=80)).decode()
+    return render("notebook.html.j2", facts=summary.facts(result), notes=result.notes, picture=picture)

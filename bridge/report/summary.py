@@ -1,0 +1,51 @@
+"""A result in words, the same on a terminal, in a report and in a notebook."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from bridge.engines.results import Result, Run, plain
+
+_BOUND_DIGITS = 12
+_LONGEST_EXACT = 200
+
+
+def bound(value: float, *, upper: bool) -> str:
+    """Rounded outwards, so that the printed bound is still a bound."""
+    context = Context(prec=_BOUND_DIGITS, rounding=ROUND_CEILING if upper else ROUND_FLOOR)
+    return f"{context.create_decimal_from_float(value).normalize():g}"
+
+
+def probability(value: float) -> str:
+    text = f"{value:.10g}"
+    return repr(value) if text == "1" and value < 1 else text
+
+
+def amount(value: float | None) -> str:
+    return "unknown" if value is None else "infinite" if math.isinf(value) else f"{value:.6g}"
+
+
+def _run_text(run: Run) -> str:
+    outcome = probability(run.value) if run.value is not None else run.status
+    return f"{run.engine}: {outcome}" + (f" ({run.note.rstrip('.')})" if run.note else "")
+
+
+def facts(result: Result) -> list[tuple[str, str]]:
+    problem = result.problem
+    proof = "proved" if result.certified else "proved, but the result falls short of what was asked"
+    rows = [
+        ("Task", problem.task),
+        ("Probability", probability(result.probability)),
+        ("Optimum", f"in [{bound(result.lower, upper=False)}, {bound(result.upper, upper=True)}], {proof}"),
+    ]
+    if result.exact is not None:
+        exact = plain(result.exact)
+        rows.append(("Exactly", exact if len(exact) <= _LONGEST_EXACT else f"{len(exact):,} digits long: see --json"))
+    rows.append(("Expected steps", amount(result.expected_steps)))
+    if problem.environment.motion.cost is not None:
+        rows.append(("Expected cost", amount(result.expected_cost)))
+    if problem.cycle is not None:
+        least = result.cost_per_cycle_lower
+        best = f", and the best is at least {bound(least, upper=False)}" if least and math.isfinite(least) else ""
+        rows.append(("Cost per cycle", amount(result.cost_per_cycle) + best))
+    rows.append(("Strategy from", result.engine))
+    return [*rows, ("Engines", "; ".join(map(_run_text, result.runs)))]

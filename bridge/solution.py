@@ -1,0 +1,35 @@
+"""A solver's result, with the ways to show it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bridge.engines.results import Result, TradeOff
+from bridge.files import PathLike, write_atomically
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Solution(Result):
+    """A verified strategy with its numbers. docs/python.md describes the fields."""
+
+    def save_report(self, path: PathLike, *, trade_off: Sequence[TradeOff] = (), seed: int = 0) -> None:
+        """One HTML file that needs no network. `seed` picks the sample run."""
+        from bridge.report.page import report_html
+
+        write_atomically(path, report_html(self, trade_off, seed))
+
+    def save_picture(self, path: PathLike, *, stage: int = 1, seed: int = 0) -> None:
+        """The report's map for one stage of the task, as PNG, SVG or PDF."""
+        from bridge.report.picture import save_picture
+
+        save_picture(self, path, stage, seed)
+
+    def _repr_html_(self) -> str:
+        from bridge.report.page import notebook_html
+
+        return notebook_html(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solution for {self.problem.name}: probability {self.probability:.9g}, optimum in "
+            f"[{self.lower!r}, {self.upper!r}], {'certified' if self.certified else 'NOT certified'}, by {self.engine}>"
+        )

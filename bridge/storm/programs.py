@@ -1,0 +1,70 @@
+"""Storm on PRISM text: values, schedulers and conversions."""
+
+import json
+import tempfile
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import stormpy
+
+from bridge.storm.answers import Answer
+from bridge.storm.matrix import solver_settings
+
+
+def parse_program(text: str) -> Any:
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory, "model.prism")
+        path.write_text(text, encoding="utf-8")
+        # Simplifying would turn a variable that never changes into a constant, and lose it from the states.
+        return stormpy.parse_prism_program(str(path), simplify=False)
+
+
+def builder_options() -> Any:
+    options = stormpy.BuilderOptions()
+    options.set_build_all_labels()
+    options.set_build_all_reward_models()
+    options.set_build_state_valuations()
+    options.set_build_choice_labels()
+    return options
+
+
+def check(
+    text: str, query: str, method: str, precision: float | None, schedule: bool, automaton: str | None = None
+) -> Answer:
+    """`method` is "exact", or one for `solver_settings`. `automaton` is saved where the query says {hoa}."""
+    program = parse_program(text)
+    model = stormpy.build_model[stormpy.Rational if method == "exact" else float](program, options=builder_options())
+    settings = stormpy.environments.exact() if method == "exact" else solver_settings(method)
+    if precision and method != "exact":
+        settings.solver().min_max().precision = stormpy.Rational(precision)
+        settings.solver().native().precision = stormpy.Rational(precision)
+    with tempfile.TemporaryDirectory() as directory:
+        if automaton:
+            Path(directory, "task.hoa").write_text(automaton)
+            query = query.replace("{hoa}", str(Path(directory, "task.hoa")))
+        result = stormpy.model_checking(
+            model,
+            stormpy.parse_property(query, program),
+            only_initial_states=True,
+            extract_scheduler=schedule,
+            environment=settings,
+        )
+    value = result.get_value(model.initial_states[0])
+    decisions = None
+    if schedule and result.has_scheduler():
+        decisions = json.loads(result.get_scheduler().to_json_str(model, skip_dont_care_states=True))
+    return Answer(Fraction(str(value)), model.nr_states, model.nr_transitions, decisions)
+
+
+def convert(text: str, query: str, suffix: str) -> str:
+    """The program as JANI or DRN, with exact probabilities."""
+    program = parse_program(text)
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory, f"model{suffix}")
+        if suffix == ".jani":
+            program = program.substitute_formulas()
+            stormpy.io.export_jani_to_file(path, *program.to_jani(stormpy.parse_properties(query, program)))
+        else:
+            stormpy.io.export_to_drn(stormpy.build_model[stormpy.Rational](program, options=builder_options()), path)
+        return path.read_text(encoding="utf-8")

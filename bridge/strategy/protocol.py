@@ -1,0 +1,64 @@
+"""The JSON lines that `ltl-bridge run` answers."""
+
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from bridge.errors import InputError, quote, suggest
+from bridge.strategy.strategy import Controller, Strategy
+
+_KEYS = ("vertex", "position", "observed", "reset")
+_SHAPE = 'Send one object a line, such as {"vertex": "fork", "observed": ["warning"]}.'
+_OFF_PLAN = "The model says that the robot cannot be here at this stage of the task, so this action carries no guarantee."
+
+
+def answers(strategy: Strategy, lines: Iterable[bytes], memory_file: Path | None) -> Iterator[str]:
+    """One answer for each line that is not blank. The memory is on disk before its action is given out."""
+    robot = strategy.controller()
+    if memory_file and memory_file.exists():
+        robot.restore(memory_file)
+    saved = None
+    for number, line in enumerate(lines, 1):
+        if not line.strip():
+            continue
+        try:
+            answer = _answer(strategy, robot, line)
+        except InputError as error:
+            answer = {"error": str(error), "line": number}
+        if memory_file and robot.memory != saved:
+            robot.save(memory_file)
+            saved = robot.memory
+        yield json.dumps(answer)
+
+
+def _answer(strategy: Strategy, robot: Controller, line: bytes) -> dict[str, Any]:
+    try:
+        request = json.loads(line)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}. {_SHAPE}") from None
+    if not isinstance(request, dict):
+        raise InputError(f"not an object. {_SHAPE}")
+    for key in request.keys() - _KEYS:
+        raise InputError(f"unknown key {quote(key)}. {suggest(key, _KEYS)}")
+    if "reset" in request:
+        if request != {"reset": True}:
+            raise InputError('To start the task again, send {"reset": true} on a line of its own.')
+        robot.reset()
+        return {"memory": robot.memory}
+    observed = request.get("observed", [])
+    if not isinstance(observed, list) or not all(isinstance(name, str) for name in observed):
+        raise InputError(f"`observed` must be a list of names. {_SHAPE}")
+    action = robot.step(_vertex(strategy, request), observed)
+    return {"action": action, "memory": robot.memory} | ({} if robot.on_plan else {"warning": _OFF_PLAN})
+
+
+def _vertex(strategy: Strategy, request: dict[str, Any]) -> str:
+    match request:
+        case {"vertex": _, "position": _}:
+            raise InputError("Give either `vertex` or `position`, and not both.")
+        case {"vertex": str() | int() as name}:
+            return str(name)
+        case {"position": [int() | float() as x, int() | float() as y]} if max(abs(x), abs(y)) < 1e300:
+            return strategy.world_to_cell(x, y)
+    raise InputError(f"`vertex` must be a name, or `position` a pair [x, y] in metres. {_SHAPE}")

@@ -1,0 +1,281 @@
+"use strict";
+// Users' text reaches the page through textContent and fillText alone.
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+const map = data.map;
+const isGrid = "free" in map;
+const canvas = byId("map");
+const pen = canvas.getContext("2d");
+const INK = "#1c2430", RUN = "#d6336c", SEEN = "#e8590c";
+const WALL = [57, 66, 78], ABSENT = [236, 239, 243], HEAT = [[253, 240, 196], [181, 224, 176], [86, 182, 194]];
+const NOT_HERE = 65535, ARROWS = [[0, -1], [0, 1], [1, 0], [-1, 0]], LOG_ROWS = 16;
+
+function unpack(text, Type) {
+  const raw = atob(text), bytes = new Uint8Array(raw.length);
+  for (let i = 0; i < raw.length; i++) bytes[i] = raw.charCodeAt(i);
+  return new Type(bytes.buffer);
+}
+
+const Index = data.wide ? Uint32Array : Uint8Array;
+const profile = unpack(data.profile, Index);
+const count = profile.length;
+const xs = new Float32Array(count), ys = new Float32Array(count);
+const vertexAt = isGrid ? new Int32Array(map.width * map.height).fill(-1) : null;
+if (isGrid) {
+  const bits = unpack(map.free, Uint8Array);
+  for (let cell = 0, vertex = 0; cell < vertexAt.length; cell++) {
+    if (bits[cell >> 3] & (128 >> (cell & 7))) {
+      xs[vertex] = cell % map.width;
+      ys[vertex] = Math.floor(cell / map.width);
+      vertexAt[cell] = vertex++;
+    }
+  }
+} else {
+  map.positions.forEach(([x, y], vertex) => { xs[vertex] = x; ys[vertex] = -y; });
+}
+
+const view = { scale: 1, x: 0, y: 0 };
+let stage, floor, step = 0, highlighted = -1, timer = null;
+
+const nameOf = (vertex) => (isGrid ? `${xs[vertex]},${ys[vertex]}` : map.names[vertex]);
+const screenOf = (vertex) => [view.x + xs[vertex] * view.scale, view.y + ys[vertex] * view.scale];
+const isHere = (vertex) => stage.chance[vertex] !== NOT_HERE;
+const choiceOf = (vertex) => map.choiceStart[vertex] + stage.slot[vertex];
+const actionOf = (vertex) => data.actions[isGrid ? stage.slot[vertex] : map.choiceAction[choiceOf(vertex)]];
+const nodeRadius = () => Math.max(2, Math.min(21, view.scale * 0.2));
+
+function colourOf(vertex) {
+  if (!isHere(vertex)) return ABSENT;
+  const [low, high] = stage.range;
+  const at = 2 * Math.min(1, Math.max(0, (stage.chance[vertex] / (NOT_HERE - 1) - low) / (high - low)));
+  const from = at < 1 ? 0 : 1;
+  return HEAT[from].map((value, i) => Math.round(value + (HEAT[from + 1][i] - value) * (at - from)));
+}
+
+function showStage(number) {
+  const packed = data.stages[number];
+  stage = packed
+    ? { number, chance: unpack(packed.chance, Uint16Array), slot: unpack(packed.slot, Index), range: packed.range }
+    : { number, chance: new Uint16Array(count).fill(NOT_HERE), range: [0, 1] };
+  if (packed) byId("stage").selectedIndex = number;
+  byId("low").textContent = (stage.range[0] ? "≤ " : "") + Number(stage.range[0].toPrecision(3));
+  byId("high").textContent = Number(stage.range[1].toPrecision(3));
+  if (!isGrid) return;
+  // One pixel for each cell, drawn once, keeps moving and zooming quick on a large map.
+  floor = Object.assign(document.createElement("canvas"), { width: map.width, height: map.height });
+  const image = new ImageData(map.width, map.height);
+  vertexAt.forEach((vertex, cell) => {
+    image.data.set(vertex < 0 ? WALL : colourOf(vertex), 4 * cell);
+    image.data[4 * cell + 3] = 255;
+  });
+  floor.getContext("2d").putImageData(image, 0, 0);
+}
+
+function label(text, x, y, colour, size) {
+  const shown = text.length > 40 ? text.slice(0, 39) + "…" : text;
+  Object.assign(pen, { font: `${size}px system-ui, sans-serif`, textAlign: "center", textBaseline: "middle" });
+  Object.assign(pen, { strokeStyle: "rgba(255,255,255,0.8)", lineWidth: 3, fillStyle: colour });
+  pen.strokeText(shown, x, y);
+  pen.fillText(shown, x, y);
+}
+
+function arrow(x, y, toX, toY, width, head) {
+  const angle = Math.atan2(toY - y, toX - x);
+  Object.assign(pen, { strokeStyle: INK, lineWidth: width });
+  pen.beginPath();
+  pen.moveTo(x, y);
+  pen.lineTo(toX, toY);
+  for (const side of [-0.5, 0.5]) {
+    pen.moveTo(toX, toY);
+    pen.lineTo(toX - head * Math.cos(angle + side), toY - head * Math.sin(angle + side));
+  }
+  pen.stroke();
+}
+
+function ring(x, y, radius, colour, width) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.stroke();
+}
+
+function visibleVertices() {
+  const visible = [], margin = view.scale, width = canvas.clientWidth, height = canvas.clientHeight;
+  for (let vertex = 0; vertex < count; vertex++) {
+    const x = view.x + xs[vertex] * view.scale, y = view.y + ys[vertex] * view.scale;
+    if (x > -margin && y > -margin && x < width + margin && y < height + margin) visible.push(vertex);
+  }
+  return visible;
+}
+
+const population = new Uint32Array(data.sightings.length);
+profile.forEach((kind) => population[kind]++);
+
+function drawGrid() {
+  const size = view.scale, labels = [];
+  pen.imageSmoothingEnabled = size < 1;
+  pen.drawImage(floor, view.x - size / 2, view.y - size / 2, map.width * size, map.height * size);
+  for (const vertex of visibleVertices()) {
+    const seen = data.sightings[profile[vertex]], rare = population[profile[vertex]] <= 2;
+    if (!seen && size < 9) continue;
+    const [x, y] = screenOf(vertex);
+    if (seen && (size >= 5 || rare)) {
+      const side = Math.max(size - 2, rare ? 9 : 0);
+      Object.assign(pen, { strokeStyle: SEEN, lineWidth: size > 20 || rare ? 2 : 1 });
+      pen.strokeRect(x - side / 2, y - side / 2, side, side);
+    } else if (seen) {
+      pen.fillStyle = "rgba(232,89,12,0.45)";
+      pen.fillRect(x - size / 2, y - size / 2, size, size);
+    }
+    if (seen && (size >= 52 || (rare && labels.length < 30))) labels.push([seen, x, y - Math.max(0.34 * size, 13)]);
+    if (size >= 9 && isHere(vertex)) {
+      const [dx, dy] = ARROWS[stage.slot[vertex]].map((part) => part * size * 0.22);
+      arrow(x - dx, y - dy, x + dx, y + dy, size > 25 ? 1.5 : 1, size * 0.18);
+    }
+  }
+  for (const [text, x, y] of labels) label(text, x, y, "#a33b00", 11);
+}
+
+function drawGraph() {
+  const radius = nodeRadius(), visible = visibleVertices(), detailed = view.scale >= 40;
+  Object.assign(pen, { strokeStyle: "#d5d9e0", lineWidth: 1 });
+  pen.beginPath();
+  for (const vertex of visible) {
+    for (let entry = map.entryStart[map.choiceStart[vertex]]; entry < map.entryStart[map.choiceStart[vertex + 1]]; entry++) {
+      pen.moveTo(...screenOf(vertex));
+      pen.lineTo(...screenOf(map.target[entry]));
+    }
+  }
+  pen.stroke();
+  for (const vertex of view.scale >= 15 ? visible.filter(isHere) : []) {
+    const [x, y] = screenOf(vertex), choice = choiceOf(vertex);
+    for (let entry = map.entryStart[choice]; entry < map.entryStart[choice + 1]; entry++) {
+      const [toX, toY] = screenOf(map.target[entry]), width = 0.6 + 1.8 * map.probability[entry];
+      const length = Math.hypot(toX - x, toY - y), dx = (toX - x) / length, dy = (toY - y) / length;
+      if (map.target[entry] === vertex) ring(x + radius, y, radius * 0.5, INK, width);
+      else arrow(x + dx * radius - dy * 3, y + dy * radius + dx * 3, toX - dx * radius - dy * 3, toY - dy * radius + dx * 3, width, radius * 0.45);
+    }
+  }
+  for (const vertex of visible) {
+    const seen = data.sightings[profile[vertex]];
+    ring(...screenOf(vertex), radius, seen ? SEEN : "#5b6675", seen ? 5 : 2);
+    pen.fillStyle = `rgb(${colourOf(vertex)})`;
+    pen.fill();
+  }
+  for (const vertex of detailed ? visible : []) {
+    const [x, y] = screenOf(vertex);
+    label(nameOf(vertex), x, y, INK, 13);
+    label(data.sightings[profile[vertex]], x, y - radius - 11, "#a33b00", 12);
+    if (isHere(vertex)) label(actionOf(vertex), x, y + radius + 11, "#1864ab", 12);
+  }
+}
+
+function draw() {
+  const ratio = window.devicePixelRatio || 1;
+  Object.assign(canvas, { width: canvas.clientWidth * ratio, height: canvas.clientHeight * ratio });
+  pen.scale(ratio, ratio);
+  Object.assign(pen, { lineJoin: "round", lineCap: "round" });
+  (isGrid ? drawGrid : drawGraph)();
+  Object.assign(pen, { strokeStyle: RUN, lineWidth: 3, globalAlpha: 0.5 });
+  pen.beginPath();
+  for (const [vertex] of data.run.slice(isGrid ? 0 : Math.max(0, step - 1), step + 1)) pen.lineTo(...screenOf(vertex));
+  pen.stroke();
+  pen.globalAlpha = 1;
+  const radius = isGrid ? Math.max(6, view.scale * 0.36) : nodeRadius() + 4;
+  ring(...screenOf(data.run[step][0]), radius, RUN, 3);
+  if (highlighted >= 0) ring(...screenOf(highlighted), radius + 5, "#1864ab", 3);
+}
+
+function fit() {
+  const span = (values) => values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
+  const [left, right] = isGrid ? [-0.5, map.width - 0.5] : span(xs), [top, bottom] = isGrid ? [-0.5, map.height - 0.5] : span(ys);
+  const [across, down] = isGrid ? [70, 44] : [170, 100];
+  view.scale = Math.min((canvas.clientWidth - across) / (right - left), (canvas.clientHeight - down) / (bottom - top), 190);
+  view.x = (canvas.clientWidth - (left + right) * view.scale) / 2;
+  view.y = (canvas.clientHeight - (top + bottom) * view.scale) / 2;
+  draw();
+}
+
+function zoom(factor, x = canvas.clientWidth / 2, y = canvas.clientHeight / 2) {
+  Object.assign(view, { scale: view.scale * factor, x: x + (view.x - x) * factor, y: y + (view.y - y) * factor });
+  draw();
+}
+
+function describe(vertex) {
+  const seen = data.sightings[profile[vertex]], chance = stage.chance[vertex] / (NOT_HERE - 1);
+  const shown = chance % 1 === 0 ? chance : Math.min(0.9999, Math.max(0.0001, chance)).toFixed(4);
+  const plan = isHere(vertex) ? `chance of success ${shown}, action ${actionOf(vertex)}` : "not possible at this stage";
+  byId("pointer").textContent = `${nameOf(vertex)}: ${plan}${seen ? `; can see ${seen}` : ""}`;
+}
+
+function vertexUnder(event) {
+  const x = (event.offsetX - view.x) / view.scale, y = (event.offsetY - view.y) / view.scale;
+  if (!isGrid) return xs.findIndex((at, vertex) => Math.hypot(at - x, ys[vertex] - y) * view.scale < nodeRadius() + 3);
+  const column = Math.round(x), row = Math.round(y);
+  return column >= 0 && column < map.width && row >= 0 && row < map.height ? vertexAt[row * map.width + column] : -1;
+}
+
+function showStep(number) {
+  step = Math.max(0, Math.min(data.run.length - 1, number));
+  const [, , , , stageNumber, status] = data.run[step];
+  if (stageNumber >= 0 && stageNumber !== stage.number) showStage(stageNumber);
+  byId("step").value = step;
+  const verdict = { won: "success is certain", lost: "success is impossible", undecided: "undecided" }[status];
+  byId("status").textContent = `Step ${step} of ${data.run.length - 1}: ${verdict}.`;
+  const first = Math.max(0, Math.min(step - LOG_ROWS / 2, data.run.length - LOG_ROWS));
+  byId("log").replaceChildren();
+  data.run.slice(first, first + LOG_ROWS).forEach(([vertex, seen, action, memory], offset) => {
+    const at = first + offset, before = at ? data.run[at - 1][3] : data.initialMemory, row = byId("log").insertRow();
+    row.className = at === step ? "now" : "";
+    for (const text of [at, nameOf(vertex), seen || "–", before === memory ? memory : `${before} → ${memory}`, data.actions[action]]) {
+      row.insertCell().textContent = text;
+    }
+  });
+  draw();
+}
+
+function togglePlay() {
+  if (timer) {
+    clearInterval(timer);
+    timer = null;
+  } else {
+    if (step === data.run.length - 1) showStep(0);
+    const stride = Math.ceil(data.run.length / 400), pause = data.run.length > 100 ? 80 : 450;
+    timer = setInterval(() => (step < data.run.length - 1 ? showStep(step + stride) : togglePlay()), pause);
+  }
+  byId("play").textContent = timer ? "Pause" : "Play";
+}
+
+byId("stage")?.addEventListener("change", (event) => { showStage(event.target.selectedIndex); draw(); });
+byId("step").max = data.run.length - 1;
+byId("step").addEventListener("input", (event) => showStep(Number(event.target.value)));
+const buttons = {
+  back: () => showStep(step - 1), next: () => showStep(step + 1), play: togglePlay,
+  "zoom-in": () => zoom(1.6), "zoom-out": () => zoom(1 / 1.6), fit,
+};
+for (const [id, act] of Object.entries(buttons)) byId(id).addEventListener("click", act);
+canvas.addEventListener("wheel", (event) => {
+  event.preventDefault();
+  zoom(event.deltaY < 0 ? 1.25 : 0.8, event.offsetX, event.offsetY);
+}, { passive: false });
+canvas.addEventListener("pointermove", (event) => {
+  if (event.buttons) {
+    Object.assign(view, { x: view.x + event.movementX, y: view.y + event.movementY });
+    draw();
+  } else if (vertexUnder(event) >= 0) describe(vertexUnder(event));
+});
+for (const button of document.querySelectorAll("[data-vertex]")) {
+  button.addEventListener("click", () => {
+    highlighted = Number(button.dataset.vertex);
+    view.scale = Math.max(view.scale, 24);
+    view.x = canvas.clientWidth / 2 - xs[highlighted] * view.scale;
+    view.y = canvas.clientHeight / 2 - ys[highlighted] * view.scale;
+    describe(highlighted);
+    canvas.scrollIntoView({ block: "center" });
+    draw();
+  });
+}
+window.addEventListener("resize", fit);
+showStage(0);
+fit();
+showStep(0);
