@@ -89,8 +89,11 @@ class Child:
         except BaseException:
             self.close()
             raise
+        if failed and isinstance(answer, BridgeError):
+            raise answer
         if failed:
-            raise answer if isinstance(answer, BridgeError) else EngineError(f"{tool} failed: {answer}")
+            self.close()  # Storm has been seen to throw from corrupted memory.
+            raise EngineError(f"{tool} crashed ({answer.rstrip('.')}).")
         return answer
 
     def close(self) -> None:

@@ -101,7 +101,7 @@ class Search:
             policy = cheapest_among(problem.mdp, problem.cost, problem.keeps_sure, problem.won, self.deadline, effort)
             self.corners.append(Corner(policy, self.upper, np.inf))
             return
-        unit = float(np.median(problem.cost[problem.cost > 0]))
+        unit = float(np.median(problem.cost[problem.cost > 0])) if problem.cost.any() else 1.0
         policy = self._seed(_PRICES[0] / unit)
         for price in _PRICES:
             corner, estimate = self.optimise(price / unit, policy)

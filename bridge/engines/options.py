@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bridge.errors import check_range
 
+ENGINES = ("auto", "storm", "folded", "reference")
 DEFAULT_TIMEOUT = 600.0
 
 

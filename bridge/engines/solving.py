@@ -15,7 +15,7 @@ from bridge.deadline import Deadline
 from bridge.engines.assessment import Assessment, as_strategy, assess
 from bridge.engines.folded import EXACT_RESCUE_SECONDS, folded
 from bridge.engines.job import Candidate, Engine, Job
-from bridge.engines.options import Options
+from bridge.engines.options import ENGINES, Options
 from bridge.engines.machines import idle_machine
 from bridge.engines.results import Result, Run
 from bridge.engines.storm_ltl import STORM_MODULE, exact_value, storm
@@ -34,8 +34,7 @@ from bridge.ltl.automaton import SPOT_MODULE
 from bridge.model.problem import Problem
 from bridge.model.sensing import sense, textbook_size
 
-ENGINES = ("auto", "storm", "folded", "reference")
-_AUTO_STORM_SECONDS = 0.6
+_AUTO_STORM_SECONDS = 0.3
 _AUTO_STORM_STATES = 300
 _AUTO_STORM_TRANSITIONS = 10_000
 _AUTO_STORM_MARKS = 5
@@ -228,7 +227,7 @@ def solve_job(job: Job, engine: str) -> Result:
             "Use --engine folded, or `crosscheck` to compare the probabilities alone."
         )
     began, solver = time.perf_counter(), Solver(job)
-    with isolation.shared_child(STORM_MODULE if engine == "storm" else SPOT_MODULE):
+    with isolation.shared_child(SPOT_MODULE, *([] if engine == "reference" else [STORM_MODULE])):
         attempt = solver.run_auto() if engine == "auto" else solver.attempt(engine, job.deadline)
         if attempt.error and not isinstance(attempt.error, OutOfTimeError):
             if engine == "storm" and isinstance(attempt.error, EngineError):

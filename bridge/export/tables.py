@@ -13,6 +13,11 @@ def _guarded(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
+def unguarded(cell: object) -> object:
+    """The text that `csv_text` was given."""
+    return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
 def csv_text(table: pd.DataFrame) -> str:
     """A spreadsheet would run a cell that starts like a formula, so such a cell gets a leading apostrophe."""
     guarded = table.rename(columns=_guarded)

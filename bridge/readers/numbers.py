@@ -76,6 +76,13 @@ def length(value: object) -> Ratio:
     return top, bottom
 
 
+def positive(value: object) -> Ratio:
+    top, bottom = _number(value)
+    if not 1e-30 < Fraction(top, bottom) < 1e30:
+        raise ValueError(f"is {quote(value)}. Give a positive number.")
+    return top, bottom
+
+
 def _refuse_grouping(value: object, marks: str) -> None:
     text = str(value).strip()
     if isinstance(value, str) and _GROUPED.fullmatch(text) and text[-4] in marks:

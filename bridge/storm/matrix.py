@@ -49,3 +49,17 @@ def reach_values(mdp: Mdp, goal: int, sweeps: int) -> Array:
         model, stormpy.parse_property('Pmax=? [F "goal"]'), environment=solver_settings("value-iteration", sweeps)
     )
     return np.array(result.get_finite_value_vector())
+
+
+def reach(mdp: Mdp, start: int, goal: Array, method: str, schedule: bool) -> tuple[float, Array]:
+    """The value at the start and, on request, which of its choices each state takes."""
+    result = stormpy.model_checking(
+        sparse_model(mdp, {"init": np.array([start]), "goal": goal}),
+        stormpy.parse_property('Pmax=? [F "goal"]'),
+        only_initial_states=True,
+        extract_scheduler=schedule,
+        environment=solver_settings(method),
+    )
+    chosen = map(result.get_scheduler().get_choice, range(mdp.states)) if schedule else ()
+    slots = [choice.get_deterministic_choice() if choice.defined else 0 for choice in chosen]
+    return float(result.get_value(start)), np.array(slots, dtype=int)

@@ -1,0 +1,84 @@
+"""Seeded random models and formulas."""
+
+from fractions import Fraction
+
+NAMES = ("a", "b", "c")
+
+
+def random_formula(rng, depth=3):
+    if depth == 0 or rng.random() < 0.1:
+        return rng.choice(NAMES)
+    operator = rng.choice(["!", "X", "F", "G", "F", "G", "U", "U", "R", "W", "&", "&", "|", "->", "<->"])
+    return (operator, *(random_formula(rng, depth - 1) for _ in range(1 if operator in "!XFG" else 2)))
+
+
+def written(formula):
+    if isinstance(formula, str):
+        return formula
+    operator, *operands = formula
+    texts = [written(operand) for operand in operands]
+    return f"({operator} {texts[0]})" if len(texts) == 1 else f"({texts[0]} {operator} {texts[1]})"
+
+
+def random_task(rng):
+    """Half are mixes of recurrence and persistence, which uniform formulas rarely are."""
+    if rng.random() < 0.5:
+        return written(random_formula(rng))
+    parts = [f"({rng.choice(['G F', 'G F', 'F G', 'F'])} {rng.choice(['', '!'])}{rng.choice(NAMES)})" for _ in range(3)]
+    return f"({parts[0]} {rng.choice('&&|')} {parts[1]}) {rng.choice('&|')} {parts[2]}"
+
+
+def random_distribution(rng, vertices, weights=(1, 1, 2, 3, 7)):
+    drawn = {vertex: Fraction(rng.choice(weights)) for vertex in rng.sample(vertices, rng.randint(1, min(3, len(vertices))))}
+    return {vertex: weight / sum(drawn.values()) for vertex, weight in drawn.items()}
+
+
+def random_model(rng):
+    """Later vertices lead mostly onwards, so that there are traps and the optimum is often strictly between 0 and 1."""
+    vertices = [f"v{n}" for n in range(rng.randint(2, 6))]
+    motion = {
+        vertex: {
+            f"u{n}": random_distribution(rng, vertices[max(0, position - rng.choice([0, 0, 1, 2])) :])
+            for n in range(rng.randint(1, 3))
+        }
+        for position, vertex in enumerate(vertices)
+    }
+    observations = {}
+    for vertex in vertices:
+        seen = {name: Fraction(rng.choice([1, 3, 4, 4]), 4) for name in NAMES if rng.random() < 0.45}
+        if rng.random() < 0.2:
+            outcomes = [{"seen": ["a", "b"], "probability": Fraction(1, 3)}, {"seen": ["b"], "probability": Fraction(rng.randint(1, 2), 3)}]
+            seen = {"one_of": outcomes} | ({"c": seen["c"]} if "c" in seen else {})
+        observations[vertex] = seen
+    initial = random_distribution(rng, vertices[:2])
+    return {"task": random_task(rng), "initial": initial, "propositions": NAMES, "motion": motion, "observations": observations}
+
+
+def random_grid(rng):
+    width, height = rng.randint(1, 4), rng.randint(1, 4)
+    rows = ["".join("@" if (x, y) != (0, 0) and rng.random() < 0.2 else "." for x in range(width)) for y in range(height)]
+    cells = [f"{x},{y}" for y, row in enumerate(rows) for x, cell in enumerate(row) if cell == "."]
+    model = random_model(rng)
+    del model["motion"]
+    kinds = [*model["observations"].values(), {}, {}]
+    return model | {
+        "grid": {
+            "rows": rows,
+            "move": random_distribution(rng, ["forward", "left", "right", "back", "stay"]),
+            "absorbing": [cell for cell in cells[1:] if rng.random() < 0.25],
+        },
+        "initial": random_distribution(rng, cells),
+        "observations": {cell: rng.choice(kinds) for cell in cells},
+    }
+
+
+def random_reach_model(rng, weights=(1, 1, 2, 3, 7), size=4):
+    inner = [f"v{n}" for n in range(size)]
+    everywhere = [*inner, *inner[:2], "goal", "ditch"]
+    motion = {vertex: {f"u{n}": random_distribution(rng, everywhere, weights) for n in range(rng.randint(1, 3))} for vertex in inner}
+    motion |= {end: {"wait": {end: Fraction(1)}} for end in ("goal", "ditch")}
+    return {"task": "F goal", "initial": "v0", "motion": motion, "observations": {"goal": ["goal"]}}
+
+
+def random_costs(rng, motion):
+    return {vertex: {action: Fraction(rng.randint(1, 40), 4) for action in actions} for vertex, actions in motion.items()}
