@@ -6,8 +6,7 @@ from typing import Any
 Model = dict[str, Any]
 SLIPPERY = {"forward": 0.8, "left": 0.1, "right": 0.1}
 SURVEILLANCE = (
-    "G F pickup & G (pickup & !observe9 -> X (!pickup U event7)) "
-    "& G (pickup & observe9 -> X (!pickup U event9))"
+    "G F pickup & G (pickup & !observe9 -> X (!pickup U event7)) & G (pickup & observe9 -> X (!pickup U event9))"
 )
 
 

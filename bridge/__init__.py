@@ -3,18 +3,7 @@
 The names in `__all__` are the public interface. The submodules are private and may change.
 """
 
-from bridge.api import (
-    bench,
-    build,
-    crosscheck,
-    example,
-    load,
-    simulate,
-    solve,
-    trade_off,
-    verify,
-    write_export,
-)
+from bridge.api import bench, build, crosscheck, example, load, simulate, solve, trade_off, verify, write_export
 from bridge.engines.results import Crosscheck, Run, Simulation, TradeOff, Verification
 from bridge.errors import BridgeError, EngineError, InputError, Notice, OutOfTimeError, TooLargeError
 from bridge.model.problem import Problem

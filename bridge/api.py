@@ -81,7 +81,9 @@ def solve(
     """
     from bridge.engines import solving
 
-    options = Options(precision=precision, exact=exact, timeout=timeout, give_up=give_up, cycle_tolerance=cycle_tolerance)
+    options = Options(
+        precision=precision, exact=exact, timeout=timeout, give_up=give_up, cycle_tolerance=cycle_tolerance
+    )
     return Solution(**vars(solving.solve(problem, engine, options, progress)))
 
 

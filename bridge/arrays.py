@@ -63,3 +63,9 @@ def mask_of(size: int, members: Any) -> Array:
     mask = np.zeros(size, dtype=bool)
     mask[members] = True
     return mask
+
+
+def members(label: Array) -> list[Array]:
+    """The ascending members of each class, in order of the first."""
+    order = np.argsort(label, kind="stable")
+    return sorted(np.split(order, run_starts(label[order])[1:]), key=lambda group: group[0])

@@ -47,7 +47,9 @@ def export(problem: Problem, path: Path, strategy: Strategy | None, folded: bool
             texts = {path: custom_text(textbook, program, read_text(template), template)}
             texts |= {beside: properties_text(program)} if suffix in PRISM_SUFFIXES else {}
         elif suffix == ".hoa":
-            texts = {path: str(ask_spot("hoa", problem.formula, problem.formula.propositions(), False, deadline=deadline))}
+            texts = {
+                path: str(ask_spot("hoa", problem.formula, problem.formula.propositions(), False, deadline=deadline))
+            }
         elif strategy and suffix == ".csv":
             from bridge.export.tables import csv_text  # Loads pandas.
 
@@ -61,6 +63,8 @@ def export(problem: Problem, path: Path, strategy: Strategy | None, folded: bool
             if suffix in _CONVERTED:
                 arguments = (texts[path], texts[beside], suffix)
                 texts[path] = isolation.call(f"{STORM_MODULE}:convert", *arguments, tool="Storm", deadline=deadline)
+            if suffix == ".jani":  # It holds its own properties.
+                del texts[beside]
     for written in texts:
         check_writable(written, *inputs)
     write_together(texts)

@@ -29,7 +29,9 @@ def random_task(rng):
 
 
 def random_distribution(rng, vertices, weights=(1, 1, 2, 3, 7)):
-    drawn = {vertex: Fraction(rng.choice(weights)) for vertex in rng.sample(vertices, rng.randint(1, min(3, len(vertices))))}
+    drawn = {
+        vertex: Fraction(rng.choice(weights)) for vertex in rng.sample(vertices, rng.randint(1, min(3, len(vertices))))
+    }
     return {vertex: weight / sum(drawn.values()) for vertex, weight in drawn.items()}
 
 
@@ -47,16 +49,27 @@ def random_model(rng):
     for vertex in vertices:
         seen = {name: Fraction(rng.choice([1, 3, 4, 4]), 4) for name in NAMES if rng.random() < 0.45}
         if rng.random() < 0.2:
-            outcomes = [{"seen": ["a", "b"], "probability": Fraction(1, 3)}, {"seen": ["b"], "probability": Fraction(rng.randint(1, 2), 3)}]
+            outcomes = [
+                {"seen": ["a", "b"], "probability": Fraction(1, 3)},
+                {"seen": ["b"], "probability": Fraction(rng.randint(1, 2), 3)},
+            ]
             seen = {"one_of": outcomes} | ({"c": seen["c"]} if "c" in seen else {})
         observations[vertex] = seen
     initial = random_distribution(rng, vertices[:2])
-    return {"task": random_task(rng), "initial": initial, "propositions": NAMES, "motion": motion, "observations": observations}
+    return {
+        "task": random_task(rng),
+        "initial": initial,
+        "propositions": NAMES,
+        "motion": motion,
+        "observations": observations,
+    }
 
 
 def random_grid(rng):
     width, height = rng.randint(1, 4), rng.randint(1, 4)
-    rows = ["".join("@" if (x, y) != (0, 0) and rng.random() < 0.2 else "." for x in range(width)) for y in range(height)]
+    rows = [
+        "".join("@" if (x, y) != (0, 0) and rng.random() < 0.2 else "." for x in range(width)) for y in range(height)
+    ]
     cells = [f"{x},{y}" for y, row in enumerate(rows) for x, cell in enumerate(row) if cell == "."]
     model = random_model(rng)
     del model["motion"]
@@ -75,10 +88,15 @@ def random_grid(rng):
 def random_reach_model(rng, weights=(1, 1, 2, 3, 7), size=4):
     inner = [f"v{n}" for n in range(size)]
     everywhere = [*inner, *inner[:2], "goal", "ditch"]
-    motion = {vertex: {f"u{n}": random_distribution(rng, everywhere, weights) for n in range(rng.randint(1, 3))} for vertex in inner}
+    motion = {
+        vertex: {f"u{n}": random_distribution(rng, everywhere, weights) for n in range(rng.randint(1, 3))}
+        for vertex in inner
+    }
     motion |= {end: {"wait": {end: Fraction(1)}} for end in ("goal", "ditch")}
     return {"task": "F goal", "initial": "v0", "motion": motion, "observations": {"goal": ["goal"]}}
 
 
 def random_costs(rng, motion):
-    return {vertex: {action: Fraction(rng.randint(1, 40), 4) for action in actions} for vertex, actions in motion.items()}
+    return {
+        vertex: {action: Fraction(rng.randint(1, 40), 4) for action in actions} for vertex, actions in motion.items()
+    }

@@ -69,7 +69,9 @@ class Attained:
 class ClosedLoop:
     """The Markov chain of a strategy, in step with the automaton of the product that was planned on."""
 
-    def __init__(self, machine: Machine, plan: Product, reach: Reachability, deadline: Deadline, *, everywhere: bool = False) -> None:
+    def __init__(
+        self, machine: Machine, plan: Product, reach: Reachability, deadline: Deadline, *, everywhere: bool = False
+    ) -> None:
         self._everywhere = everywhere
         self._plan, self._reach, self._deadline = plan, reach, deadline
         self._memory = bind(machine, plan.environment)

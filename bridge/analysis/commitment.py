@@ -45,7 +45,9 @@ def choose_components(
     best = float(lower[states].min())
     span = float(lower[states][finite].max()) - best if finite.all() else float(rate[states][finite].max()) * _ENDLESS
     loss = stake * np.clip((lower[states] - best) / span, 1e-12, 1)
-    kept = np.flatnonzero(reach.keeps_sure | ~reach.sure[mdp.owner] if reach.sure[START] and not give_up else mdp.owner >= 0)
+    kept = np.flatnonzero(
+        reach.keeps_sure | ~reach.sure[mdp.owner] if reach.sure[START] and not give_up else mdp.owner >= 0
+    )
 
     owner = np.concatenate([mdp.owner[kept], states])
     order = np.argsort(owner, kind="stable")

@@ -127,4 +127,6 @@ def best_rates(product: Product, found: AcceptingComponents, seen: Array, deadli
     lower = rate / (1 + shortfall[component]) * (1 - 1e-14)
     _, recurrent = bottom_components(chain)
     met = marks_by_label(product, component, mask_of(mdp.choices, policy[recurrent & active]))
-    return Rates(policy, np.where(active, rate, np.inf), np.where(active, lower, np.inf), active & found.clause.holds(met))
+    return Rates(
+        policy, np.where(active, rate, np.inf), np.where(active, lower, np.inf), active & found.clause.holds(met)
+    )

@@ -12,7 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from bridge.analysis.certificates import upper_bound
-from bridge.analysis.iteration import any_proper_policy, cheapest_policy, distances, heading_for_goal, iterate, keep_proper
+from bridge.analysis.iteration import (
+    any_proper_policy,
+    cheapest_policy,
+    distances,
+    heading_for_goal,
+    iterate,
+    keep_proper,
+)
 from bridge.analysis.process import Process, collapse
 from bridge.analysis.product import START
 from bridge.analysis.regions import Reachability
@@ -44,9 +51,7 @@ class Corner:
     cost: float
 
 
-def cheapest_among(
-    mdp: Mdp, cost: Array, allowed: Array, ends: Array, deadline: Deadline, effort: float
-) -> Array:
+def cheapest_among(mdp: Mdp, cost: Array, allowed: Array, ends: Array, deadline: Deadline, effort: float) -> Array:
     """The cheapest way to the given states by the allowed choices, from wherever there is any such choice."""
     policy = mdp.choice_start[:-1].copy()
     active = np.bincount(mdp.owner[allowed], minlength=mdp.states) > 0

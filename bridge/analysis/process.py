@@ -59,20 +59,18 @@ class Process:
         return lifted
 
 
-def blocks_of(won: Array, lost: Array, label: Array | None = None) -> Array:
+def _blocks(won: Array, lost: Array, label: Array | None = None) -> Array:
     """Number the open states, as one where they share a label, and then the two ends."""
     undecided = ~won & ~lost
     numbers = np.arange(undecided.sum()) if label is None else np.unique(label[undecided], return_inverse=True)[1]
-    block = (numbers.max(initial=-1) + 1 + won).astype(np.int32)
+    block: Array = (numbers.max(initial=-1) + 1 + won).astype(np.int32)
     block[undecided] = numbers
     return block
 
 
-def collapse(
-    mdp: Mdp, won: Array, lost: Array, *, label: Array | None = None, allowed: Array | None = None
-) -> Process:
+def collapse(mdp: Mdp, won: Array, lost: Array, *, label: Array | None = None, allowed: Array | None = None) -> Process:
     """Merge the states that share a label, and divide out self-loops. Each open state needs a way out."""
-    block = blocks_of(won, lost, label)
+    block = _blocks(won, lost, label)
     size = int(block[~won & ~lost].max(initial=-1)) + 1
     owner = block[mdp.owner]
     leaves = block[mdp.target] != mdp.per_entry(owner)

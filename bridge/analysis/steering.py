@@ -57,7 +57,6 @@ def _head_for(product: Product, found: AcceptingComponents, mark: int, deadline:
     return cheapest_among(until_met, product.cost, found.choices, mask_of(mdp.states, [WON]), deadline, effort)
 
 
-
 def plan_tours(product: Product, accepting: list[AcceptingComponents], deadline: Deadline, effort: float) -> list[Tour]:
     """Components of different clauses can overlap. The earlier one wins, so the robot switches finitely often."""
     tours, taken = [], mask_of(product.mdp.states, [])

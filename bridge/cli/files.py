@@ -53,11 +53,18 @@ def bench(
     """Run a benchmark suite, each run in a process of its own."""
     with output.status_line() as show:
         table = bridge.bench(
-            suite, save_to, jobs=jobs, cluster=cluster, plot=plot, progress=lambda done, total: show(f"{done} of {total} runs done")
+            suite,
+            save_to,
+            jobs=jobs,
+            cluster=cluster,
+            plot=plot,
+            progress=lambda done, total: show(f"{done} of {total} runs done"),
         )
     columns = ["benchmark", "parameters", "engine", "status", "value", "error", "seconds", "peak_megabytes"]
     formats = {"value": "{:.9g}", "error": "{:.1e}", "seconds": "{:.2f}", "peak_megabytes": "{:.0f}"}
-    shown = table[columns].assign(**{name: table[name].map(form.format, na_action="ignore") for name, form in formats.items()})
+    shown = table[columns].assign(
+        **{name: table[name].map(form.format, na_action="ignore") for name, form in formats.items()}
+    )
     output.print_rows([columns, *shown.astype(object).fillna("-").itertuples(index=False)])
     counts = ", ".join(f"{count} {status}" for status, count in table["status"].value_counts().items())
     output.say(f"\n{len(table)} runs: {counts}. Saved to {save_to}")

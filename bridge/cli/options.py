@@ -13,7 +13,9 @@ SavedStrategy = Annotated[Path, typer.Argument(metavar="STRATEGY", help="A file 
 Task = Annotated[str | None, typer.Option(metavar="LTL", help="Replaces the model's task.")]
 Initial = Annotated[str | None, typer.Option(metavar="VERTEX", help="Replaces the model's initial vertex.")]
 Cycle = Annotated[str | None, typer.Option(metavar="PROPOSITION", help="Minimise the cost between its sightings.")]
-Constants = Annotated[list[str] | None, typer.Option("--const", metavar="NAME=VALUE", help="A PRISM model's constants.")]
+Constants = Annotated[
+    list[str] | None, typer.Option("--const", metavar="NAME=VALUE", help="A PRISM model's constants.")
+]
 Precision = Annotated[float, typer.Option(help="The largest gap allowed between the bounds.")]
 Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="The time limit.", show_default="600")]
 GiveUp = Annotated[float | None, typer.Option(help="Give up at most this much probability for a lower cost.")]

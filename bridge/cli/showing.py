@@ -49,7 +49,9 @@ def simulate(
         output.say("")
     rows = [("Runs", f"{result.won} won, {result.lost} lost, {result.undecided} undecided")]
     if runs > 1:
-        rows.append(("Estimate", "{:.6g}, 95% confidence interval [{:.6g}, {:.6g}]".format(result.estimate, *result.interval)))
+        rows.append(
+            ("Estimate", "{:.6g}, 95% confidence interval [{:.6g}, {:.6g}]".format(result.estimate, *result.interval))
+        )
         rows.append(("Mean steps", summary.amount(result.mean_steps)))
     output.print_rows([*rows, ("Computed", summary.probability(result.probability))])
 

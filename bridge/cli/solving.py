@@ -69,7 +69,11 @@ def finish(solution: bridge.Solution, require: float | None = None) -> None:
         output.complain("note", note)
     proved = Fraction(solution.guaranteed) if solution.exact is None else solution.exact
     if require is not None and proved < Fraction(repr(require)):
-        tie = " If the two may be equal, --exact settles it." if solution.upper >= require and solution.exact is None else ""
+        tie = (
+            " If the two may be equal, --exact settles it."
+            if solution.upper >= require and solution.exact is None
+            else ""
+        )
         least = summary.bound(solution.guaranteed, upper=False)
         output.complain("failed", f"{require} is required, but the strategy is proved to attain only {least}.{tie}")
         raise typer.Exit(output.CHECK_FAILED)
@@ -107,7 +111,9 @@ def crosscheck(
     model: shared.Model,
     task: shared.Task = None,
     precision: shared.Precision = Options.precision,
-    timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each checker.", show_default="60")] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For each checker.", show_default="60")
+    ] = None,
     prism: Annotated[Path | None, typer.Option(metavar="PATH", help="The PRISM program, if not on PATH.")] = None,
     keep: Annotated[Path | None, typer.Option(metavar="DIR", help="Leave files that reproduce the run.")] = None,
     initial: shared.Initial = None,
@@ -156,7 +162,11 @@ def tradeoff(
         output.print_json({"task": problem.task, "corners": [corner.to_dict() for corner in corners]})
         return
     rows = [
-        (summary.probability(corner.probability), summary.amount(corner.expected_cost), summary.amount(corner.expected_steps))
+        (
+            summary.probability(corner.probability),
+            summary.amount(corner.expected_cost),
+            summary.amount(corner.expected_steps),
+        )
         for corner in corners
     ]
     output.print_rows([("probability", "expected cost", "expected steps"), *rows])

@@ -14,6 +14,7 @@ from bridge.export.closed_loop import encode_closed_loop
 from bridge.export.prism import model_text
 from bridge.export.textbook import Textbook
 from bridge.model.problem import Problem
+from bridge.model.sensing import sense
 from bridge.strategy.machine import Claim, Machine
 from bridge.strategy.strategy import Strategy
 
@@ -28,7 +29,9 @@ class Assessment:
 
 
 def as_strategy(problem: Problem, machine: Machine, probability: float, engine: str) -> Strategy:
-    return Strategy(machine, Claim(problem.fingerprint, problem.propositions, problem.task, probability, engine))
+    sights, sight_of = sense(problem.environment, machine.diagram.propositions).sights()
+    claim = Claim(problem.fingerprint, problem.propositions, problem.task, probability, engine, sights, sight_of)
+    return Strategy(machine, claim)
 
 
 def _exactly(value: Fraction) -> Attained:

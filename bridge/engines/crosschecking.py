@@ -51,7 +51,9 @@ def crosscheck(problem: Problem, options: Options, prism: PathLike | None, keep:
         else:
             runs.append(Run("prism", "skipped", 0.0, note="PRISM is not on PATH. Name it with --prism."))
     verdict, message = judge(runs, options.precision)
-    outcome = Crosscheck(passed=verdict == "agree", verdict=verdict, message=message, task=problem.task, runs=tuple(runs))
+    outcome = Crosscheck(
+        passed=verdict == "agree", verdict=verdict, message=message, task=problem.task, runs=tuple(runs)
+    )
     if keep:
         _keep(keep, problem, attempts, outcome, options)
     return outcome
@@ -62,7 +64,9 @@ def _runs_of(solver: Solver, attempt: Attempt, seconds: float) -> list[Run]:
     if run.engine == "folded" and attempt.candidate:
         lower, upper = solver.bounds(attempt)
         if upper - lower > job.options.precision:  # Its value is then no claim about the optimum.
-            return [replace(run, status="timed out", value=None, lower=lower, upper=upper, note="The bounds did not meet.")]
+            return [
+                replace(run, status="timed out", value=None, lower=lower, upper=upper, note="The bounds did not meet.")
+            ]
         return [replace(run, lower=lower, upper=upper)]
     if run.engine != "storm" or run.status != "crashed":
         return [run]
@@ -85,7 +89,11 @@ def _value_run(name: str, compute: Callable[[], tuple[float, str]]) -> Run:
 
 def _conflict(runs: Sequence[Run], tolerance: float) -> str:
     numbers = [(run.value, f"{run.engine} computes") for run in runs if run.value is not None]
-    numbers += [(run.attained, f"the strategy of {run.engine} attains") for run in runs if run.status == "ok" and run.attained is not None]
+    numbers += [
+        (run.attained, f"the strategy of {run.engine} attains")
+        for run in runs
+        if run.status == "ok" and run.attained is not None
+    ]
     highs = numbers + [(run.lower, f"{run.engine} proves at least") for run in runs if run.lower is not None]
     lows = numbers + [(run.upper, f"{run.engine} proves at most") for run in runs if run.upper is not None]
     if not numbers:
@@ -104,23 +112,33 @@ def judge(runs: Sequence[Run], precision: float) -> tuple[str, str]:
             message += " PRISM alone differs. Its result is an estimate from value iteration, not a bound."
         return "disagree", message
     if len(answered) < 2:
-        return "inconclusive", f"Fewer than two checkers answered ({', '.join(answered) or 'none'}), so nothing is confirmed."
+        return (
+            "inconclusive",
+            f"Fewer than two checkers answered ({', '.join(answered) or 'none'}), so nothing is confirmed.",
+        )
     return "agree", f"{len(answered)} checkers agree within {2 * precision:g}: {', '.join(answered)}."
 
 
-def _keep(directory: Path, problem: Problem, attempts: Sequence[Attempt], outcome: Crosscheck, options: Options) -> None:
+def _keep(
+    directory: Path, problem: Problem, attempts: Sequence[Attempt], outcome: Crosscheck, options: Options
+) -> None:
     commands = [f"ltl-bridge crosscheck problem.json --precision {options.precision:g} --timeout {options.timeout:g}"]
     texts = {"problem.json": model_file_text(problem), "result.json": json.dumps(outcome.to_dict(), indent=2) + "\n"}
     try:
         program = encode(Textbook(problem))
         texts |= {"problem.prism": model_text(program), "problem.props": properties_text(program)}
-        commands += ["storm --prism problem.prism --prop problem.props", f"prism problem.prism problem.props {shlex.join(PRISM_FLAGS)}"]
+        commands += [
+            "storm --prism problem.prism --prop problem.props",
+            f"prism problem.prism problem.props {shlex.join(PRISM_FLAGS)}",
+        ]
     except TooLargeError as error:
         commands.append(f"# No PRISM file: {error}")
     for attempt in attempts:
         if attempt.candidate:
             name = f"strategy-{attempt.run.engine}.json"
-            strategy = as_strategy(problem, attempt.candidate.machine, min(1.0, max(0.0, attempt.candidate.value)), attempt.run.engine)
+            strategy = as_strategy(
+                problem, attempt.candidate.machine, min(1.0, max(0.0, attempt.candidate.value)), attempt.run.engine
+            )
             texts[name] = dumps(*parts_of(strategy))
             commands.append(f"ltl-bridge verify problem.json {name}")
     texts["reproduce.sh"] = "\n".join(commands) + "\n"

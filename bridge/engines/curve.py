@@ -11,8 +11,8 @@ from bridge.analysis.steering import plan_tours
 from bridge.analysis.tradeoff import whole_curve
 from bridge.engines.assessment import as_strategy, assess
 from bridge.engines.job import Job
-from bridge.engines.options import Options
 from bridge.engines.machines import from_policy
+from bridge.engines.options import Options
 from bridge.engines.results import TradeOff
 from bridge.errors import InputError, Notice, check_range
 from bridge.model.problem import Problem
@@ -47,5 +47,7 @@ def trade_off(problem: Problem, points: int, options: Options, progress: Progres
         mend = "--timeout" if search.deadline.passed else "--points"
         warnings.warn(f"The curve may have more corners than these {len(curve)}. Raise {mend}.", Notice, stacklevel=3)
     if search.upper - curve[-1].probability > options.precision:
-        warnings.warn(f"The last corner is not proved optimal: the optimum is at most {search.upper:.9g}.", Notice, stacklevel=3)
+        warnings.warn(
+            f"The last corner is not proved optimal: the optimum is at most {search.upper:.9g}.", Notice, stacklevel=3
+        )
     return curve

@@ -102,7 +102,9 @@ class Job:
     @cached_property
     def exact_product(self) -> Product:
         plan = self.product
-        return build_product(plan.environment, plan.automaton, self.deadline, exact=True, follow_success=plan.follows_success)
+        return build_product(
+            plan.environment, plan.automaton, self.deadline, exact=True, follow_success=plan.follows_success
+        )
 
     @cached_property
     def accepting(self) -> list[AcceptingComponents]:

@@ -1,7 +1,7 @@
 """Turns what an engine found into a finite-state strategy."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,25 +14,25 @@ from bridge.model.environment import Environment
 from bridge.model.sensing import Letter
 from bridge.strategy.machine import UNPLANNED, Machine
 
-Rules = Mapping[tuple[Hashable, int, Letter], tuple[int, Hashable]]
+Rules = Mapping[tuple[int, int, Letter], tuple[int, int]]
 """(memory, vertex, Z) to (the environment's choice, next memory)."""
 
 
-def from_rules(environment: Environment, propositions: Sequence[str], rules: Rules, initial: Hashable) -> Machine:
+def from_rules(environment: Environment, propositions: Sequence[str], rules: Rules, initial: int) -> Machine:
     """For engines that list every Z. The machine's memory also holds which of a vertex's actions is due."""
     motion = environment.motion
     slots = np.arange(np.diff(motion.choice_start).max())[:, None] + motion.choice_start[:-1]
     enabled = slots < motion.choice_start[1:]
     tables = np.where(enabled, motion.choice_action[np.where(enabled, slots, 0)], UNPLANNED)
     nothing_planned = len(tables)
-    stray = object()
-    memories: dict[tuple[Hashable, int], int] = {(initial, nothing_planned): 0, (stray, nothing_planned): 1}
-    examples: dict[tuple[Hashable, int], list[tuple[Letter, int]]] = defaultdict(list)
+    stray = -1
+    memories: dict[tuple[int, int], int] = {(initial, nothing_planned): 0, (stray, nothing_planned): 1}
+    examples: dict[tuple[int, int], list[tuple[Letter, int]]] = defaultdict(list)
     for (memory, vertex, letter), (choice, following) in rules.items():
         slot = int(choice - motion.choice_start[vertex])
         examples[memory, vertex].append((letter, memories.setdefault((following, slot), len(memories))))
     builder = DiagramBuilder(propositions)
-    roots: dict[Hashable, Array] = defaultdict(lambda: np.full(len(motion.vertices), ~1))
+    roots: dict[int, Array] = defaultdict(lambda: np.full(len(motion.vertices), ~1))
     for (memory, vertex), known in examples.items():
         roots[memory][vertex] = builder.fit(known)
     update = np.array([roots[memory] for memory, _ in memories])
@@ -87,7 +87,9 @@ class _TourMachine:
     def table(self, state: int, stage: int) -> Array:
         product, motion = self.product, self.product.environment.motion
         if state not in self.mode_of:  # Nothing that the robot does matters any more, or nothing leads here.
-            return motion.first_action if product.automaton.verdict[state] else np.full(len(self.vertex_class), UNPLANNED)
+            return (
+                motion.first_action if product.automaton.verdict[state] else np.full(len(self.vertex_class), UNPLANNED)
+            )
         states = product.state_at[self.mode_of[state]]
         choices = self.policy[states]
         for tour in self.tours:
@@ -109,7 +111,9 @@ class _TourMachine:
                     ]
                 )
         rows: dict[tuple[int, int], int] = {}
-        table_of = [rows.setdefault((state, min(stage, self.first_cruise)), len(rows)) for state, stage in self.memories]
+        table_of = [
+            rows.setdefault((state, min(stage, self.first_cruise)), len(rows)) for state, stage in self.memories
+        ]
         return Machine(
             motion.vertices,
             motion.actions,
@@ -136,4 +140,6 @@ def idle_machine(environment: Environment) -> Machine:
     """Takes each vertex's first action, whatever it sees."""
     motion = environment.motion
     single, first = np.zeros(len(motion.vertices), dtype=np.int32), motion.first_action
-    return Machine(motion.vertices, motion.actions, Diagram((), []), 0, single, np.array([[~0]]), single[:1], first[None], first)
+    return Machine(
+        motion.vertices, motion.actions, Diagram((), []), 0, single, np.array([[~0]]), single[:1], first[None], first
+    )

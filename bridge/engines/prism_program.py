@@ -15,7 +15,7 @@ from bridge.files import PathLike
 from bridge.model.problem import Problem
 
 # PRISM's default engine drops probabilities below 1e-15, and its default threshold stops far too early.
-PRISM_FLAGS = ("-explicit", "-epsilon", "1e-9", "-maxiters", "10000000")
+PRISM_FLAGS = ("-explicit", "-epsilon", "1e-9", "-maxiters", "1000000")
 
 
 def find_prism(path: PathLike | None) -> str | None:
@@ -37,7 +37,9 @@ def _run(program: str, model: str, properties: str) -> float:
         files = [Path(directory, "model.prism"), Path(directory, "model.props")]
         for path, text in zip(files, (model, properties), strict=True):
             path.write_text(text, encoding="utf-8")
-        done = subprocess.run([program, *files, *PRISM_FLAGS], capture_output=True, text=True, errors="replace", check=False)
+        done = subprocess.run(
+            [program, *files, *PRISM_FLAGS], capture_output=True, text=True, errors="replace", check=False
+        )
     result = re.search(r"(?m)^Result: (\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\b", done.stdout)
     if done.returncode or not result:
         lines = [line for line in (done.stdout + done.stderr).splitlines() if line.strip()]

@@ -66,7 +66,9 @@ def reference(job: Job, deadline: Deadline) -> Iterator[Candidate]:
 
 
 def _departures(states: list[State], actions: Actions) -> Iterable[tuple[int, Distribution]]:
-    return {(states[s].q, action): (states[s].q, after) for s in actions for action, after in actions[s].items()}.values()
+    return {
+        (states[s].q, action): (states[s].q, after) for s in actions for action, after in actions[s].items()
+    }.values()
 
 
 def _check_size(what: str, states: float, transitions: float) -> None:
@@ -161,7 +163,10 @@ def _linear_program(actions: Actions, accepting: set[int], deadline: Deadline) -
     for row, (s, u) in enumerate(pairs):  # Σ P(s, u, t) x_t - x_s ≤ 0, scaled so that a rare exit counts
         leaving = {t: chance for t, chance in actions[s][u].items() if t != s}
         total = sum(leaving.values()) or 1.0
-        entries += [(row, unknown[s], -1.0), *((row, unknown[t], p / total) for t, p in leaving.items() if t in unknown)]
+        entries += [
+            (row, unknown[s], -1.0),
+            *((row, unknown[t], p / total) for t, p in leaving.items() if t in unknown),
+        ]
         limits.append(-sum(p for t, p in leaving.items() if t in accepting) / total)
     rows, columns, coefficients = zip(*entries, strict=True)
     result = optimize.linprog(

@@ -15,19 +15,11 @@ from bridge.deadline import Deadline
 from bridge.engines.assessment import Assessment, as_strategy, assess
 from bridge.engines.folded import EXACT_RESCUE_SECONDS, folded
 from bridge.engines.job import Candidate, Engine, Job
-from bridge.engines.options import ENGINES, Options
 from bridge.engines.machines import idle_machine
+from bridge.engines.options import ENGINES, Options
 from bridge.engines.results import Result, Run
 from bridge.engines.storm_ltl import STORM_MODULE, exact_value, storm
-from bridge.errors import (
-    BridgeError,
-    EngineError,
-    InputError,
-    MissingPackageError,
-    OutOfTimeError,
-    quote,
-    suggest,
-)
+from bridge.errors import BridgeError, EngineError, InputError, MissingPackageError, OutOfTimeError, quote, suggest
 from bridge.export.prism import encode, model_text
 from bridge.export.textbook import Textbook
 from bridge.ltl.automaton import SPOT_MODULE
@@ -59,7 +51,9 @@ def _engine(name: str) -> Engine:
 
 
 def failure_status(error: BridgeError) -> str:
-    return "timed out" if isinstance(error, OutOfTimeError) else "skipped" if isinstance(error, InputError) else "crashed"
+    return (
+        "timed out" if isinstance(error, OutOfTimeError) else "skipped" if isinstance(error, InputError) else "crashed"
+    )
 
 
 class Solver:
@@ -197,7 +191,9 @@ class Solver:
         options = job.options
         if upper - lower > options.precision or not self._within_precision(found, upper):
             mend = "Time ran out: raise --timeout." if job.search_deadline.passed else ""
-            mend = mend or ("Try --exact, or a coarser --precision." if attempt.run.engine == "folded" else "Try --engine folded.")
+            mend = mend or (
+                "Try --exact, or a coarser --precision." if attempt.run.engine == "folded" else "Try --engine folded."
+            )
             gap = upper - found.attained.lower
             return f"The precision was not reached: the strategy may be up to {gap:.3g} below the optimum. {mend}"
         if options.exact and (found.exact is None or job.exact_value is None):

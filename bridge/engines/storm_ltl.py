@@ -1,9 +1,8 @@
 """The `storm` engine: Storm's own LTL model checking on the exported text, and its scheduler translated."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from bridge import isolation
 from bridge.deadline import Deadline
@@ -14,13 +13,20 @@ from bridge.export.prism import encode, model_text
 from bridge.export.textbook import Textbook
 from bridge.ltl.automaton import ask_spot
 from bridge.ltl.formula import apply
-from bridge.model.sensing import Letter
-from bridge.storm.answers import Answer
+from bridge.model.sensing import Letter, textbook_size
+from bridge.storm.answers import Answer, Scheduler
 from bridge.strategy.machine import Machine
 
 STORM_MODULE = "bridge.storm.programs"
-_SOUND_SECONDS = 15.0
+_PATIENCE_SECONDS = 10.0
+_SECONDS_PER_TRANSITION = 1e-4
+"""Writing a scheduler out is slow, and must not be taken for a stall."""
 _LEAST_RETRY_SECONDS = 1.0
+_EXACT_STATES = 300
+_AFTER_STALL = {
+    "exact": "Its sound solver stalled, so this is its exact one.",
+    "value-iteration": "Its sound solver stalled, so this is plain value iteration: an estimate.",
+}
 
 
 def run_storm(
@@ -47,24 +53,32 @@ class StormResult:
 def ask_storm(job: Job, textbook: Textbook, deadline: Deadline, *, schedule: bool) -> StormResult:
     """Works round a sound solver that stalls, and an automaton of its own that Storm rejects."""
     text, query = model_text(encode(textbook)), textbook.task_property().value
-    method, automaton, notes = "exact" if job.options.exact else "sound", None, []
+    states, transitions = textbook_size(job.problem.environment, textbook.sensing)
+    patience, precision = (_PATIENCE_SECONDS + transitions * _SECONDS_PER_TRANSITION, job.options.precision / 100)
+    methods = (
+        ["exact"]
+        if job.options.exact
+        else ["sound", *(["exact"] if states <= _EXACT_STATES else []), "value-iteration"]
+    )
+    automaton, detour = None, ""
     while True:
-        can_retry = method == "sound" and deadline.remaining > 2 * _LEAST_RETRY_SECONDS
-        limit = deadline.at_most(min(_SOUND_SECONDS, deadline.remaining / 2)) if can_retry else deadline
-        precision = job.options.precision / 100
+        can_retry = len(methods) > 1 and deadline.remaining > _LEAST_RETRY_SECONDS
+        limit = deadline.at_most(min(patience, deadline.remaining / len(methods))) if can_retry else deadline
         try:
-            answer = run_storm(text, query, limit, method=method, precision=precision, schedule=schedule, automaton=automaton)
-            return StormResult(answer, " ".join(notes))
+            answer = run_storm(
+                text, query, limit, method=methods[0], precision=precision, schedule=schedule, automaton=automaton
+            )
+            change = "" if job.options.exact else _AFTER_STALL.get(methods[0], "")
+            return StormResult(answer, f"{detour} {change}".strip())
         except OutOfTimeError:
             if not can_retry:
                 raise
-            method = "value-iteration"
-            notes.append("Its sound solver stalled, so this is plain value iteration: an estimate.")
+            del methods[0]
         except EngineError as error:
             if automaton or "acc-name" not in str(error):
                 raise
             query, automaton = _through_hoa(textbook, deadline, error)
-            notes.append("Storm rejected its own automaton, so it was given Spot's as HOA.")
+            detour = "Storm rejected its own automaton, so it was given Spot's as HOA."
 
 
 def _through_hoa(textbook: Textbook, deadline: Deadline, cause: EngineError) -> tuple[str, str]:
@@ -87,38 +101,28 @@ def storm(job: Job, deadline: Deadline) -> Iterator[Candidate]:
     job.progress("waiting for Storm", 0, 1)
     with job.phase("storm"):
         result = ask_storm(job, textbook, deadline, schedule=True)
-        # Storm gives no scheduler for a task that the first observation settles. Any will do there.
-        decisions = result.answer.decisions
-        machine = translate_scheduler(textbook, decisions) if decisions else idle_machine(job.problem.environment)
+        machine = translate_scheduler(textbook, result.answer.scheduler)
     yield Candidate(machine, float(result.answer.value), result.note)
 
 
-def translate_scheduler(textbook: Textbook, decisions: list[dict[str, Any]]) -> Machine:
-    """Storm changes its memory on entering a state, and then chooses. States are matched by valuation."""
+def translate_scheduler(textbook: Textbook, scheduler: Scheduler | None) -> Machine:
+    """Storm changes its memory on entering a state, and then chooses. States are matched by valuation.
+
+    It gives no scheduler where the first observation settles the task. Any strategy will do there.
+    """
     environment = textbook.problem.environment
-    action_of = {label: number for number, label in enumerate(textbook.actions)}
-    chosen: dict[tuple[int, tuple[int, Letter] | None], Mapping[str, Any]] = {}
-    for entry in decisions:
-        if isinstance(entry.get("c"), list):
-            chosen[entry.get("m", 0), textbook.decode(entry["s"])] = entry["c"][0]
-    starts = [key for key in chosen if key[1] is None]
-    if not starts:  # Storm marks the start as "don't care" when nothing can be won from it.
+    states = [textbook.decode(valuation) for valuation in scheduler.valuations] if scheduler else []
+    initial = [memory for memory, state in scheduler.actions if states[state] is None] if scheduler else []
+    if not (scheduler and initial):
         return idle_machine(environment)
-    rules: dict[tuple[Hashable, int, Letter], tuple[int, Hashable]] = {}
-    for (memory, _), decision in chosen.items():
-        # A scheduler with no memory lists no updates.
-        updates = [(change["m'"], textbook.decode(change["s'"])) for change in decision.get("memory-updates", ())]
-        if decision is chosen[starts[0]] and not updates:
-            updates = list(chosen)
-        for following, state in updates:
-            if state is None:
-                continue
-            labels = chosen.get((following, state), {}).get("labels")
-            motion = environment.motion
-            choice = motion.choice_for(state[0], action_of[labels[0]]) if labels else motion.choices_at(state[0])[0]
-            if rules.setdefault((memory, *state), (choice, following)) != (choice, following):
-                raise EngineError("Storm's scheduler changes its memory in a way that cannot be translated.")
-    return from_rules(environment, textbook.sensing.propositions, rules, starts[0][0])
+    motion, action_of = environment.motion, {label: number for number, label in enumerate(textbook.actions)}
+    rules: dict[tuple[int, int, Letter], tuple[int, int]] = {}
+    for (memory, state), following in scheduler.updates.items():
+        if place := states[state]:
+            label = scheduler.actions.get((following, state))  # None where Storm does not care.
+            choice = motion.choice_for(place[0], action_of[label]) if label else motion.choices_at(place[0])[0]
+            rules[memory, *place] = (choice, following)
+    return from_rules(environment, textbook.sensing.propositions, rules, initial[0])
 
 
 def exact_value(text: str, query: str, deadline: Deadline) -> Fraction:

@@ -33,7 +33,10 @@ def verify(problem: Problem, strategy: Strategy, options: Options) -> Verificati
             found, passed, message = Assessment(Attained(0.0, 0.0, 1.0)), False, str(error)
         else:
             wanted = strategy.probability if own_task else job.search.upper
-            passed = max(wanted - found.attained.lower, found.attained.upper - wanted if own_task else 0) <= options.precision
+            passed = (
+                max(wanted - found.attained.lower, found.attained.upper - wanted if own_task else 0)
+                <= options.precision
+            )
             standard = "it claims" if own_task else "it was made for another task, and the optimum for this one is"
             message = f"The strategy attains {found.attained.probability:.10g}; {standard} {wanted:.10g}."
     return Verification(

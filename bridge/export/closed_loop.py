@@ -39,7 +39,7 @@ def encode_closed_loop(textbook: Textbook, strategy: Strategy) -> Program:
     for state, (vertex, letter, memory) in enumerate(pending, 1):
         name = motion.vertices.name(vertex)
         action, following = strategy.decide(memory, name, letter)
-        choice, label = motion.choice_for(vertex, action_number[action]), textbook.actions[action_number[action]]
+        choice, label = (motion.choice_for(vertex, action_number[action]), textbook.actions[action_number[action]])
         comment = f"at {name!r}, seeing {sorted(letter)}, with memory {memory}"
         commands.append(Command(label, f"s={state}", arrive(motion.moves(choice), following), comment))
         size += len(commands[-1].updates)

@@ -11,19 +11,9 @@ from functools import cache
 
 import numpy as np
 
-from bridge.arrays import Array, classify, run_starts
+from bridge.arrays import Array, classify, members
 from bridge.export.names import identifiers, number
-from bridge.export.program import (
-    Command,
-    Definition,
-    Module,
-    Program,
-    Reward,
-    Update,
-    check_updates,
-    one_of,
-    update,
-)
+from bridge.export.program import Command, Definition, Module, Program, Reward, Update, check_updates, one_of, update
 from bridge.export.textbook import USE_FOLDED, Textbook, seen_variable
 
 _MOST_NAMED_VERTICES = 300
@@ -81,12 +71,14 @@ class _Encoder:
         motion, mdp = self.motion, self.motion.mdp
         # Profiles that differ only in what other modules draw are the same to the robot.
         kinds: dict[Hashable, int] = {}
-        kind = np.array([kinds.setdefault(tuple(self.letters(p).items()), len(kinds)) for p in range(self.sensing.profiles)])
+        kind = np.array(
+            [kinds.setdefault(tuple(self.letters(p).items()), len(kinds)) for p in range(self.sensing.profiles)]
+        )
         where = mdp.target if self.named else mdp.target - mdp.source
         move = classify(where, motion.probability.canonical().index, kind[self.sensing.profile[mdp.target]])[1]
         alike = _same_sequences(motion.choice_action, move, mdp.entry_start)
         commands = [Command(_DRAW, "v=before_start", self.outcomes(self.environment.initial, None))]
-        for choices in _members(alike):
+        for choices in members(alike):
             first, vertices = choices[0], mdp.owner[choices].tolist()
             updates = self.outcomes(motion.moves(first), None if self.named else vertices[0])
             commands.append(Command(self.textbook.actions[motion.choice_action[first]], self.guard(vertices), updates))
@@ -104,7 +96,7 @@ class _Encoder:
 
         ends = mdp.target[mdp.entry_start[:-1]]
         commands = [Command(_DRAW, "true", draw(self.environment.initial_vertices[0]))]
-        for choices in _members(classify(motion.choice_action, chance.index[ends])[1]):
+        for choices in members(classify(motion.choice_action, chance.index[ends])[1]):
             action = self.textbook.actions[motion.choice_action[choices[0]]]
             commands.append(Command(action, self.guard(mdp.owner[choices].tolist()), draw(ends[choices[0]])))
         return Module(f"sense_{variable}", [seen_variable(name, variable)], commands)
@@ -119,7 +111,7 @@ class _Encoder:
                 self.guard(motion.mdp.owner[choices].tolist()),
                 number(motion.cost.at(choices[0])),
             )
-            for choices in _members(classify(motion.choice_action, motion.cost.index)[1])
+            for choices in members(classify(motion.choice_action, motion.cost.index)[1])
         ]
 
     def program(self) -> Program:
@@ -131,7 +123,9 @@ class _Encoder:
             else:
                 notes.append(f"v={vertex} is {name!r}")
         labels = [
-            Definition(label, textbook.variables.get(name) or self.guard(textbook.where_certain(name).tolist()), repr(name))
+            Definition(
+                label, textbook.variables.get(name) or self.guard(textbook.where_certain(name).tolist()), repr(name)
+            )
             for name, label in textbook.label_names.items()
         ]
         return Program(
@@ -153,9 +147,3 @@ def _same_sequences(head: Array, item: Array, start: Array) -> Array:
         longer = longer[lengths[longer] > position]
         label[longer] = label.max() + 1 + classify(label[longer], item[start[longer] + position])[1]
     return label
-
-
-def _members(label: Array) -> list[Array]:
-    """The ascending members of each class, in order of the first."""
-    order = np.argsort(label, kind="stable")
-    return sorted(np.split(order, run_starts(label[order])[1:]), key=lambda members: members[0])

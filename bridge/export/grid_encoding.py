@@ -73,9 +73,13 @@ def encode_grid(textbook: Textbook, motion: GridMotion, grid: GridVertices) -> P
             opens = _table(grid, (reached[:, column] != reached[:, -1]).astype(int), str)
             formulas.append(Definition(f"step_{direction}", opens, f"1 if the robot can move {direction}, else 0"))
         names = [f"sees_{direction}_{position}" for position in range(len(letters))]
-        outcomes[step] = [([name] if variables else [], place | seen(letter)) for name, letter in zip(names, letters, strict=True)]
+        outcomes[step] = [
+            ([name] if variables else [], place | seen(letter)) for name, letter in zip(names, letters, strict=True)
+        ]
         for name, letter in zip(names, letters, strict=True) if variables else ():
-            palette, code = np.unique([number(known.get(letter, Fraction(0))) for known in chances], return_inverse=True)
+            palette, code = np.unique(
+                [number(known.get(letter, Fraction(0))) for known in chances], return_inverse=True
+            )
             if letter == nothing and as_remainder:
                 value = " - ".join(["1", *names[:-1]])
             else:
@@ -134,5 +138,6 @@ def _rewards(textbook: Textbook, motion: GridMotion, grid: GridVertices) -> list
 
     by_action = cost.index.reshape(len(grid), len(STEPS)).T
     return [
-        Reward(label, "started", _table(grid, code, spell)) for label, code in zip(textbook.actions, by_action, strict=True)
+        Reward(label, "started", _table(grid, code, spell))
+        for label, code in zip(textbook.actions, by_action, strict=True)
     ]

@@ -30,11 +30,16 @@ def model_file_text(problem: Problem) -> str:
         sections["grid"] = {"rows": motion.vertices.rows(), "move": motion.move, "absorbing": absorbing}
     else:
         sections["motion"] = {
-            name: {motion.actions[motion.choice_action[choice]]: distribution(motion.moves(choice)) for choice in motion.choices_at(vertex)}
+            name: {
+                motion.actions[motion.choice_action[choice]]: distribution(motion.moves(choice))
+                for choice in motion.choices_at(vertex)
+            }
             for vertex, name in enumerate(names)
         }
     observations: dict[str, dict[str, object]] = defaultdict(dict)
-    for vertex, proposition, chance in zip(seen.vertex, seen.proposition, seen.probability.values(exact=True), strict=True):
+    for vertex, proposition, chance in zip(
+        seen.vertex, seen.proposition, seen.probability.values(exact=True), strict=True
+    ):
         observations[names[vertex]][seen.propositions[proposition]] = chance
     for group in seen.joint:
         for vertex in group.vertices:

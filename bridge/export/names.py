@@ -30,7 +30,8 @@ def _stem(name: str) -> str:
         return words[-1].lower() if greek else "" if unicodedata.combining(character) else character
 
     plain = name if name.isascii() else "".join(map(spelled, unicodedata.normalize("NFKD", name)))
-    return re.sub(r"[^A-Za-z0-9_]", "_", plain)[:80]
+    # Storm finds the end of a block even in the middle of an identifier.
+    return re.sub(r"end(?=module|rewards|init)", "end_", re.sub(r"[^A-Za-z0-9_]", "_", plain)[:80])
 
 
 def one_line(text: object) -> str:

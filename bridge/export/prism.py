@@ -50,7 +50,9 @@ def custom_text(textbook: Textbook, program: Program, template: str, source: Pat
         "task": problem.task,
         "property": textbook.task_property().value,
         "propositions": [{"name": name, "label": label} for name, label in textbook.label_names.items()],
-        "initial": [{"vertex": vertex, "probability": number(chance)} for vertex, chance in problem.environment.initial],
+        "initial": [
+            {"vertex": vertex, "probability": number(chance)} for vertex, chance in problem.environment.initial
+        ],
         "vertices": [
             {
                 "index": vertex,

@@ -73,9 +73,7 @@ def ask_spot(function: str, *arguments: object, deadline: Deadline) -> object:
         ) from None
 
 
-def translate(
-    formula: Formula, deadline: Deadline, *, first: Sequence[str] = (), rabin: bool = False
-) -> Automaton:
+def translate(formula: Formula, deadline: Deadline, *, first: Sequence[str] = (), rabin: bool = False) -> Automaton:
     """`first` puts propositions at the head of the variable order, to match another diagram's."""
     order = tuple(dict.fromkeys([*first, *formula.propositions()]))
     automaton = ask_spot("automaton", formula, order, rabin, deadline=deadline)

@@ -37,7 +37,9 @@ def _word(builder: DiagramBuilder, root: int) -> tuple[str, str]:
             rest = gate
         if parts:
             return _join(operator, [*parts, _word(builder, rest)])
-    branches = [_join("&", [(literal, ""), _word(builder, child)]) for literal, child in ((name, high), (f"!{name}", low))]
+    branches = [
+        _join("&", [(literal, ""), _word(builder, child)]) for literal, child in ((name, high), (f"!{name}", low))
+    ]
     return _join("|", branches)
 
 

@@ -67,15 +67,19 @@ class DiagramBuilder:
             self._nodes.append((variable, low, high))
         return number
 
-    def copy(self, source: Diagram, root: int, relabel: Callable[[int], int]) -> int:
-        """The source's function, with `relabel` applied to its values."""
+    def copy(self, source: Diagram, root: int, relabel: Callable[[int], int] = int, fixed: str = "") -> int:
+        """The source's function, with `relabel` applied to its values.
+
+        A 0 or a 1 at a variable's position in `fixed` settles that variable.
+        """
         copies: dict[int, int] = {}
         for reference in source.below(root):
             if reference < 0:
                 copies[reference] = ~int(relabel(~reference))
             else:
                 variable, low, high = source.nodes[reference]
-                copies[reference] = self.node(variable, copies[low], copies[high])
+                settled = {"0": copies[low], "1": copies[high]}.get(fixed[variable : variable + 1])
+                copies[reference] = self.node(variable, copies[low], copies[high]) if settled is None else settled
         return copies[root]
 
     def fit(self, examples: Sequence[tuple[Container[str], int]], variable: int = 0) -> int:

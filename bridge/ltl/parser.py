@@ -180,10 +180,7 @@ class _Parser:
             return _CONSTANTS[name.lower()]
         if token.kind == "word" and name in self.levels:
             self.fail(token.position, f"{name} needs a formula on its left.")
-        if self.open_world:
-            return atom(name)
-        self.fail(
-            token.position,
-            f"unknown proposition {quote(name)}. {suggest(name, self.known)} "
-            "(One that is never observed goes under `propositions`.)",
-        )
+        if not self.open_world:
+            hint = f"{suggest(name, self.known)} (One that is never observed goes under `propositions`.)"
+            self.fail(token.position, f"unknown proposition {quote(name)}. {hint}")
+        return atom(name)

@@ -145,8 +145,11 @@ def simplified(formulas: Sequence[Formula], order: Sequence[str]) -> list[Formul
     def read(node: Any) -> Formula:
         if node.kindstr() == "ap":
             return atom(order[int(node.ap_name()[1:])])
-        return Formula(operators.get(node.kindstr(), node.kindstr()), tuple(map(read, node)))
+        operator, operands = operators.get(node.kindstr(), node.kindstr()), list(map(read, node))
+        if operator == "&":  # What is due now comes before what always holds.
+            operands.sort(key=lambda operand: operand.operator == "G")
+        return Formula(operator, tuple(operands))
 
-    options = spot.tl_simplifier_options(False, True, False)  # Drops what other parts imply, and no more.
+    options = spot.tl_simplifier_options(False, True, False, True)  # Drops what other parts imply, and no more.
     simplifier = spot.tl_simplifier(options)
     return [read(spot.unabbreviate(simplifier.simplify(_to_spot(formula, order)), "M^")) for formula in formulas]

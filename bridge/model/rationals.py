@@ -56,6 +56,7 @@ class Rationals:
 
     def values(self, exact: bool = False) -> Array:
         """Correctly rounded floats, or Fraction objects."""
+        palette: Any
         if exact:
             palette = np.frompyfunc(Fraction, 2, 1)(self.numerators, self.denominators)
         else:

@@ -47,6 +47,14 @@ class Sensing:
         """By [profile, proposition]: the probability of seeing it."""
         return np.add.reduceat(self.weight.values()[:, None] * self.chance.values(), self.case_start[:-1])
 
+    def sights(self) -> tuple[tuple[str, ...], Array]:
+        """The distinct patterns of 0 (never seen), 1 (always) and ? (sometimes), and each vertex's."""
+        sides = (self.chance.complement().positive, self.chance.positive)
+        absent, present = (np.logical_or.reduceat(side, self.case_start[:-1]) for side in sides)
+        pattern = np.where(absent & present, "?", np.where(present, "1", "0"))
+        example, kind = classify(np.zeros(self.profiles, dtype=int), *absent.T, *present.T)
+        return tuple(map("".join, pattern[example])), kind[self.profile]
+
     def letters(self, profile: int, among: Container[str] | None = None) -> dict[Letter, Fraction]:
         """Z_v with its probabilities, over all propositions or some. Check `letter_counts` first."""
         letters: dict[Letter, Fraction] = defaultdict(Fraction)
@@ -99,9 +107,7 @@ def sense(environment: Environment, propositions: Sequence[str]) -> Sensing:
     weights = Rationals.of(chance for outcomes in mixtures for _, chance in outcomes)
     weight = np.zeros(len(chances), dtype=np.int64)
     for position, (number, offset, letter) in enumerate(
-        (number, offset, letter)
-        for outcomes, number in mixtures.items()
-        for offset, (letter, _) in enumerate(outcomes)
+        (number, offset, letter) for outcomes, number in mixtures.items() for offset, (letter, _) in enumerate(outcomes)
     ):
         cases = case_start[:-1][table[representative, -1] == number] + offset
         weight[cases] = position

@@ -38,9 +38,7 @@ def check_sums(probability: Rationals, start: Array) -> Checked:
     return Checked(normalised, sums, off[rounding], off[~rounding])
 
 
-def read_distribution(
-    entries: Mapping[Any, Any], where: object, what: str, findings: Findings
-) -> dict[Any, Fraction]:
+def read_distribution(entries: Mapping[Any, Any], where: object, what: str, findings: Findings) -> dict[Any, Fraction]:
     """The positive probabilities of a small distribution, rescaled if they are off by rounding."""
     chances = [
         shapes.number(numbers.probability, value, key, f"the probability of {quote(key)} in {what}", findings)

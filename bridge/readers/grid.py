@@ -5,8 +5,6 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bridge.arrays import Array, mask_of
 from bridge.errors import TooLargeError, quote
 from bridge.model.grid import SLIPS, GridMotion, grid_motion
@@ -43,9 +41,7 @@ def read_grid(section: Mapping[Any, Any], locate: Callable[[object], Path], find
     return grid_motion(grid, move, absorbing)
 
 
-def _read_cells(
-    section: Mapping[Any, Any], locate: Callable[[object], Path], findings: Findings
-) -> GridVertices:
+def _read_cells(section: Mapping[Any, Any], locate: Callable[[object], Path], findings: Findings) -> GridVertices:
     if ("rows" in section) == ("map" in section):
         raise findings.failure(section, "a grid needs either `rows` or `map`. Give exactly one.")
     path = locate(section["map"]) if "map" in section else None

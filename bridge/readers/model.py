@@ -24,7 +24,7 @@ from bridge.readers.findings import Findings
 from bridge.readers.grid import read_grid
 from bridge.readers.imported import Imported
 from bridge.readers.motion import check_edges, read_inline_motion
-from bridge.readers.observations import assemble_observations, read_inline_observations
+from bridge.readers.observations import JointEntry, assemble_observations, read_inline_observations
 from bridge.readers.regions import Regions
 
 FORMAT_VERSION = 1
@@ -64,7 +64,12 @@ def read_sections(sections: Mapping[str, Any]) -> Problem:
 
 class _Reader:
     def __init__(
-        self, document: Mapping[Any, Any], overrides: Mapping[str, Any], findings: Findings, path: Path | None, root: Path | None = None
+        self,
+        document: Mapping[Any, Any],
+        overrides: Mapping[str, Any],
+        findings: Findings,
+        path: Path | None,
+        root: Path | None = None,
     ) -> None:
         self.root = root
         self.document, self.findings, self.path = document, findings, path
@@ -150,11 +155,12 @@ class _Reader:
     def observations(self, imported: Imported, regions: Regions) -> Observations:
         source, findings = self.sections.get("observations"), self.findings
         is_file = isinstance(source, str | os.PathLike) and not shapes.is_absent(source)
+        joint: list[JointEntry] = []
         if is_file or _is_from(source, "pandas"):
             from bridge.readers.tables import read_observation_table
 
             table = self.locate(source) if is_file else self.sections["observations"]
-            rows, joint = read_observation_table(table, regions.vertices), []
+            rows = read_observation_table(table, regions.vertices)
         else:
             rows, joint = read_inline_observations(self.mapping(self.sections, "observations"), regions, findings)
         observed = {*rows.proposition.values, *(str(name) for entry in joint for name in entry.names)}

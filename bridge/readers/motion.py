@@ -76,9 +76,7 @@ def assemble(rows: MotionRows, findings: Findings) -> Motion:
     """The result is sound only if `findings` holds no error afterwards."""
     vertices = NamedVertices(rows.vertex.values)
     read, noun = (numbers.count, "count") if rows.counted else (numbers.probability, "probability")
-    weight, unreadable = rows.weight.numbers(
-        read, rows.lines, lambda row: f"the {noun} of {rows.move(row)}", findings
-    )
+    weight, unreadable = rows.weight.numbers(read, rows.lines, lambda row: f"the {noun} of {rows.move(row)}", findings)
     target = rows.successor.lookup(vertices.find)
     findings.errors_at(
         np.flatnonzero(target < 0),

@@ -32,7 +32,9 @@ def read_prism(path: Path, constants: Mapping[Any, Any], sections: Mapping[Any, 
     findings = Findings(str(path))
     task = sections.get("task") or _task_beside(path)
     atoms = parse(task, None, place=f"{outer.place(task)}: task").propositions() if isinstance(task, str) else ()
-    keys = [key for name in ("observations", "costs") if isinstance(sections.get(name), Mapping) for key in sections[name]]
+    keys = [
+        key for name in ("observations", "costs") if isinstance(sections.get(name), Mapping) for key in sections[name]
+    ]
     candidates = dict.fromkeys(str(text) for text in [*atoms, *keys] if "," not in str(text) or "(" in str(text))
     built = _build(path, constants, list(candidates))
     for name in atoms:
@@ -55,7 +57,9 @@ def read_prism(path: Path, constants: Mapping[Any, Any], sections: Mapping[Any, 
         findings.error(None, f"there are {len(built.initial):,} initial states. Choose one, as in --initial {example}.")
     findings.check()
     if len(stuck := built.labels["deadlock"]):
-        findings.notice(None, f"{len(stuck):,} deadlock states, such as {quote(built.names[stuck[0]])}, now stay in place.")
+        findings.notice(
+            None, f"{len(stuck):,} deadlock states, such as {quote(built.names[stuck[0]])}, now stay in place."
+        )
 
     def certain(name: str, states: Array) -> SightingRows:
         zeros = np.zeros(len(states), dtype=np.int32)

@@ -129,7 +129,7 @@ def _coarsen(free: Array, pixels_per_cell: Fraction) -> Array:
     blocked = ~free[::-1]
     for _ in range(2):
         edges = [cell * pixels_per_cell for cell in range(math.ceil(len(blocked) / pixels_per_cell) + 1)]
-        first, beyond = np.array([math.floor(e) for e in edges[:-1]]), np.array([math.ceil(e) for e in edges[1:]])
+        first, beyond = (np.array([math.floor(e) for e in edges[:-1]]), np.array([math.ceil(e) for e in edges[1:]]))
         before = np.pad(np.cumsum(blocked, axis=0, dtype=np.int32), ((1, 0), (0, 0)))
         overhang = (beyond > len(blocked))[:, None]
         blocked = ((before[np.minimum(beyond, len(blocked))] > before[first]) | overhang).T

@@ -56,9 +56,7 @@ def key_in(entries: Mapping[Any, Any], name: str) -> object:
     return next((key for key in entries if key == name), entries)
 
 
-def number(
-    read: NumberReader, value: object, where: object, what: str, findings: Findings
-) -> Fraction | None:
+def number(read: NumberReader, value: object, where: object, what: str, findings: Findings) -> Fraction | None:
     try:
         return Fraction(*read(value))
     except ValueError as error:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,9 +47,7 @@ def read_motion_table(source: Path | pd.DataFrame) -> Motion:
     if not len(table.lines):
         raise findings.failure(None, "the table has a header but no rows. Add the moves.")
     weight = columns.get("probability") or columns["count"]
-    rows = MotionRows(
-        columns["vertex"], columns["action"], columns["next"], weight, table.lines, "count" in columns
-    )
+    rows = MotionRows(columns["vertex"], columns["action"], columns["next"], weight, table.lines, "count" in columns)
     if "cost" in columns:
         # One clear decimal comma in the table settles what 1,250 means.
         samples = "\n".join(map(str, [*columns["cost"].values, *weight.values]))
@@ -69,9 +68,7 @@ def read_observation_table(source: Path | pd.DataFrame, vertices: Vertices) -> S
     table = _read(source, "observations", ("vertex", "proposition", "probability"), ())
     place, proposition = table.columns["vertex"], table.columns["proposition"]
     vertex = place.lookup(vertices.find)
-    table.findings.errors_at(
-        np.flatnonzero(vertex < 0), table.lines, lambda row: vertices.explain_unknown(place[row])
-    )
+    table.findings.errors_at(np.flatnonzero(vertex < 0), table.lines, lambda row: vertices.explain_unknown(place[row]))
     probability, _ = table.columns["probability"].numbers(
         numbers.probability,
         table.lines,
@@ -109,9 +106,7 @@ def _read(source: Path | pd.DataFrame, what: str, required: Sequence[str], optio
     remark = cells[0].lookup(lambda cell: str(cell).startswith("#")).astype(bool) & ~filled[1:].any(axis=0)
     kept = filled.any(axis=0) & ~remark
     last_named = max(position for position, name in enumerate(headings) if name)
-    findings.errors_at(
-        np.flatnonzero(filled[last_named + 1 :].any(axis=0)), lines, lambda _: _TOO_MANY_CELLS
-    )
+    findings.errors_at(np.flatnonzero(filled[last_named + 1 :].any(axis=0)), lines, lambda _: _TOO_MANY_CELLS)
     named = [position for position, name in enumerate(headings) if name in set(_NAME_COLUMNS) & set(wanted)]
     findings.errors_at(
         np.flatnonzero(kept & ~filled[named].all(axis=0)),
@@ -126,9 +121,7 @@ def _read(source: Path | pd.DataFrame, what: str, required: Sequence[str], optio
     return _Table(columns, lines[kept], findings)
 
 
-def _parse_csv(
-    text: str, required: Sequence[str], findings: Findings
-) -> tuple[list[str], pd.DataFrame, Array]:
+def _parse_csv(text: str, required: Sequence[str], findings: Findings) -> tuple[list[str], pd.DataFrame, Array]:
     *head, rest = text.split("\n", MAX_TITLE_LINES)
     head.append(rest.partition("\n")[0])
     candidates = (
@@ -168,7 +161,7 @@ def _parse_csv(
     return headings, frame, number + np.cumsum(heights) - heights
 
 
-def _clean(series: "pd.Series[object]") -> Column:
+def _clean(series: "pd.Series[Any]") -> Column:
     codes, values = pd.factorize(series.to_numpy())
     texts = [value.strip(_PADDING) if type(value) is str else _text(value) for value in values]
     distinct = Column.of([*texts, ""])  # Missing values have the code -1.

@@ -86,4 +86,6 @@ def impossible_parts(problem: Problem) -> tuple[list[str], list[str]]:
     seen = problem.environment.observations
     possible = {seen.propositions[index] for index in np.unique(seen.proposition)}
     possible.update(name for group in seen.joint for letter, _ in group.outcomes for name in letter)
-    return [to_readable(part) for part in core], [name for name in apply("&", *core).propositions() if name not in possible]
+    return [to_readable(part) for part in core], [
+        name for name in apply("&", *core).propositions() if name not in possible
+    ]

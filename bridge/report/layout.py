@@ -24,15 +24,22 @@ def lay_out(motion: Mdp) -> Array:
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     places = _principal(centred)
     places *= max(hops.max(), 1) / max(np.ptp(places), 1e-9)
-    places += np.random.default_rng(0).normal(scale=0.1, size=places.shape)  # Parts vertices that look alike.
     if refined and count > 1:
-        # Stress majorisation: each vertex moves to where the others, weighted by nearness, would have it.
-        weight = np.where(hops > 0, 1 / np.maximum(squares, 1), 0)
-        for _ in range(_REFINEMENTS):
-            pull = weight * hops / np.maximum(cdist(places, places), 1e-9)
-            wanted = ((weight - pull) @ places + pull.sum(axis=1)[:, None] * places) / weight.sum(axis=1)[:, None]
-            places = (places + wanted) / 2
+        # Noise parts vertices that look alike, and the best of several starts avoids a tangle.
+        rng, starts = np.random.default_rng(0), range(max(1, min(12, 300 // count)))
+        tries = [_relaxed(places + rng.normal(scale=0.1 + 0.3 * start, size=places.shape), hops) for start in starts]
+        places = min(tries, key=lambda found: ((cdist(found, found) - hops) ** 2 / np.maximum(squares, 1)).sum())
     return _principal(places - places.mean(axis=0))
+
+
+def _relaxed(places: Array, hops: Array) -> Array:
+    """Stress majorisation: each vertex moves to where the others, weighted by nearness, would have it."""
+    weight = np.where(hops > 0, 1 / np.maximum(hops**2, 1), 0)
+    for _ in range(_REFINEMENTS):
+        pull = weight * hops / np.maximum(cdist(places, places), 1e-9)
+        wanted = ((weight - pull) @ places + pull.sum(axis=1)[:, None] * places) / weight.sum(axis=1)[:, None]
+        places = (places + wanted) / 2
+    return places
 
 
 def _principal(points: Array) -> Array:

@@ -50,7 +50,12 @@ def _script_data(scene: Scene) -> dict[str, Any]:
         {
             # 0 and 1 are kept for certainty, so that rounding never claims it.
             "chance": _packed(
-                np.nan_to_num(np.clip(np.rint(stage.chance * (_NOT_HERE - 1)), stage.chance > 0, _NOT_HERE - 1 - (stage.chance < 1)), nan=_NOT_HERE),
+                np.nan_to_num(
+                    np.clip(
+                        np.rint(stage.chance * (_NOT_HERE - 1)), stage.chance > 0, _NOT_HERE - 1 - (stage.chance < 1)
+                    ),
+                    nan=_NOT_HERE,
+                ),
                 "<u2",
             ),
             "slot": _packed(stage.choice - motion.choice_start[:-1], wide),
@@ -94,7 +99,9 @@ def _loss_rows(scene: Scene) -> list[dict[str, Any]]:
                 "name": motion.vertices.name(loss.vertex),
                 "probability": loss.probability,
                 "share": min(1.0, loss.probability / max(total, 1e-300)),
-                "cause": f"what is seen there breaks the task ({seen})" if loss.violated else "the task cannot be finished from there",
+                "cause": f"what is seen there breaks the task ({seen})"
+                if loss.violated
+                else "the task cannot be finished from there",
                 "origin": origin,
             }
         )
@@ -110,7 +117,12 @@ def _curve(corners: Sequence[TradeOff]) -> list[dict[str, Any]]:
     span = np.ptp(points, axis=0)
     places = np.where(span > 0, (points - points.min(axis=0)) / np.where(span > 0, span, 1), 0.5)
     return [
-        {"x": x, "y": y, "cost": summary.amount(corner.expected_cost), "probability": summary.probability(corner.probability)}
+        {
+            "x": x,
+            "y": y,
+            "cost": summary.amount(corner.expected_cost),
+            "probability": summary.probability(corner.probability),
+        }
         for corner, (x, y) in zip(known, places.tolist(), strict=True)
     ]
 
@@ -130,7 +142,9 @@ def report_html(result: Result, corners: Sequence[TradeOff], seed: int) -> str:
             confirmed=[
                 run.engine
                 for run in result.runs
-                if run.engine != result.engine and run.value is not None and result.lower - 1e-6 <= run.value <= result.upper + 1e-6
+                if run.engine != result.engine
+                and run.value is not None
+                and result.lower - 1e-6 <= run.value <= result.upper + 1e-6
             ],
             stages=[stage.description for stage in scene.stages],
             data=data,

@@ -39,7 +39,9 @@ def picture_bytes(result: Result, kind: str, number: int, seed: int, dots_per_in
     check_range("stage", number, 1, len(stages), f"from 1 to {len(stages)}")
     stage, axes = stages[number - 1], figure.subplots()
     low, high = colour_range(stage.chance)
-    heat = ScalarMappable(Normalize(low, high), LinearSegmentedColormap.from_list("chance", _HEAT).with_extremes(bad=_ABSENT))
+    heat = ScalarMappable(
+        Normalize(low, high), LinearSegmentedColormap.from_list("chance", _HEAT).with_extremes(bad=_ABSENT)
+    )
     width, height = np.ptp(scene.positions, axis=0) + 1
     figure.set_size_inches(9, float(np.clip(7.5 * height / width, 2.5, 8)) + 1.2)
     if isinstance(scene.motion.vertices, GridVertices):
@@ -62,7 +64,17 @@ def _draw_grid(axes: Any, scene: Scene, grid: GridVertices, stage: Stage, colour
     places, here = scene.positions, ~np.isnan(stage.chance)
     if len(grid) <= _MOST_ARROWS:
         step = 0.5 * np.array(list(STEPS.values()))[scene.motion.choice_action[stage.choice[here]]]
-        axes.quiver(*places[here].T, *step.T, angles="xy", scale_units="xy", scale=1, pivot="mid", color=_INK, units="xy", width=0.05)
+        axes.quiver(
+            *places[here].T,
+            *step.T,
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            pivot="mid",
+            color=_INK,
+            units="xy",
+            width=0.05,
+        )
     cell_points = 440 / max(grid.free.shape)
     chances = scene.sensing.marginals()[scene.sensing.profile]
     for column, (name, colour) in enumerate(zip(scene.sensing.propositions, _MARKS, strict=False)):
@@ -74,8 +86,11 @@ def _draw_grid(axes: Any, scene: Scene, grid: GridVertices, stage: Stage, colour
             least, most = chances[marked, column].min(), chances[marked, column].max()
             span = f"{least:.2g} to {most:.2g}" if least < most else f"{most:.2g}"
             axes.scatter([], [], s=60, label=literal(f" {name} ({span})"), **(style | {"linewidths": 2}))
-    route = places[scene.sample.rows["vertex"]]
-    axes.plot(*route.T, color=_RUN, alpha=0.6, linewidth=2, label="sample run", marker="o", markevery=[0])
+    during = np.array([position >= 0 and scene.stages[position] is stage for position in scene.stage_of_steps()])
+    if during.any():
+        route = np.where((during | np.append(False, during[:-1]))[:, None], places[scene.sample.rows["vertex"]], np.nan)
+        first = [int(during.argmax())]
+        axes.plot(*route.T, color=_RUN, alpha=0.6, linewidth=2.5, label="sample run", marker="o", markevery=first)
     axes.figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
 
 
@@ -85,10 +100,18 @@ def _draw_graph(axes: Any, scene: Scene, stage: Stage, colours: Array) -> None:
     mdp, places = scene.motion.mdp, scene.positions
     labelled = len(places) <= _MOST_LABELS
     chosen = np.isin(mdp.per_entry(np.arange(mdp.choices)), stage.choice[~np.isnan(stage.chance)])
-    axes.add_collection(LineCollection(list(places[np.stack([mdp.source, mdp.target], axis=1)]), colors="#c9ced6", zorder=0))
+    axes.add_collection(
+        LineCollection(list(places[np.stack([mdp.source, mdp.target], axis=1)]), colors="#c9ced6", zorder=0)
+    )
     radius = float(np.clip(110 / (np.ptp(places) + 1), 1.5, 17))
     for entry in np.flatnonzero(chosen & (mdp.source != mdp.target))[:_MOST_ARROWS]:
-        style = {"arrowstyle": "-|>", "color": _INK, "shrinkA": radius, "shrinkB": radius, "connectionstyle": "arc3,rad=0.1"}
+        style = {
+            "arrowstyle": "-|>",
+            "color": _INK,
+            "shrinkA": radius,
+            "shrinkB": radius,
+            "connectionstyle": "arc3,rad=0.1",
+        }
         style["linewidth"] = 0.4 + 1.6 * mdp.probability[entry]
         axes.annotate("", places[mdp.target[entry]], places[mdp.source[entry]], arrowprops=style)
     axes.scatter(*places.T, s=(2 * radius) ** 2, c=colours, edgecolors=_INK, linewidths=0.6)
@@ -99,6 +122,16 @@ def _draw_graph(axes: Any, scene: Scene, stage: Stage, colours: Array) -> None:
         above = scene.sightings[scene.sensing.profile[vertex]]
         for text, side, colour in ((above, 1, _MARKS[0]), ("" if np.isnan(stage.chance[vertex]) else action, -1, _INK)):
             offset = {"xytext": (0, side * (radius + 7)), "textcoords": "offset points"}
-            axes.annotate(literal(text[:40]), places[vertex], ha="center", va="center", fontsize=8, color=colour, bbox=backing if text else None, **offset)
-    axes.margins(0.12)
+            axes.annotate(
+                literal(text[:40]),
+                places[vertex],
+                ha="center",
+                va="center",
+                fontsize=8,
+                color=colour,
+                bbox=backing if text else None,
+                **offset,
+            )
+    low, high = places.min(axis=0) - 0.5, places.max(axis=0) + 0.5
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()

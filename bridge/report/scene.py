@@ -123,7 +123,10 @@ class Scene:
         """For each step of the sample run: its position in `stages`, or -1."""
         number = {stage.key: position for position, stage in enumerate(self.stages)}
         rows = self.sample.rows
-        return [number.get(key, -1) for key in zip(rows["q"].tolist(), self.machine.table_of[rows["memory"]].tolist(), strict=True)]
+        return [
+            number.get(key, -1)
+            for key in zip(rows["q"].tolist(), self.machine.table_of[rows["memory"]].tolist(), strict=True)
+        ]
 
 
 def colour_range(chance: Array) -> tuple[float, float]:

@@ -51,10 +51,19 @@ class _Lottery:
     def draw(self, groups: Array, rng: np.random.Generator) -> Array:
         first, end = self._start[groups], self._start[groups + 1]
         drawn = np.searchsorted(self._cumulative, self._cumulative[first] + rng.random(len(groups)), "right") - 1
-        return np.clip(drawn, first, end - 1)
+        items: Array = np.clip(drawn, first, end - 1)
+        return items
 
 
-def play(loop: ClosedLoop, machine: Machine, runs: int, steps: int | None, seed: int, record: bool, limit: int = DEFAULT_STEPS) -> Runs:
+def play(
+    loop: ClosedLoop,
+    machine: Machine,
+    runs: int,
+    steps: int | None,
+    seed: int,
+    record: bool,
+    limit: int = DEFAULT_STEPS,
+) -> Runs:
     """With no number of `steps`, runs go on until they are decided, or to the limit."""
     product, rng = loop.product, np.random.default_rng(seed)
     environment, automaton = product.environment, product.automaton
@@ -69,6 +78,7 @@ def play(loop: ClosedLoop, machine: Machine, runs: int, steps: int | None, seed:
     mode_keys = product.modes @ [len(machine.update), 1]
     by_key = np.argsort(mode_keys)
     verdict_of = np.where(loop.won, _WON, np.where(loop.lost, _LOST, _UNDECIDED))
+    resting = product.mdp.all_entries(product.mdp.target == product.mdp.source)
 
     first = _Lottery(environment.initial_probability.values(), np.array([0, len(environment.initial_vertices)]))
     run, vertex = np.arange(runs), environment.initial_vertices[first.draw(np.zeros(runs, dtype=int), rng)]
@@ -91,7 +101,8 @@ def play(loop: ClosedLoop, machine: Machine, runs: int, steps: int | None, seed:
             size += len(run)
             if size > MAX_TRACE_ROWS:
                 raise TooLargeError(f"The table would pass {MAX_TRACE_ROWS:,} rows. Lower --runs or --steps.")
-        encore = going & (status[run] == _WON) & ((steps is not None) | (step < decided_at[run] + _ENCORE_STEPS))
+        worth_seeing = ~resting[state] & (step < decided_at[run] + _ENCORE_STEPS)
+        encore = going & (status[run] == _WON) & (worth_seeing | (steps is not None))
         alive = (status[run] == _UNDECIDED) | (record & encore)
         if not alive.any():
             break
@@ -99,7 +110,7 @@ def play(loop: ClosedLoop, machine: Machine, runs: int, steps: int | None, seed:
         vertex = motion.target[moves.draw(choice[alive], rng)]
     names = ("run", "step", "vertex", "seen", "choice", "memory", "q", "status")
     columns = [np.concatenate(column) for column in zip(*recorded, strict=True)]
-    order = np.argsort(columns[0], kind="stable") if record else []
+    order = np.argsort(columns[0], kind="stable") if record else slice(0)
     return Runs(status, decided_at, sensing.propositions, {n: c[order] for n, c in zip(names, columns, strict=False)})
 
 

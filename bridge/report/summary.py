@@ -5,14 +5,13 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from bridge.engines.results import Result, Run, plain
 
-_BOUND_DIGITS = 12
 _LONGEST_EXACT = 200
 
 
-def bound(value: float, *, upper: bool) -> str:
+def bound(value: float, *, upper: bool, digits: int = 12) -> str:
     """Rounded outwards, so that the printed bound is still a bound."""
-    context = Context(prec=_BOUND_DIGITS, rounding=ROUND_CEILING if upper else ROUND_FLOOR)
-    return f"{context.create_decimal_from_float(value).normalize():g}"
+    context = Context(prec=digits, rounding=ROUND_CEILING if upper else ROUND_FLOOR)
+    return format(context.create_decimal_from_float(value).normalize(), "g" if value < 1 else "f")
 
 
 def probability(value: float) -> str:
@@ -45,7 +44,11 @@ def facts(result: Result) -> list[tuple[str, str]]:
         rows.append(("Expected cost", amount(result.expected_cost)))
     if problem.cycle is not None:
         least = result.cost_per_cycle_lower
-        best = f", and the best is at least {bound(least, upper=False)}" if least and math.isfinite(least) else ""
+        best = (
+            f", and the best is at least {bound(least, upper=False, digits=6)}"
+            if least and math.isfinite(least)
+            else ""
+        )
         rows.append(("Cost per cycle", amount(result.cost_per_cycle) + best))
     rows.append(("Strategy from", result.engine))
     return [*rows, ("Engines", "; ".join(map(_run_text, result.runs)))]

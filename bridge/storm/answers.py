@@ -9,12 +9,20 @@ from bridge.model.mdp import Mdp
 
 
 @dataclass(frozen=True)
+class Scheduler:
+    """A state is a position in `valuations`, and not Storm's own number for it."""
+
+    valuations: list[dict[str, Any]]
+    actions: dict[tuple[int, int], str]
+    """By (memory, state)."""
+    updates: dict[tuple[int, int], int]
+    """By (memory, state entered): the memory there."""
+
+
+@dataclass(frozen=True)
 class Answer:
     value: Fraction
-    states: int
-    transitions: int
-    decisions: list[dict[str, Any]] | None
-    """The scheduler in Storm's JSON form."""
+    scheduler: Scheduler | None
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from bridge.storm.programs import builder_options, parse_program
 
 MAX_TRANSITIONS = 10_000_000
 _OUT_OF_BOUNDS = "out_of_bounds"
-_NOT_AN_EXPRESSION = re.compile(r'[;"\[\]{}\n]|//')
+_NOT_AN_EXPRESSION = re.compile(r'[;"\[\]{}\n]|//|\b[FGXUPR]\b')
 
 
 def _reason(error: Exception) -> str:
@@ -36,7 +36,8 @@ def build(text: str, source: str, constants: dict[str, str], candidates: Sequenc
     kind = program.model_type.name
     if kind not in ("MDP", "DTMC"):
         raise InputError(f"{source}: this is a {kind}. Only an MDP or a DTMC can be solved.")
-    faults, added = {}, {}
+    faults: dict[str, str] = {}
+    added: dict[str, str] = {}
     for candidate in candidates:
         if program.has_label(candidate) or candidate in ("init", "deadlock"):
             continue
@@ -49,9 +50,12 @@ def build(text: str, source: str, constants: dict[str, str], candidates: Sequenc
         program = parse_program(text + "".join(f'\nlabel "{name}" = {value};' for value, name in added.items()))
     model = _build(_with_constants(program, constants, source), source)
     names = _state_names(model, program)
-    labels = {name: np.array(list(model.labeling.get_states(name)), dtype=np.int32) for name in sorted(model.labeling.get_labels())}
+    labels = {
+        name: np.array(list(model.labeling.get_states(name)), dtype=np.int32)
+        for name in sorted(model.labeling.get_labels())
+    }
     mdp, numbers = _matrix(model)
-    if len(escaped := labels.pop(_OUT_OF_BOUNDS, ())):
+    if len(escaped := labels.pop(_OUT_OF_BOUNDS, np.zeros(0))):
         origin = next(state for state in mdp.source[mdp.target == escaped[0]] if state != escaped[0])
         raise InputError(
             f"{source}: an update in state {quote(names[origin])} takes a variable out of its range. "
@@ -67,19 +71,21 @@ def build(text: str, source: str, constants: dict[str, str], candidates: Sequenc
 
 def _fault_of(candidate: str, program: Any) -> str:
     if _NOT_AN_EXPRESSION.search(candidate):
-        return "it holds a character that no expression can"
+        return "it holds a temporal operator, or a character that no expression can"
     try:
-        formula = stormpy.parse_property(f"({candidate})", program).raw_formula
+        stormpy.parse_property(f"P=? [ F ({candidate}) ]", program)
     except Exception as error:
-        return _reason(error)
-    return "" if formula is not None else "it is empty"
+        return re.sub(r"Parsing error at \S+ | ?\) \]$", "", _reason(error))
+    return ""
 
 
 def _with_constants(program: Any, constants: dict[str, str], source: str) -> Any:
     undefined = [constant.name for constant in program.get_undefined_constants()]
     for name in constants:
         if name not in undefined:
-            raise InputError(f"{source}: {quote(name)} is not a constant that it leaves open. {suggest(name, undefined)}")
+            raise InputError(
+                f"{source}: {quote(name)} is not a constant that it leaves open. {suggest(name, undefined)}"
+            )
     if missing := [name for name in undefined if name not in constants]:
         flags = " ".join(f"--const {name}=VALUE" for name in missing)
         raise InputError(f"{source}: constants have no value: {', '.join(missing)}. Pass {flags}.")
@@ -114,7 +120,10 @@ def _state_names(model: Any, program: Any) -> list[str]:
     for module in program.modules:
         declared += [*module.integer_variables, *module.boolean_variables]
     columns = [
-        [f"{variable.name}={str(value).lower()}" for value in model.state_valuations.get_values_states(variable.expression_variable)]
+        [
+            f"{variable.name}={str(value).lower()}"
+            for value in model.state_valuations.get_values_states(variable.expression_variable)
+        ]
         for variable in declared
     ]
     return list(map(",".join, zip(*columns, strict=True))) or ["state"]
@@ -127,7 +136,7 @@ def _matrix(model: Any) -> tuple[Mdp, list[str]]:
     targets, chances = [], []
     for entry in matrix:
         targets.append(entry.column)
-        chances.append(numbers.setdefault(str(entry.value()), len(numbers)))
+        chances.append(numbers.setdefault(str(entry.value), len(numbers)))
     lengths = np.array([len(matrix.get_row(row)) for row in range(matrix.nr_rows)])
     groups = model.nondeterministic_choice_indices if model.is_nondeterministic_model else range(model.nr_states + 1)
     return Mdp(np.array(groups), starts(lengths), np.array(targets, dtype=np.int32), np.array(chances)), list(numbers)

@@ -14,7 +14,11 @@ _CHUNK = 200_000
 def sparse_model(mdp: Mdp, labels: dict[str, Array]) -> Any:
     """`labels` gives the states of each label, `init` included. Columns must ascend within a choice."""
     builder = stormpy.datastructures.SparseMatrixBuilder[float](
-        rows=mdp.choices, columns=mdp.states, entries=len(mdp.target), has_custom_row_grouping=True, row_groups=mdp.states
+        rows=mdp.choices,
+        columns=mdp.states,
+        entries=len(mdp.target),
+        has_custom_row_grouping=True,
+        row_groups=mdp.states,
     )
     rows = group_of_items(mdp.entry_start)
     for first in range(0, mdp.states, _CHUNK):  # Python lists take several times the memory of arrays.

@@ -8,7 +8,8 @@ from typing import Any
 
 import stormpy
 
-from bridge.storm.answers import Answer
+from bridge.errors import EngineError
+from bridge.storm.answers import Answer, Scheduler
 from bridge.storm.matrix import solver_settings
 
 
@@ -51,10 +52,29 @@ def check(
             environment=settings,
         )
     value = result.get_value(model.initial_states[0])
-    decisions = None
-    if schedule and result.has_scheduler():
-        decisions = json.loads(result.get_scheduler().to_json_str(model, skip_dont_care_states=True))
-    return Answer(Fraction(str(value)), model.nr_states, model.nr_transitions, decisions)
+    scheduler = _read_out(result.get_scheduler(), model) if schedule and result.has_scheduler() else None
+    return Answer(Fraction(str(value)), scheduler)
+
+
+def _read_out(scheduler: Any, model: Any) -> Scheduler:
+    """Only the JSON form tells the memory's updates. Without the flag, asking for it throws."""
+    numbers: dict[tuple[tuple[str, Any], ...], int] = {}
+
+    def number(valuation: dict[str, Any]) -> int:
+        return numbers.setdefault(tuple(valuation.items()), len(numbers))
+
+    actions: dict[tuple[int, int], str] = {}
+    updates: dict[tuple[int, int], int] = {}
+    for entry in json.loads(scheduler.to_json_str(model, skip_dont_care_states=True)) or ():
+        if not isinstance(entry.get("c"), list):
+            continue
+        choice, key = entry["c"][0], (entry.get("m", 0), number(entry["s"]))
+        actions[key] = choice["labels"][0]
+        changes = [(number(change["s'"]), change["m'"]) for change in choice.get("memory-updates", ())]
+        for state, memory in changes or [key[::-1]]:  # A scheduler with no memory lists no updates.
+            if updates.setdefault((key[0], state), memory) != memory:
+                raise EngineError("Storm's scheduler changes its memory in a way that cannot be translated.")
+    return Scheduler([dict(valuation) for valuation in numbers], actions, updates)
 
 
 def convert(text: str, query: str, suffix: str) -> str:

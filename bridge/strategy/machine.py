@@ -43,7 +43,7 @@ class Machine:
         return np.fromiter(map(own.find, vertices), np.int64, len(vertices))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Claim:
     """What a strategy was made for, and what it was found to attain."""
 
@@ -52,3 +52,7 @@ class Claim:
     task: str
     probability: float
     engine: str
+    sights: tuple[str, ...]
+    """Texts with a character for each of the diagram's variables: 0 never seen, 1 always, ? sometimes."""
+    sight_of: Array
+    """For each vertex. It keeps observations that cannot happen out of the table of rules."""

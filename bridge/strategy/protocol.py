@@ -10,7 +10,9 @@ from bridge.strategy.strategy import Controller, Strategy
 
 _KEYS = ("vertex", "position", "observed", "reset")
 _SHAPE = 'Send one object a line, such as {"vertex": "fork", "observed": ["warning"]}.'
-_OFF_PLAN = "The model says that the robot cannot be here at this stage of the task, so this action carries no guarantee."
+_OFF_PLAN = (
+    "The model says that the robot cannot be here at this stage of the task, so this action carries no guarantee."
+)
 
 
 def answers(strategy: Strategy, lines: Iterable[bytes], memory_file: Path | None) -> Iterator[str]:

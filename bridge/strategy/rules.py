@@ -5,25 +5,34 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from bridge.arrays import classify, members
 from bridge.errors import TooLargeError
 from bridge.ltl.conditions import conditions
-from bridge.strategy.machine import UNPLANNED, Machine
+from bridge.ltl.diagram import DiagramBuilder
+from bridge.strategy.machine import UNPLANNED, Claim, Machine
 
 MAX_RULES = 30_000_000
 
 
-def rule_table(machine: Machine) -> pd.DataFrame:
-    """A row for each memory, vertex and condition on what is observed, where an action is planned."""
-    branches = cache(lambda root: conditions(machine.diagram, root))
+def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
+    """A row for each memory, vertex and possible observation, where an action is planned."""
+
+    @cache
+    def branches(root: int, sight: int) -> dict[int, str]:
+        builder = DiagramBuilder(machine.diagram.propositions)
+        return conditions(builder.diagram, builder.copy(machine.diagram, root, fixed=claim.sights[sight]))
+
+    alike = members(classify(machine.vertex_class, claim.sight_of)[1])
     wordings: dict[str, int] = {}
-    blocks, size = [], 0
-    for memory, roots in enumerate(machine.update):
-        root_at = roots[machine.vertex_class]
-        for root in np.unique(roots).tolist():
-            vertices = np.flatnonzero(root_at == root)
-            for next_memory, condition in branches(root).items():
+    blocks, size, reached = [], 0, [machine.initial]
+    for memory in reached:
+        for vertices in alike:
+            root = machine.update.item(memory, machine.vertex_class[vertices[0]])
+            for next_memory, condition in branches(root, claim.sight_of.item(vertices[0])).items():
                 actions = machine.tables[machine.table_of[next_memory], vertices]
                 planned = actions != UNPLANNED
+                if planned.any() and next_memory not in reached:
+                    reached.append(next_memory)
                 wording = wordings.setdefault(condition, len(wordings))
                 columns = np.broadcast_arrays(memory, vertices[planned], wording, actions[planned], next_memory)
                 blocks.append(np.array(columns, dtype=np.int32))

@@ -27,7 +27,11 @@ def dumps(machine: Machine, claim: Claim) -> str:
     fields = {
         "format": _STRATEGY,
         "version": VERSION,
-        **asdict(claim),
+        "fingerprint": claim.fingerprint,
+        "task": claim.task,
+        "probability": claim.probability,
+        "engine": claim.engine,
+        "propositions": claim.propositions,
         "actions": machine.actions,
         **_vertex_fields(machine.vertices),
         "variables": machine.diagram.propositions,
@@ -38,6 +42,8 @@ def dumps(machine: Machine, claim: Claim) -> str:
         "table_of": machine.table_of.tolist(),
         "tables": machine.tables.tolist(),
         "fallback": machine.fallback.tolist(),
+        "sights": claim.sights,
+        "sight_of": claim.sight_of.tolist(),
     }
     lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in fields.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -71,16 +77,20 @@ def load(path: Path) -> tuple[Machine, Claim]:
     mend = "Make one with `ltl-bridge solve MODEL -o strategy.json`."
     fields = _open(path, _STRATEGY, mend)
     try:
+        machine, sights = _machine(fields), _texts(fields, "sights")
+        variables = machine.diagram.propositions
+        _require(all(len(sight) == len(variables) and not sight.strip("01?") for sight in sights), "sights")
         claim = Claim(
             _field(fields, "fingerprint", str),
             _texts(fields, "propositions"),
             _field(fields, "task", str),
             float(_field(fields, "probability", float, int)),
             _field(fields, "engine", str),
+            sights,
+            _integers(fields, "sight_of", (len(machine.vertices),), 0, len(sights)),
         )
         _require(0 <= claim.probability <= 1, "probability")
-        machine = _machine(fields)
-        _require(set(machine.diagram.propositions) <= set(claim.propositions), "variables")
+        _require(set(variables) <= set(claim.propositions), "variables")
     except (_DamagedError, OverflowError) as error:
         raise InputError(f"{path}: the file is damaged: `{error}` is missing or invalid. {mend}") from None
     return machine, claim
@@ -117,7 +127,9 @@ def _vertices(fields: dict[str, Any]) -> Vertices:
     if "grid" not in fields:
         return NamedVertices(_texts(fields, "vertices"))
     rows = _field(fields, "grid", list)
-    _require(rows and all(type(row) is str and len(row) == len(rows[0]) and not row.strip(".@") for row in rows), "grid")
+    _require(
+        rows and all(type(row) is str and len(row) == len(rows[0]) and not row.strip(".@") for row in rows), "grid"
+    )
     free = np.frombuffer("".join(rows).encode(), dtype="S1").reshape(len(rows), len(rows[0])) == b"."
     if fields.get("frame") is None:
         return GridVertices(free)

@@ -84,7 +84,7 @@ class Strategy:
         """The rules, with the columns memory, vertex, observed, action and next_memory."""
         from bridge.strategy.rules import rule_table  # A robot need not load pandas.
 
-        return rule_table(self._machine)
+        return rule_table(self._machine, self._claim)
 
     def cell_to_world(self, cell: str) -> tuple[float, float]:
         """The centre of a cell of a ROS map, in metres."""

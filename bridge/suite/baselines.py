@@ -8,7 +8,7 @@ from bridge.analysis.product import START
 from bridge.analysis.steering import plan_tours
 from bridge.arrays import Array
 from bridge.engines.job import Job
-from bridge.engines.machines import from_policy, idle_machine
+from bridge.engines.machines import from_policy
 from bridge.engines.prism_program import find_prism, prism_value
 from bridge.engines.storm_ltl import run_storm, translate_scheduler
 from bridge.engines.warm_start import STORM_MATRIX_MODULE
@@ -33,7 +33,13 @@ def _matrix(job: Job, engine: str, *, schedule: bool) -> tuple[float, Array]:
     rows = sparse_rows(mdp.probability.copy(), mdp.target.copy(), mdp.entry_start, mdp.states)
     rows.sum_duplicates()
     method = "sound" if engine == "storm-matrix-sound" else "value-iteration"
-    arguments = (Mdp(mdp.choice_start, rows.indptr, rows.indices, rows.data), START, np.flatnonzero(won), method, schedule)
+    arguments = (
+        Mdp(mdp.choice_start, rows.indptr, rows.indices, rows.data),
+        START,
+        np.flatnonzero(won),
+        method,
+        schedule,
+    )
     with job.phase("storm"):
         answer: tuple[float, Array] = isolation.call(
             f"{STORM_MATRIX_MODULE}:reach", *arguments, tool="Storm", deadline=job.deadline, memory=np.inf
@@ -54,7 +60,6 @@ def baseline_value(job: Job, engine: str) -> float:
 def baseline_strategy(job: Job, engine: str) -> Machine:
     if engine == "storm-stock":
         textbook = Textbook(job.problem)
-        decisions = _stock(job, textbook, schedule=True).decisions
-        return translate_scheduler(textbook, decisions) if decisions else idle_machine(job.problem.environment)
+        return translate_scheduler(textbook, _stock(job, textbook, schedule=True).scheduler)
     policy = job.product.mdp.choice_start[:-1] + _matrix(job, engine, schedule=True)[1]
     return from_policy(job.product, policy, plan_tours(job.product, job.accepting, job.deadline, 1))

@@ -63,7 +63,9 @@ def read_suite(path: Path) -> list[Case]:
     for item in entries:
         entry = shapes.mapping(item, entries, "a benchmark", findings)
         shapes.known_keys(entry, ("name", "parameters", "expected", *_SOURCES, *_DEFAULTS), findings)
-        cases |= {case.key: case for case in _expand({**_DEFAULTS, **suite, **entry}, entry, path, findings, len(cases))}
+        cases |= {
+            case.key: case for case in _expand({**_DEFAULTS, **suite, **entry}, entry, path, findings, len(cases))
+        }
     findings.check()
     return list(cases.values())
 
@@ -90,12 +92,12 @@ def _expand(settings: Mapping[str, Any], entry: object, suite: Path, findings: F
     for engine in engines:
         if engine not in (*ENGINES, *BASELINES):
             findings.error(engine, f"unknown engine {quote(engine)}. {suggest(engine, [*ENGINES, *BASELINES])}")
-    tasks = [*map(str, shapes.names(settings["tasks"], entry, "`tasks`", findings))] or [None]
+    tasks: list[str | None] = [*map(str, shapes.names(settings["tasks"], entry, "`tasks`", findings))] or [None]
     grid = {
         str(name): [*map(_typed, shapes.names(values, name, f"the parameter {quote(name)}", findings))]
         for name, values in shapes.mapping(settings.get("parameters"), entry, "`parameters`", findings).items()
     }
-    count = math.prod(map(len, [*grid.values(), tasks, engines]))
+    count = math.prod(map(len, grid.values())) * len(tasks) * len(engines)
     if not count:
         findings.error(entry, "an empty list of engines or values leaves nothing to run. Fill it in.")
     if before + count > MAX_CASES:
@@ -105,11 +107,24 @@ def _expand(settings: Mapping[str, Any], entry: object, suite: Path, findings: F
         for key in ("timeout", "memory_gb", "precision")
     ]
     name = str(settings.get("name") or family or path.stem)
-    for *values, task, engine in itertools.product(*grid.values(), tasks, engines):
+    for values, task, engine in itertools.product(itertools.product(*grid.values()), tasks, engines):
         parameters = dict(zip(grid, values, strict=True))
         expected = _expected(settings.get("expected"), {**parameters, "task": task}, findings)
         timeout, memory, precision = limits
-        yield Case(name, str(path), family, parameters, task, str(engine), expected, timeout, memory, precision, files, contents)
+        yield Case(
+            name,
+            str(path),
+            family,
+            parameters,
+            task,
+            str(engine),
+            expected,
+            timeout,
+            memory,
+            precision,
+            files,
+            contents,
+        )
 
 
 def _typed(text: str) -> object:
@@ -145,7 +160,10 @@ def _dependencies(path: Path, depth: int = 0) -> dict[str, bytes]:
     elif path.suffix.lower() in (".yaml", ".yml", ".json") and depth < 2:
         with contextlib.suppress(BridgeError, AttributeError):
             document = read_document(path, Findings(str(path)))
-            names = [*(document.get(key) for key in ("motion", "observations", "image")), document.get("grid", {}).get("map")]
+            names = [
+                *(document.get(key) for key in ("motion", "observations", "image")),
+                document.get("grid", {}).get("map"),
+            ]
     files: dict[str, bytes] = {}
     for name in names:
         with contextlib.suppress(BridgeError):

@@ -48,14 +48,27 @@ def measure(case: Case, model: Path, root: Path) -> dict[str, Any]:
         row: dict[str, Any] = {"task": problem.task, "vertices": len(problem.environment.vertices)}
         if case.engine in ENGINES:
             result = solve_job(job, case.engine)
-            row |= {"value": result.probability, "lower": result.lower, "upper": result.upper, "note": " ".join(result.notes)}
-            row |= {"attained": result.probability, "expected_steps": result.expected_steps, "expected_cost": result.expected_cost}
+            row |= {
+                "value": result.probability,
+                "lower": result.lower,
+                "upper": result.upper,
+                "note": " ".join(result.notes),
+            }
+            row |= {
+                "attained": result.probability,
+                "expected_steps": result.expected_steps,
+                "expected_cost": result.expected_cost,
+            }
             row["status"] = "ok" if result.certified else "timed out" if job.search_deadline.passed else "not certified"
         else:
             row |= {"value": baseline_value(job, case.engine), "status": "ok"}
     if "product" in vars(job):
         mdp = job.product.mdp
-        row |= {"automaton_states": job.automaton.states, "product_states": mdp.states, "product_transitions": len(mdp.target)}
+        row |= {
+            "automaton_states": job.automaton.states,
+            "product_states": mdp.states,
+            "product_transitions": len(mdp.target),
+        }
     return row | {f"{phase}_seconds": seconds for phase, seconds in {"load": loading, **job.phases}.items()}
 
 

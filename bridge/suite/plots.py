@@ -35,5 +35,11 @@ def scaling_plot(table: pd.DataFrame, kind: str) -> bytes:
             axes.set(title=literal(str(name)), xlabel=literal(label), ylabel=column.replace("_", " "))
             if (size > 0).all() and (rows[column] > 0).any():
                 axes.set(xscale="log", yscale="log")
-    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=4, title="× marks a run with no good answer")
+    figure.legend(
+        list(lines.values()),
+        list(map(str, lines)),
+        loc="outside upper center",
+        ncols=4,
+        title="× marks a run with no good answer",
+    )
     return figure_bytes(figure, kind)

@@ -19,7 +19,10 @@ TEXT_COLUMNS = ("benchmark", "parameters", "task", "engine", "status")
 NUMBER_COLUMNS = (
     *("value", "lower", "upper", "attained", "expected", "error", "expected_steps", "expected_cost"),
     *("vertices", "automaton_states", "product_states", "product_transitions", "seconds", "peak_megabytes"),
-    *(f"{phase}_seconds" for phase in ("load", "automaton", "product", "graph", "search", "storm", "reference", "verify")),
+    *(
+        f"{phase}_seconds"
+        for phase in ("load", "automaton", "product", "graph", "search", "storm", "reference", "verify")
+    ),
 )
 _PACKAGES = ("ltl-bridge", "stormpy", "spottl", "numpy", "scipy")
 COLUMNS = (*TEXT_COLUMNS, *NUMBER_COLUMNS, "note", "versions", "run_id")
@@ -55,14 +58,18 @@ def blank_row(case: Case) -> dict[str, Any]:
 
 
 def run_case(case: Case, stop: threading.Event | None = None) -> dict[str, Any]:
-    row = blank_row(case) | {"versions": _versions()}
+    row: dict[str, Any] = blank_row(case) | {"versions": _versions()}
 
     def isolated(function: str, *arguments: object) -> Any:
         child, began = Child(stop), time.perf_counter()
         try:
             deadline = Deadline.after(case.timeout * 1.05 + _OVERTIME_SECONDS)
             return child.call(
-                f"bridge.suite.measuring:{function}", *arguments, tool="The run", deadline=deadline, memory=case.memory_gb * 2**30
+                f"bridge.suite.measuring:{function}",
+                *arguments,
+                tool="The run",
+                deadline=deadline,
+                memory=case.memory_gb * 2**30,
             )
         finally:
             if function == "measure":

@@ -27,7 +27,12 @@ _WORKER_SECONDS = 60
 
 
 def run_suite(
-    suite: Path, output: Path, jobs: int, cluster: str | None, plot: Path | None, progress: Callable[[int, int], None] | None
+    suite: Path,
+    output: Path,
+    jobs: int,
+    cluster: str | None,
+    plot: Path | None,
+    progress: Callable[[int, int], None] | None,
 ) -> pd.DataFrame:
     check_range("jobs", jobs, 1, 1024, "from 1 to 1024")
     if cluster and jobs != 1:
@@ -41,7 +46,9 @@ def run_suite(
         pending = [case for case in cases if case.key not in rows]
         report = progress or (lambda *_: None)
         report(len(cases) - len(pending), len(cases))
-        with contextlib.closing(_on_cluster(pending, cluster) if cluster and pending else _here(pending, jobs)) as finished:
+        with contextlib.closing(
+            _on_cluster(pending, cluster) if cluster and pending else _here(pending, jobs)
+        ) as finished:
             for done, row in enumerate(finished, len(cases) - len(pending) + 1):
                 rows[row["run_id"]] = row
                 write_atomically(output, csv_text(_table(list(rows.values()))))
@@ -119,7 +126,9 @@ def _on_cluster(cases: Sequence[Case], address: str) -> Generator[Row, None, Non
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
-            raise InputError(f"--cluster {address}: the scheduler has no worker. Start one with `dask worker`.") from None
+            raise InputError(
+                f"--cluster {address}: the scheduler has no worker. Start one with `dask worker`."
+            ) from None
         futures = {client.submit(run_case, case, pure=False): case for case in cases}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:

@@ -67,14 +67,21 @@ def test_elimination_solves_a_chain_that_defeats_lu():
 def test_a_probability_that_underflows_is_still_positive():
     names = [f"p{n}" for n in range(40)]
     problem = bridge.build(
-        task=f"G F ({' & '.join(names)})", initial="v", motion={"v": {"wait": "v"}}, observations={"v": dict.fromkeys(names, "1e-12")}
+        task=f"G F ({' & '.join(names)})",
+        initial="v",
+        motion={"v": {"wait": "v"}},
+        observations={"v": dict.fromkeys(names, "1e-12")},
     )
     assert bridge.solve(problem).lower == 1
 
 
 def test_exits_that_underflow_are_weighed_exactly():
     rare = Fraction(1, 10**400)
-    motion = {"v": {"try": {"v": 1 - 4 * rare, "goal": 3 * rare, "ditch": rare}}, "goal": {"wait": "goal"}, "ditch": {"wait": "ditch"}}
+    motion = {
+        "v": {"try": {"v": 1 - 4 * rare, "goal": 3 * rare, "ditch": rare}},
+        "goal": {"wait": "goal"},
+        "ditch": {"wait": "ditch"},
+    }
     solution = bridge.solve(bridge.build(task="F goal", initial="v", motion=motion, observations={"goal": "goal"}))
     assert solution.certified
     assert solution.lower <= 0.75 <= solution.upper
@@ -114,7 +121,9 @@ def test_end_components_are_those_of_the_definition(seed):
 
     rng = random.Random(seed)
     size = 6
-    actions = [[sorted(rng.sample(range(size), rng.randint(1, 2))) for _ in range(rng.randint(1, 2))] for _ in range(size)]
+    actions = [
+        [sorted(rng.sample(range(size), rng.randint(1, 2))) for _ in range(rng.randint(1, 2))] for _ in range(size)
+    ]
     flat = [to for own in actions for to in own]
     targets = np.concatenate(flat).astype(np.int32)
     mdp = Mdp(np.cumsum([0, *map(len, actions)]), np.cumsum([0, *map(len, flat)]), targets, np.ones(len(targets)))

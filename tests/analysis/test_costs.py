@@ -24,7 +24,9 @@ def priced_model(seed):
 def corners_of(points):
     def beaten(probability, cost):
         for (p1, c1), (p2, c2) in itertools.product(points - {(probability, cost)}, repeat=2):
-            if (c1 <= cost and p1 >= probability) or (c1 < cost < c2 and p1 + (p2 - p1) * (cost - c1) / (c2 - c1) >= probability):
+            if (c1 <= cost and p1 >= probability) or (
+                c1 < cost < c2 and p1 + (p2 - p1) * (cost - c1) / (c2 - c1) >= probability
+            ):
                 return True
         return False
 
@@ -90,7 +92,11 @@ def test_costs_by_region_steer_round_the_mud():
 
 @pytest.mark.parametrize("engine", ["storm", "reference"])
 def test_an_engine_that_cannot_optimise_cost_says_so(engine):
-    for problem, options in ((bridge.example("courier"), {}), (case("tie"), {"give_up": 0.1}), (case("round-robin", cycle="a"), {})):
+    for problem, options in (
+        (bridge.example("courier"), {}),
+        (case("tie"), {"give_up": 0.1}),
+        (case("round-robin", cycle="a"), {}),
+    ):
         assert "cannot optimise cost" in refusal(bridge.solve, problem, engine=engine, **options)
 
 
@@ -99,7 +105,8 @@ def test_cost_per_cycle_is_that_of_the_best_policy(seed):
     rng = random.Random(seed)
     vertices = [f"v{n}" for n in range(4)]
     motion = {
-        vertex: {"on": {vertices[position - 1]: Fraction(1)}} | {f"u{n}": random_distribution(rng, vertices) for n in range(2)}
+        vertex: {"on": {vertices[position - 1]: Fraction(1)}}
+        | {f"u{n}": random_distribution(rng, vertices) for n in range(2)}
         for position, vertex in enumerate(vertices)
     }
     costs = random_costs(rng, motion)
@@ -107,8 +114,13 @@ def test_cost_per_cycle_is_that_of_the_best_policy(seed):
     observations = {vertex: {"pickup": chance} for vertex, chance in sighting.items()}
     observations.setdefault("v0", {})["chore"] = 0.5
     task = "G F pickup & G F chore" if seed % 2 else "G F pickup"
-    problem = bridge.build(task=task, initial="v0", motion=motion, costs=costs, observations=observations, cycle="pickup")
-    solution, best = bridge.solve(problem, engine="folded", cycle_tolerance=0.05), oracles.best_cost_per_cycle(motion, costs, sighting)
+    problem = bridge.build(
+        task=task, initial="v0", motion=motion, costs=costs, observations=observations, cycle="pickup"
+    )
+    solution, best = (
+        bridge.solve(problem, engine="folded", cycle_tolerance=0.05),
+        oracles.best_cost_per_cycle(motion, costs, sighting),
+    )
     assert solution.certified and solution.probability == 1
     assert best * (1 - 1e-6) <= solution.cost_per_cycle_lower <= best
     assert best * (1 - 1e-9) <= solution.cost_per_cycle <= best * (1.05 if seed % 2 else 1 + 1e-9)
@@ -119,7 +131,9 @@ def test_a_chore_is_done_rarely_enough_to_meet_the_tolerance():
     motion = {"desk": {"work": "desk", "leave": "yard"}, "yard": {"back": "desk"}}
     costs = {"desk": {"work": 1, "leave": 4}, "yard": {"back": 4}}
     seen = {"desk": "pickup", "yard": "chore"}
-    problem = bridge.build(task="G F pickup & G F chore", initial="desk", motion=motion, costs=costs, observations=seen, cycle="pickup")
+    problem = bridge.build(
+        task="G F pickup & G F chore", initial="desk", motion=motion, costs=costs, observations=seen, cycle="pickup"
+    )
     solution = bridge.solve(problem)
     assert solution.cost_per_cycle_lower <= 1 < solution.cost_per_cycle <= 1.01
     robot, vertex, spent, cycles, at_chores = solution.strategy.controller(), "desk", 0, 0, []
@@ -128,7 +142,9 @@ def test_a_chore_is_done_rarely_enough_to_meet_the_tolerance():
         spent, vertex = spent + costs[vertex][action], motion[vertex][action]
         cycles += vertex == "desk"
         at_chores += [(spent, cycles)] if vertex == "yard" else []
-    assert (at_chores[2][0] - at_chores[1][0]) / (at_chores[2][1] - at_chores[1][1]) == pytest.approx(solution.cost_per_cycle)
+    assert (at_chores[2][0] - at_chores[1][0]) / (at_chores[2][1] - at_chores[1][1]) == pytest.approx(
+        solution.cost_per_cycle
+    )
 
 
 @pytest.mark.parametrize(
@@ -140,7 +156,9 @@ def test_the_best_component_is_chosen_but_not_at_the_price_of_probability(far, p
     motion |= {vertex: {"work": vertex} for vertex in ("fast", "middling", "ditch")}
     costs = {"slow": {"work": 10}, "fast": 2, "middling": 6, "road": 1000}
     seen = dict.fromkeys(["slow", "fast", "middling"], "pickup")
-    problem = bridge.build(task="G F pickup", initial="slow", motion=motion, costs=costs, observations=seen, cycle="pickup")
+    problem = bridge.build(
+        task="G F pickup", initial="slow", motion=motion, costs=costs, observations=seen, cycle="pickup"
+    )
     solution = bridge.solve(problem)
     assert solution.certified
     assert (solution.probability, solution.cost_per_cycle) == pytest.approx((probability, rate))
@@ -148,9 +166,13 @@ def test_the_best_component_is_chosen_but_not_at_the_price_of_probability(far, p
 
 
 def test_the_rate_is_an_expectation_over_successful_runs():
-    motion = {"gate": {"go": {"fast": 0.2, "slow": 0.6, "ditch": 0.2}}} | {v: {"work": v} for v in ("fast", "slow", "ditch")}
+    motion = {"gate": {"go": {"fast": 0.2, "slow": 0.6, "ditch": 0.2}}} | {
+        v: {"work": v} for v in ("fast", "slow", "ditch")
+    }
     seen = {"fast": {"pickup": 0.5}, "slow": {"pickup": 0.1}}
-    solution = bridge.solve(bridge.build(task="G F pickup", initial="gate", motion=motion, observations=seen, cycle="pickup"))
+    solution = bridge.solve(
+        bridge.build(task="G F pickup", initial="gate", motion=motion, observations=seen, cycle="pickup")
+    )
     assert solution.certified
     assert solution.cost_per_cycle == pytest.approx((0.2 * 2 + 0.6 * 10) / 0.8)
 

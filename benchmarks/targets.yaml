@@ -1,0 +1,19 @@
+# ltl-bridge alone, on the sizes that it is meant for, and at a tenth of them to show how it scales.
+engines: auto
+timeout: 400
+memory_gb: 8
+benchmarks:
+  - {example: surveillance, name: study, expected: 1}
+  - {model: ../tests/cases/haddad-monmege-100.yaml, expected: 7/10}
+  - {model: ../tests/cases/sensors-40.yaml, expected: 0.7405400022240315}
+  - {model: ../tests/cases/patrol-10.yaml, expected: 3/4}
+  - {model: ../tests/cases/hazard-10.yaml, expected: 0.6636796845266246}
+  - {model: ../tests/cases/hazard-20.yaml, expected: 0.67101759749}
+  - {model: ../tests/cases/hazard-40.yaml, expected: 0.67121386546}
+  - {model: cases/hazard-80.yaml, expected: 0.39245816691}
+  - {model: cases/hazard-160.yaml, expected: 0.6712149242}
+  - {family: "families.py:hazard_floor", parameters: {size: [50, 158, 500]}}
+  - {family: "families.py:surveillance", parameters: {size: [100, 316, 1000]}, expected: 1}
+  - {family: "families.py:warehouse", parameters: {size: [100, 316, 1000]}, expected: 1}
+  - {family: "families.py:corridor", parameters: {length: [10000, 100000, 1000000]}, expected: 81/91}
+  - {family: "families.py:ruin", parameters: {length: [10000, 100000]}, expected: 1/4}

@@ -1,0 +1,68 @@
+import sys
+from fractions import Fraction
+
+import networkx as nx
+import pytest
+
+import bridge
+from tests.support import case, refusal
+
+
+def corridor():
+    graph = nx.Graph(initial="hall", task="F goal")
+    graph.add_edge("hall", "Küche", probability=0.8, cost=2)
+    graph.add_edge("Küche", "lab")
+    graph.nodes["lab"]["observations"] = "goal"
+    return graph
+
+
+def test_an_edge_with_no_action_is_an_attempt_to_cross_it():
+    solution = bridge.solve(bridge.build(motion=corridor()))
+    assert solution.expected_cost == pytest.approx(2 / 0.8 + 1)
+    assert solution.strategy.controller().step("hall") == "Küche"
+
+
+def test_edges_with_actions_give_any_model(tmp_path):
+    graph = nx.MultiDiGraph()
+    for start, action, end, chance in [
+        *(("start", action, "start", 1.0) for action in ("wait", "wait_more")),
+        *(("start", "go", end, 0.5) for end in ("goal", "ditch")),
+        *((end, "wait", end, 1.0) for end in ("goal", "ditch")),
+    ]:
+        graph.add_edge(start, end, action=action, probability=chance)
+    graph.nodes["goal"]["observations"] = "{goal: 1}"
+    nx.write_graphml(graph, tmp_path / "tie.graphml")
+    assert bridge.load(tmp_path / "tie.graphml", task="F goal", initial="start").fingerprint == case("tie").fingerprint
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1"])
+def test_graphml_in_other_encodings(write, encoding):
+    text = f'<?xml version="1.0" encoding="{encoding.removesuffix("-sig")}"?>\r\n' + "\r\n".join(
+        nx.generate_graphml(corridor())
+    )
+    saved = write("map.graphml", text.replace("&#252;", "ü").replace("0.8", "80%").encode(encoding))
+    assert bridge.load(saved).fingerprint == bridge.build(motion=corridor()).fingerprint
+
+
+def test_defaults_apply_and_a_model_file_adds_observations(write):
+    write(
+        "map.graphml",
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+        '<key id="p" for="edge" attr.name="Probability" attr.type="double"><default>0.1</default></key>'
+        '<graph edgedefault="undirected"><node id="a"/><node id="b"/><edge source="a" target="b"/></graph></graphml>',
+    )
+    model = write("model.yaml", "task: X goal\ninitial: a\nmotion: map.graphml\nobservations: {b: {goal: 1/3}}")
+    assert bridge.solve(bridge.load(model), exact=True).exact == Fraction(1, 30)
+
+
+def test_faulty_graphs(write):
+    assert "'b' has no action" in refusal(bridge.build, task="true", initial="a", motion=nx.DiGraph([("a", "b")]))
+    assert "line 1: not valid XML" in refusal(bridge.load, write("map.graphml", "<graphml>"))
+    assert "entities" in refusal(bridge.load, write("map.graphml", '<!DOCTYPE a [<!ENTITY b "c">]><a/>'))
+    with pytest.warns(bridge.Notice, match="weight"):
+        bridge.build(task="true", initial="a", motion=nx.Graph([("a", "b", {"weight": 2})]))
+
+
+def test_the_missing_extra_is_named(write, monkeypatch):
+    monkeypatch.setitem(sys.modules, "networkx", None)
+    assert "[graphs]" in refusal(bridge.load, write("map.graphml", "<graphml/>"))

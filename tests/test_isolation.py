@@ -1,0 +1,83 @@
+"""A child process never harms its caller, and never outlives it."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import bridge
+from bridge import isolation
+from bridge.deadline import Deadline
+from tests.support import CASES
+
+
+def call(function, *arguments, seconds=30):
+    return isolation.call(function, *arguments, tool="The tool", deadline=Deadline.after(seconds))
+
+
+def python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, check=False, **options
+    )
+
+
+def test_a_crash_and_a_stall_become_errors_and_the_next_call_works():
+    with pytest.raises(bridge.EngineError, match="segmentation fault"):
+        call("ctypes:string_at", 0)
+    stalled = call("os:getpid")
+    with pytest.raises(bridge.OutOfTimeError):
+        call("time:sleep", 60, seconds=0.2)
+    assert not psutil.pid_exists(stalled)
+    assert call("math:gcd", 12, 18) == 6
+
+
+def test_chatter_does_not_reach_the_caller(capfd):
+    assert call("os:write", 1, b"WARN chatter\n") == 13
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_script_needs_no_main_guard_and_leaves_nothing_behind(write, tmp_path):
+    write("work/numpy.py", "raise SystemExit('the working directory must not be imported from')")
+    script = write(
+        "script.py",
+        "import bridge, psutil\n"
+        f"print(round(bridge.solve(bridge.load({str(CASES / 'react.yaml')!r}), engine='storm').probability, 6))\n"
+        "print(psutil.Process().children(recursive=True))\n",
+    )
+    (tmp_path / "scratch").mkdir()
+    done = python(script, cwd=tmp_path / "work", env={**os.environ, "TMPDIR": str(tmp_path / "scratch")})
+    assert (done.stdout, done.stderr) == ("0.82\n[]\n", "")
+    assert not list((tmp_path / "scratch").iterdir())
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_ending_the_command_ends_storm(ending, tmp_path):
+    command = [sys.executable, "-m", "bridge", "solve", CASES / "hazard-20.yaml", "--engine", "storm"]
+    with psutil.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        env={**os.environ, "TMPDIR": str(tmp_path)},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while not (children := [child for child in process.children() if child.cpu_times().user > 1.5]):
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.send_signal(ending)
+        assert b"Traceback" not in process.communicate()[1]
+    _, alive = psutil.wait_procs(children, timeout=2)
+    assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+
+
+def test_without_spot_storm_and_export_work_and_the_rest_says_what_to_install(write, tmp_path):
+    write("hidden/spot.py", "raise ImportError('no Spot here')")
+    options = {"env": {**os.environ, "PYTHONPATH": str(tmp_path / "hidden")}, "cwd": tmp_path}
+    for engine in ("storm", "auto"):
+        solved = python("-m", "bridge", "solve", CASES / "react.yaml", "--engine", engine, "--json", **options)
+        assert solved.returncode == 0 and '"probability": 0.82,' in solved.stdout
+    assert python("-m", "bridge", "export", CASES / "react.yaml", "-o", "m.prism", **options).returncode == 0
+    refused = python("-m", "bridge", "solve", CASES / "react.yaml", "--engine", "folded", **options)
+    assert refused.returncode == 2 and "pip install spottl" in refused.stderr
