@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from bridge.analysis.graph import adjacency, end_components
+from bridge.analysis.components import end_components, merging
+from bridge.analysis.graph import adjacency
 from bridge.analysis.iteration import iterate
 from bridge.analysis.linear import Elimination, Solver
 from bridge.analysis.process import Process, collapse
@@ -109,7 +110,7 @@ def _merged(problem: Reachability, estimate: Array, threshold: float, deadline: 
     component, _ = end_components(process.mdp, ~mask_of(process.mdp.choices, []), deadline)
     if (component < 0).all():
         return process
-    label = np.where(component < 0, np.arange(len(component)), len(component) + component)[process.block]
+    label = merging(component)[process.block]
     return collapse(mdp, problem.sure, problem.lost, label=label)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from bridge.analysis.graph import adjacency, breadth_first, can_reach, sparse_rows
+from bridge.analysis.graph import Matrix, adjacency, breadth_first, can_reach, sparse_rows
 from bridge.analysis.linear import Solver, UnsolvableError, factorise, factorise_if_accurate
 from bridge.analysis.process import Process
 from bridge.arrays import Array, group_of_items, mask_of
@@ -24,8 +24,8 @@ class Evaluated(NamedTuple):
     policy: Array
     values: Array
     solve: Solver
-    improvable: int
-    """How many states have a better choice."""
+    gains: Array
+    """For each state: what its best choice would gain in one step, or 0."""
 
 
 class Sweeps:
@@ -97,40 +97,57 @@ def heading_for_goal(process: Process, distance: Array, worth: Array) -> Array:
     return keep_proper(process, process.best(worth), policy)
 
 
+def _solver(chain: Matrix) -> Solver:
+    try:
+        return factorise_if_accurate(chain)
+    except UnsolvableError:  # A leak is enough to point a hopelessly slow policy towards a better one.
+        return factorise(chain, _RESCUE_LEAK)
+
+
+def _refined(process: Process, policy: Array, solve: Solver, reward: Array) -> Array:
+    """As differences, the residual does not inherit the rounding of the rows' sums."""
+    chain, values = process.matrix[policy], solve(reward)
+    source = group_of_items(chain.indptr)
+    drift = np.bincount(source, chain.data * (values[chain.indices] - values[source]), process.size)
+    refined: Array = values + solve(reward + drift - process.ends[:, policy].sum(axis=0) * values)
+    return refined
+
+
 def iterate(
-    process: Process, reward: Array, policy: Array, tolerance: Array | float, deadline: Deadline
+    process: Process,
+    reward: Array,
+    policy: Array,
+    tolerance: Array | float,
+    deadline: Deadline,
+    solve: Solver | None = None,
 ) -> Iterator[Evaluated]:
-    """Better and better policies from a proper one, until no choice gains more than its tolerance."""
+    """Better and better policies from a proper one, until no choice gains more than its tolerance.
+
+    `solve` is the first policy's solver, if the caller has it.
+    """
     matrix, sweeps = process.matrix, None
     tolerance = np.broadcast_to(tolerance, reward.shape)
 
-    def improved(values: Array) -> Array:
+    def improved(values: Array) -> tuple[Array, Array]:
         worth = reward + matrix @ values
         best = process.best(worth)
         noise = _NOISE * (np.abs(worth[best]) + np.abs(values) + np.abs(reward[best]))
-        return np.where(worth[best] - worth[policy] > tolerance[best] + noise, best, policy)
+        gains = worth[best] - worth[policy]
+        better = gains > tolerance[best] + noise
+        return np.where(better, best, policy), np.where(better, gains, 0)
 
     seen = set()
     for _ in range(_MAX_ITERATIONS):
-        chain = matrix[policy]
-        try:
-            solve = factorise_if_accurate(chain)
-            values = solve(reward[policy])
-            # As differences, the residual does not inherit the rounding of the rows' sums.
-            spread = chain.data * (values[chain.indices] - values[group_of_items(chain.indptr)])
-            drift = np.bincount(group_of_items(chain.indptr), spread, process.size)
-            values += solve(reward[policy] + drift - process.ends[:, policy].sum(axis=0) * values)
-        except UnsolvableError:
-            solve = factorise(chain, _RESCUE_LEAK)
-            values = solve(reward[policy])
-        greedy = improved(values)
-        yield Evaluated(policy, values, solve, int((greedy != policy).sum()))
-        del solve
+        solve = solve or _solver(matrix[policy])
+        values = _refined(process, policy, solve, reward[policy])
+        greedy, gains = improved(values)
+        yield Evaluated(policy, values, solve, gains)
+        solve = None
         seen.add(hash(policy.tobytes()))
         if np.array_equal(greedy, policy) or deadline.passed:
             return
         sweeps = sweeps or Sweeps(process, reward)
-        swept = improved(sweeps(values, int(np.clip(process.size**0.5 / 4, 8, 120)), deadline))
+        swept, _ = improved(sweeps(values, int(np.clip(process.size**0.5 / 4, 8, 120)), deadline))
         policy = keep_proper(process, greedy if np.array_equal(swept, policy) else swept, policy)
         if hash(policy.tobytes()) in seen:
             return

@@ -1,18 +1,21 @@
 """Solves x = b + P x for a Markov chain that is sure to end."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import gcrotmk, splu
 
-from bridge.analysis.graph import Matrix
+from bridge.analysis.graph import Matrix, strong_components
 from bridge.arrays import Array
 from bridge.deadline import Deadline
 
 Solver = Callable[[Array], Array]
 
-WELL_CONDITIONED_STEPS = 1e11
+_WELL_CONDITIONED_STEPS = 1e11
+_SMALL_STATES = 3_000
 _MAX_ELIMINATION_WORK = 200_000_000
 
 
@@ -22,16 +25,78 @@ class UnsolvableError(ArithmeticError):
 
 def factorise(chain: Matrix, leak: float = 0.0) -> Solver:
     """Sparse LU. Its error grows with the expected number of steps, which `leak` caps."""
+    if chain.shape[0] <= _SMALL_STATES:
+        return _lu(chain, leak)
+    label = strong_components(chain)
+    if _fills_in(chain, label):
+        return _iterative(chain, leak)
+    late = _closed_half(chain, label)
+    if late is None:
+        return _lu(chain, leak)
+    early_rows = chain[~late]
+    onward = early_rows[:, late]
+    with ThreadPoolExecutor(1) as helper:  # SuperLU releases the interpreter's lock.
+        pending = helper.submit(_lu, chain[late][:, late], leak)
+        solve_early, solve_late = _lu(early_rows[:, ~late], leak), pending.result()
+
+    def solve(right: Array) -> Array:
+        values = np.empty(len(right))
+        values[late] = solve_late(right[late])
+        values[~late] = solve_early(right[~late] + onward @ values[late])
+        return values
+
+    return solve
+
+
+def _fills_in(chain: Matrix, label: Array) -> bool:
+    """Whether a breadth-first search has a far wider front than it has on a map. LU's time is its cube."""
+    sizes = np.bincount(label)
+    order, parent = csgraph.breadth_first_order(chain, int((label == sizes.argmax()).argmax()))
+    order = order[label[order] == sizes.argmax()]
+    position = np.zeros(len(label), dtype=np.int64)
+    position[order] = np.arange(len(order))
+    front = (position[order[1:]] - position[parent[order[1:]]]).max(initial=0)
+    return bool(front > max(500, 6 * len(order) ** 0.5))
+
+
+def _iterative(chain: Matrix, leak: float) -> Solver:
+    """A chain that is this well connected mixes quickly, which suits a Krylov method."""
+    system = sparse.eye_array(chain.shape[0], format="csr") * (1 + leak) - chain
+    direct: list[Solver] = []
+
+    def solve(right: Array) -> Array:
+        if not direct:
+            scale = np.abs(right).max() or 1.0
+            values, failed = gcrotmk(system, right / scale, rtol=1e-10, maxiter=100)
+            if not failed:
+                return np.asarray(values * scale)
+            direct.append(_lu(chain, leak))
+        return direct[0](right)
+
+    return solve
+
+
+def _closed_half(chain: Matrix, label: Array) -> Array | None:
+    """About half of the states, which the chain never leaves for the others: the later stages of a task."""
+    share = np.cumsum(np.bincount(label)) / len(label)
+    cut = int(np.abs(share - 0.5).argmin())
+    late: Array = label <= cut  # SciPy numbers the components from the last, but does not promise to.
+    return late if 0.2 < share[cut] < 0.8 and late[chain[late].indices].all() else None
+
+
+def _lu(chain: Matrix, leak: float) -> Solver:
     system = (sparse.eye_array(chain.shape[0], format="csr") * (1 + leak) - chain).tocsc()
+    degree = (np.diff(system.indptr) + np.diff(chain.indptr)).astype(float)
+    has_hubs = degree @ degree > 300 * degree.sum()  # Minimum degree takes quadratic time on those.
     try:
         # The matrix is diagonally dominant, so pivoting would only spoil the ordering.
         factors = splu(
             system,
-            permc_spec="MMD_AT_PLUS_A",
+            permc_spec="COLAMD" if has_hubs else "MMD_AT_PLUS_A",
             diag_pivot_thresh=0,
             panel_size=2,
             relax=1,
-            options={"SymmetricMode": True},
+            options={"SymmetricMode": not has_hubs, "Equil": False},
         )
     except RuntimeError:
         raise UnsolvableError from None
@@ -42,7 +107,7 @@ def factorise(chain: Matrix, leak: float = 0.0) -> Solver:
 def factorise_if_accurate(chain: Matrix, leak: float = 0.0) -> Solver:
     solve = factorise(chain, leak)
     steps = solve(np.ones(chain.shape[0]))
-    if not ((steps > 0.5) & (steps < WELL_CONDITIONED_STEPS)).all():
+    if not ((steps > 0.5) & (steps < _WELL_CONDITIONED_STEPS)).all():
         raise UnsolvableError
     return solve
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from bridge.analysis.certificates import upper_bound
 from bridge.analysis.iteration import (
+    Evaluated,
     any_proper_policy,
     cheapest_policy,
     distances,
@@ -37,6 +38,8 @@ WarmStart = Callable[[Process, Array, Array], Array | None]
 _PRICES = (1e-6, 1e-9, 1e-12, 1e-15, 0.0)
 _MERGE_THRESHOLDS = (1e-10, 0.0, 1e-8, 1e-12)
 EXHAUSTIVE_STATES = 5_000
+_IMPROVING_SHARE = 0.8
+"""Of the time. The rest is for the upper bound."""
 _ROUGH_STATES = 30_000
 MAX_RELATIVE_LOSS = 1e-3
 
@@ -75,6 +78,7 @@ class Search:
     ) -> None:
         self.problem, self.deadline, self.thorough = problem, deadline, thorough
         self._progress, self._warm_start = progress, warm_start
+        self._latest: Evaluated | None = None
         self.corners: list[Corner] = []
         self.upper = 0.0 if problem.lost[START] else 1.0
 
@@ -108,14 +112,17 @@ class Search:
             return
         unit = float(np.median(problem.cost[problem.cost > 0])) if problem.cost.any() else 1.0
         policy = self._seed(_PRICES[0] / unit)
+        large = self.process.size > EXHAUSTIVE_STATES
+        improving = self.deadline.at_most(_IMPROVING_SHARE * self.deadline.remaining)
         for price in _PRICES:
-            corner, estimate = self.optimise(price / unit, policy)
+            corner, estimate = self.optimise(price / unit, policy, improving)
             policy = corner.policy
-            large = self.process.size > EXHAUSTIVE_STATES
-            # The bound's own iteration is slow to finish what a high price left undone.
-            if large and price > min(1e-12, precision * 1e-4) and not self.deadline.passed:
-                continue
-            for threshold in _MERGE_THRESHOLDS if price <= 1e-12 else _MERGE_THRESHOLDS[:1]:
+            thresholds: tuple[float, ...] = _MERGE_THRESHOLDS if price <= 1e-12 else _MERGE_THRESHOLDS[:1]
+            if large and price > 1e-12:
+                # A high price gives a coarse bound, which is worth its time only if no better is to come.
+                # It leaves neighbours on a plateau up to about a hundred steps' worth apart.
+                thresholds = (100 * price,) if improving.passed or precision >= 1e5 * price else ()
+            for threshold in thresholds:
                 self._report("proving the upper bound")
                 try:
                     bound = upper_bound(problem, estimate, threshold, self.upper, self.deadline)
@@ -124,7 +131,7 @@ class Search:
                 self.upper = min(self.upper, bound)
                 if self.upper - self.best.probability <= min(precision / 10, MAX_RELATIVE_LOSS * self.upper):
                     return
-            if self.deadline.passed or (large and self.upper - self.best.probability <= precision * 0.9):
+            if improving.passed or (large and self.upper - self.best.probability <= precision * 0.9):
                 return
 
     def _seed(self, price: float) -> Array:
@@ -144,7 +151,7 @@ class Search:
         lifted[self.process.block < self.process.size] = self.process.origin[policy]
         return lifted
 
-    def optimise(self, price: float, start: Array) -> tuple[Corner, Array]:
+    def optimise(self, price: float, start: Array, deadline: Deadline | None = None) -> tuple[Corner, Array]:
         """The best policy at this price, and its probabilities. An infinite price asks for cost alone."""
         process, cost = self.process, self._cost
         prize, charge = (0.0, cost) if price == np.inf else (1.0, price * cost)
@@ -152,13 +159,17 @@ class Search:
         accuracy = 1e-9 if process.size <= EXHAUSTIVE_STATES else 1e-3 if self.thorough else 1e-2
         rough = process.size > _ROUGH_STATES and not self.thorough
         origin = process.block[START]
-        for step in iterate(process, prize * process.ends[1] - charge, policy, accuracy * charge, self.deadline):
+        known = self._latest.solve if self._latest and np.array_equal(self._latest.policy, policy) else None
+        reward = prize * process.ends[1] - charge
+        for step in iterate(process, reward, policy, accuracy * charge, deadline or self.deadline, known):
+            self._latest = step
             policy, spent = step.policy, step.solve(cost[step.policy])
             chances = np.clip(step.values + price * spent if prize else step.solve(process.ends[1][policy]), 0, 1)
             if prize and price * spent[origin] > chances[origin]:  # The sum above has cancelled.
                 chances = np.clip(step.solve(process.ends[1][policy]), 0, 1)
             self._report("improving the strategy", float(chances[origin]))
-            if rough and step.improvable < process.size / 500:
+            # A few small gains do not pay for another factorisation of a large model.
+            if rough and np.mean(step.gains > 0) < 0.002 and (step.gains < 100 * charge[policy]).all():
                 break
         self.corners.append(Corner(self._lift(policy), float(chances[origin]), float(spent[origin])))
         return self.corners[-1], process.lift(chances)

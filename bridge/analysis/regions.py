@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bridge.analysis.graph import adjacency, almost_surely, can_reach, end_components, strong_components
+from bridge.analysis.components import almost_surely, end_components
+from bridge.analysis.graph import adjacency, can_reach, strong_components
 from bridge.analysis.product import WON, Product
 from bridge.arrays import Array, mask_of
 from bridge.deadline import Deadline

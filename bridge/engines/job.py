@@ -124,6 +124,10 @@ class Job:
         """Leaves time to verify, which costs about as much as the product did."""
         return Deadline(self.deadline.end - 3 * self.phases.get("product", 0.0))
 
+    @property
+    def short_of_time(self) -> bool:
+        return self.search_deadline.remaining < 0.25 * (self.options.timeout or DEFAULT_TIMEOUT)
+
     @cached_property
     def search(self) -> Search:
         reach = self.reach

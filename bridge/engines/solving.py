@@ -29,7 +29,8 @@ from bridge.model.sensing import sense, textbook_size
 _AUTO_STORM_SECONDS = 0.3
 _AUTO_STORM_STATES = 300
 _AUTO_STORM_TRANSITIONS = 10_000
-_AUTO_STORM_MARKS = 5
+_AUTO_STORM_GOALS = 5
+"""Storm's automaton doubles with each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +143,7 @@ class Solver:
     def _why_not_storm(self) -> str:
         job = self.job
         environment = job.problem.environment
-        if len(environment.vertices) <= _AUTO_STORM_STATES and job.automaton.marks <= _AUTO_STORM_MARKS:
+        if len(environment.vertices) <= _AUTO_STORM_STATES and job.problem.task.count("(F ") <= _AUTO_STORM_GOALS:
             states, transitions = textbook_size(environment, sense(environment, job.problem.formula.propositions()))
             if states <= _AUTO_STORM_STATES and transitions <= _AUTO_STORM_TRANSITIONS:
                 return "No time was left." if job.deadline.passed else ""
@@ -152,7 +153,7 @@ class Solver:
         job, found = self.job, attempt.assessment
         if attempt.candidate is None:
             machine, (lower, upper) = idle_machine(job.problem.environment), (0.0, 1.0)
-            shortfall = f"{attempt.error} The strategy is a placeholder that was not evaluated: all that is known is probability ≥ 0."
+            shortfall = f"{attempt.error} The strategy is a placeholder, and 0 is only the least that it attains."
         else:
             machine, (lower, upper) = attempt.candidate.machine, self.bounds(attempt)
             shortfall = self._shortfall(attempt, lower, upper)
@@ -190,7 +191,7 @@ class Solver:
         job, found = self.job, attempt.assessment
         options = job.options
         if upper - lower > options.precision or not self._within_precision(found, upper):
-            mend = "Time ran out: raise --timeout." if job.search_deadline.passed else ""
+            mend = "Time ran out: raise --timeout." if job.short_of_time else ""
             mend = mend or (
                 "Try --exact, or a coarser --precision." if attempt.run.engine == "folded" else "Try --engine folded."
             )

@@ -43,7 +43,7 @@ def encode_product(problem: Problem, product: Product, won: Array, lost: Array, 
     return Program(
         kind="dtmc" if closed else "mdp",
         notes=[
-            f"The {'closed loop of a strategy on' if closed else 'folded product for'} {problem.name}, written by ltl-bridge.",
+            f"The {'closed loop' if closed else 'folded product'} for {problem.name}, written by ltl-bridge.",
             f"Task: {problem.task}",
             "Observations are summed into the moves of the task's automaton.",
         ],

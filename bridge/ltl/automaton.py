@@ -12,7 +12,7 @@ from bridge.ltl.formula import Formula
 
 MAX_STATES = 20_000
 MAX_EDGES = 300_000
-MAX_TRANSLATION_SECONDS = 30
+MAX_TRANSLATION_SECONDS = 20
 MAX_TRANSLATION_BYTES = 2 << 30
 SPOT_MODULE = "bridge.ltl.spot_translation"
 TOO_COMPLEX = "Split the task, or use fewer goals and nested temporal operators."

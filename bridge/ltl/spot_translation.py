@@ -23,6 +23,8 @@ except ImportError:
         "`conda install -c conda-forge spot` elsewhere. `export` and `--engine storm` work without it."
     ) from None
 
+_MOST_MARKED_GOALS = 8
+
 sys.setrecursionlimit(20_000)  # One level for each proposition.
 
 
@@ -36,14 +38,44 @@ def _to_spot(formula: Formula, order: Sequence[str]) -> Any:
     return spot.formula(to_text(formula, lambda name: f"p{number[name]}"))
 
 
+def _split_goals(formula: Any) -> tuple[list[Any], Any]:
+    """The Boolean goals of the conjuncts `G F goal`, if they are many, and the rest of the formula."""
+    goals, rest = [], []
+    for part in formula if formula.kindstr() == "And" else [formula]:
+        inner = part[0] if part.kindstr() == "G" else None
+        for piece in [] if inner is None else inner if inner.kindstr() == "And" else [inner]:
+            if piece.kindstr() == "F" and piece[0].is_boolean():
+                goals.append(piece[0])
+            else:
+                rest.append(spot.formula.G(piece))
+        if inner is None:
+            rest.append(part)
+    return (goals, spot.formula.And(rest)) if len(goals) > _MOST_MARKED_GOALS else ([], formula)
+
+
+def _in_turn(goals: Sequence[Any], graph: Any) -> Any:
+    """Waits for each goal in turn: k states, where a mark for each goal would take 2^k edges."""
+    graph.set_buchi()
+    graph.new_states(len(goals))
+    graph.set_init_state(0)
+    for state, goal in enumerate(goals):
+        seen = spot.formula_to_bdd(goal, graph.get_dict(), graph)
+        graph.new_edge(state, state, buddy.bdd_not(seen))
+        graph.new_edge(state, (state + 1) % len(goals), seen, [0] if state + 1 == len(goals) else [])
+    return graph
+
+
 def _translate(formula: Formula, order: Sequence[str], rabin: bool) -> tuple[Any, dict[int, int]]:
     """The automaton, and the position in `order` of each BDD variable."""
     dictionary = spot.make_bdd_dict()
     holder = spot.make_twa_graph(dictionary)
     position = {holder.register_ap(f"p{number}"): number for number in range(len(order))}
+    whole = _to_spot(formula, order)
     try:
-        kind = "parity" if rabin else "generic"
-        result = spot.translate(_to_spot(formula, order), "deterministic", "complete", kind, dict=dictionary)
+        goals, rest = ([], whole) if rabin else _split_goals(whole)
+        result = spot.translate(rest, "deterministic", "complete", "parity" if rabin else "generic", dict=dictionary)
+        if goals:
+            result = spot.product(result, _in_turn(goals, holder))
     except RuntimeError as error:
         reason = str(error).splitlines()[0]
         raise TooLargeError(f"Spot cannot translate the task: {reason} {TOO_COMPLEX}") from None

@@ -1,6 +1,7 @@
 """What the report and the picture both show: the stages of the task, and a sample run."""
 
 import contextlib
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,9 +88,14 @@ class Scene:
             shown = possible[states] & (machine.tables[table] != UNPLANNED)
             if shown.any() and len(found) < min(_MOST_STAGES, max(1, MAX_STAGE_CELLS // len(states))):
                 found.setdefault((q, table), (memory, np.where(shown, chances[states], np.nan)))
-        shared = np.bincount([q for q, _ in found] or [0])
+        shared = Counter(self._remaining.get(q, q) for q, _ in found)
         return [
-            Stage(key, self._describe(key[0], memory if shared[key[0]] > 1 else None), chance, choices(memory))
+            Stage(
+                key,
+                self._describe(key[0], memory if shared[self._remaining.get(key[0], key[0])] > 1 else None),
+                chance,
+                choices(memory),
+            )
             for key, (memory, chance) in found.items()
         ]
 

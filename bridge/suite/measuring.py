@@ -59,7 +59,7 @@ def measure(case: Case, model: Path, root: Path) -> dict[str, Any]:
                 "expected_steps": result.expected_steps,
                 "expected_cost": result.expected_cost,
             }
-            row["status"] = "ok" if result.certified else "timed out" if job.search_deadline.passed else "not certified"
+            row["status"] = "ok" if result.certified else "timed out" if job.short_of_time else "not certified"
         else:
             row |= {"value": baseline_value(job, case.engine), "status": "ok"}
     if "product" in vars(job):

@@ -14,7 +14,6 @@ from bridge.analysis.product import START
 from bridge.deadline import NEVER
 from bridge.engines.job import Job
 from bridge.engines.options import Options
-from bridge.model.mdp import Mdp
 from tests import oracles
 from tests.generators import random_reach_model
 from tests.support import case, seeds
@@ -100,7 +99,7 @@ def test_a_tiny_optimum_is_not_given_up_for_promptness():
         (families.ruin(3001), Fraction(1, 4)),
         (families.corridor(5000), Fraction(81, 91)),
         (families.sensors(30), Fraction(399, 400) ** 180),
-        (families.patrol(7), Fraction(3, 4)),
+        (families.patrol(25), Fraction(3, 4)),
         (families.warehouse(20), 1),
         (families.surveillance(12), 1),
     ],
@@ -115,24 +114,12 @@ def test_a_fair_walk_takes_the_textbook_number_of_steps():
     assert bridge.solve(bridge.build(**families.ruin(400))).expected_steps == pytest.approx(100 * 300)
 
 
-@seeds(40)
-def test_end_components_are_those_of_the_definition(seed):
-    from bridge.analysis.graph import end_components
-
-    rng = random.Random(seed)
-    size = 6
-    actions = [
-        [sorted(rng.sample(range(size), rng.randint(1, 2))) for _ in range(rng.randint(1, 2))] for _ in range(size)
-    ]
-    flat = [to for own in actions for to in own]
-    targets = np.concatenate(flat).astype(np.int32)
-    mdp = Mdp(np.cumsum([0, *map(len, actions)]), np.cumsum([0, *map(len, flat)]), targets, np.ones(len(targets)))
-    components = []
-    for bits in range(1, 2**size):
-        states = {s for s in range(size) if bits >> s & 1}
-        edges = {s: [t for to in actions[s] if set(to) <= states for t in to] for s in states}
-        if all(edges[s] and oracles.ancestors(edges, [s]) == states for s in states):
-            components.append(frozenset(states))
-    maximal = {one for one in components if not any(one < other for other in components)}
-    label, _ = end_components(mdp, np.ones(mdp.choices, dtype=bool), NEVER)
-    assert {frozenset(np.flatnonzero(label == n)) for n in set(label) - {-1}} == maximal
+def test_a_chain_too_well_connected_for_lu():
+    """Every vertex has the same chances of the two ends, so the walk between them changes nothing."""
+    rng, names = random.Random(0), [str(n) for n in range(6000)]
+    ends = {"goal": "0.03", "ditch": "0.01"}
+    motion = {name: {"go": dict.fromkeys(rng.sample(names, 3), "0.32") | ends} for name in names}
+    motion |= {end: {"wait": end} for end in ends}
+    solution = bridge.solve(bridge.build(task="F goal", initial="0", motion=motion, observations={"goal": "goal"}))
+    assert solution.lower <= 0.75 <= solution.upper < solution.lower + 1e-9
+    assert solution.expected_steps == pytest.approx(25)

@@ -167,7 +167,7 @@ def test_identifiers_and_numbers():
 def test_a_users_template_can_extend_ours(write, tmp_path):
     template = write(
         "mine.j2",
-        '{% extends "model.prism.j2" %}{% block extra %}// {{ vertices[1].observations | length }} sets\n{% endblock %}',
+        '{% extends "model.prism.j2" %}{% block extra %}// {{ vertices[1].observations|length }} sets\n{% endblock %}',
     )
     bridge.write_export(case("react"), tmp_path / "model.prism", template=template)
     assert (tmp_path / "model.prism").read_text().endswith("// 2 sets\n")

@@ -49,6 +49,9 @@ def read(automaton, state, word):
 def test_automata_accept_exactly_the_words_that_satisfy_the_formula(seed, rabin):
     rng = random.Random(seed)
     formula = random_formula(rng, 4)
+    if seed % 10 == 0 and not rabin:  # Many goals get an automaton of another shape.
+        for pair in itertools.product(NAMES, [("!", name) for name in NAMES]):
+            formula = ("&", formula, ("G", ("F", ("|", pair[0], ("&", pair[1], rng.choice(NAMES))))))
     automaton = automata.translate(parse(written(formula), NAMES), NEVER, rabin=rabin, first=rng.sample(NAMES, 2))
     assert not rabin or all(len(clause.recur) <= 1 for clause in automaton.clauses)
     for prefix, loop in lassos(rng):

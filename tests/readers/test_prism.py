@@ -56,7 +56,8 @@ def test_a_dtmc(write):
 
 def test_a_model_file_adds_uncertain_observations(write):
     write("walk.nm", WALK)
-    model = "task: '!hazard U goal'\nmotion: walk.nm\nconstants: {N: 2}\nobservations:\n  s=2: {hazard: 1}\n  s=1,tired=false: {hazard: 0.1}\n"
+    model = "task: '!hazard U goal'\nmotion: walk.nm\nconstants: {N: 2}\nobservations:\n"
+    model += "  s=2: {hazard: 1}\n  s=1,tired=false: {hazard: 0.1}\n"
     assert optimum(write("model.yaml", model)) == Fraction(9, 20)
 
 

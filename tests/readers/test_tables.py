@@ -50,7 +50,8 @@ def test_tables_as_people_save_them(load, form):
 
 
 def test_counts_become_exact_frequencies_and_repeats_add_up(load):
-    counts = "vertex,action,next,count\nNA,go,007,5\n007,wait,007,9\nNA,go,Küche,2\nNA,go,NA,0\nNA,go,007,3\nKüche,wait,Küche,1\n"
+    counts = "vertex,action,next,count\nNA,go,007,5\n007,wait,007,9\n"
+    counts += "NA,go,Küche,2\nNA,go,NA,0\nNA,go,007,3\nKüche,wait,Küche,1\n"
     problem = load(counts)
     assert problem.fingerprint == INLINE.fingerprint
     assert bridge.solve(problem, exact=True).exact == Fraction(2, 5)

@@ -104,7 +104,8 @@ def test_the_page_draws_steps_and_switches_stage(name, tmp_path):
         path,
         """
         byId("next").click(); byId("next").click(); byId("next").click(); byId("back").click();
-        const before = canvas.toDataURL(), row = [...document.querySelector("tr.now").cells].map((cell) => cell.textContent);
+        const before = canvas.toDataURL();
+        const row = [...document.querySelector("tr.now").cells].map((cell) => cell.textContent);
         byId("stage").selectedIndex = 1; byId("stage").dispatchEvent(new Event("change"));
         const changed = before !== canvas.toDataURL();
         for (const id of ["zoom-in", "zoom-out", "fit", "play", "play"]) byId(id).click();
