@@ -112,7 +112,7 @@ def crosscheck(
 
 
 def trade_off(
-    problem: Problem, *, points: int = 25, precision: float = Options.precision, timeout: float | None = None
+    problem: Problem, *, points: int = 100, precision: float = Options.precision, timeout: float | None = None
 ) -> list[TradeOff]:
     """At most `points` corners of the curve between probability and expected cost, cheapest first."""
     from bridge.engines import curve

@@ -52,6 +52,7 @@ class Corner:
     """One choice for each state of the product."""
     probability: float
     cost: float
+    price: float = 0.0
 
 
 def cheapest_among(mdp: Mdp, cost: Array, allowed: Array, ends: Array, deadline: Deadline, effort: float) -> Array:
@@ -171,7 +172,7 @@ class Search:
             # A few small gains do not pay for another factorisation of a large model.
             if rough and np.mean(step.gains > 0) < 0.002 and (step.gains < 100 * charge[policy]).all():
                 break
-        self.corners.append(Corner(self._lift(policy), float(chances[origin]), float(spent[origin])))
+        self.corners.append(Corner(self._lift(policy), float(chances[origin]), float(spent[origin]), price))
         return self.corners[-1], process.lift(chances)
 
     def add_cheapest_corner(self) -> None:

@@ -53,18 +53,27 @@ def cheapest_within(search: Search, loss: float, *, deliberate: bool) -> Corner:
         return search.best
     small = search.process.size <= EXHAUSTIVE_STATES
     rounds = _MOST_ROUNDS if small or search.thorough else min(2, _PROMPTNESS_BUDGET // search.process.size)
-    if rounds and all(corner.probability >= floor for corner in search.corners):
+
+    def cheapest() -> Corner:
+        return min((corner for corner in search.corners if corner.probability >= floor), key=_order)
+
+    def close_enough() -> bool:
+        """No policy beats a corner at its own price, so what is left to spend can save only so much."""
+        corner, tolerance = cheapest(), 0.002 if search.thorough else 0.02
+        return not small and corner.probability - floor < corner.price * corner.cost * tolerance
+
+    if rounds and not close_enough() and all(corner.probability >= floor for corner in search.corners):
         search.add_cheapest_corner()
     for _ in range(rounds):
         hull = _hull(search.corners)
         # Where the cheapest corner will do, an equally cheap one may still be likelier.
         first = max(1, sum(corner.probability < floor for corner in hull))
-        if first >= len(hull) or search.deadline.passed:
+        if first >= len(hull) or close_enough() or search.deadline.passed:
             break
         cheap, dear = hull[first - 1 : first + 1]
         if (not small and dear.cost < 1.002 * cheap.cost) or not _look_between(search, cheap, dear):
             break
-    return min((corner for corner in search.corners if corner.probability >= floor), key=_order)
+    return cheapest()
 
 
 def whole_curve(search: Search, most: int) -> tuple[list[Corner], bool]:

@@ -17,6 +17,8 @@ from bridge.report import summary
 from bridge.report.figures import picture_format
 from bridge.strategy.protocol import answers
 
+_REPORT_CORNERS = 25
+
 
 def simulate(
     model: shared.Model,
@@ -83,7 +85,11 @@ def report(
         solution = bridge.solve(problem, precision=precision, timeout=timeout, give_up=give_up, progress=progress)
         show("drawing")
         if as_page:
-            curve = bridge.trade_off(problem, precision=precision, timeout=timeout) if tradeoff else []
+            curve = (
+                bridge.trade_off(problem, points=_REPORT_CORNERS, precision=precision, timeout=timeout)
+                if tradeoff
+                else []
+            )
             solution.save_report(save_to, trade_off=curve, seed=seed)
         else:
             solution.save_picture(save_to, stage=stage, seed=seed)

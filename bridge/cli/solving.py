@@ -146,7 +146,7 @@ def _checker_row(run: bridge.Run) -> tuple[str, ...]:
 def tradeoff(
     model: shared.Model,
     task: shared.Task = None,
-    points: Annotated[int, typer.Option(help="The most corners to list.")] = 25,
+    points: Annotated[int, typer.Option(help="The most corners to list.")] = 100,
     precision: shared.Precision = Options.precision,
     timeout: shared.Timeout = None,
     initial: shared.Initial = None,

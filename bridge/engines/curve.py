@@ -44,7 +44,7 @@ def trade_off(problem: Problem, points: int, options: Options, progress: Progres
                 )
             )
     if not complete:
-        mend = "--timeout" if search.deadline.passed else "--points"
+        mend = "--timeout" if search.deadline.passed else "--points in `tradeoff`"
         warnings.warn(f"The curve may have more corners than these {len(curve)}. Raise {mend}.", Notice, stacklevel=3)
     if search.upper - curve[-1].probability > options.precision:
         warnings.warn(

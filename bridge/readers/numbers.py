@@ -38,6 +38,8 @@ def _number(value: object) -> Ratio:
 
 
 def probability(value: object) -> Ratio:
+    if type(value) is str and value[:2] == "0." and len(value) < 30 and (digits := value[2:]).isdecimal():
+        return int(digits), 10 ** len(digits)  # A shortcut for tables with a million different values.
     top, bottom = _number("1" if value is True else "0" if value is False else value)
     if not 0 <= top <= bottom:
         raise ValueError(f"is {quote(value)}, which is outside [0, 1]. For a percentage, add %.")

@@ -25,6 +25,7 @@ from bridge.storm.answers import BuiltModel
 MAX_BUILD_SECONDS = 120
 MAX_BUILD_BYTES = 4 << 30
 _UNNAMED = "step"
+_MODEL_TYPE = re.compile(r"\b([dc]tmc|(i|po)?mdp|p?o?pta|smg|probabilistic|nondeterministic|stochastic)\b|^\s*ma\b")
 
 
 def read_prism(path: Path, constants: Mapping[Any, Any], sections: Mapping[Any, Any], outer: Findings) -> Imported:
@@ -76,11 +77,12 @@ def read_prism(path: Path, constants: Mapping[Any, Any], sections: Mapping[Any, 
 
 
 def _build(path: Path, constants: Mapping[Any, Any], candidates: list[str]) -> BuiltModel:
+    text = read_text(path).replace("\xa0", " ")
     values = {str(name): str(value).lower() for name, value in constants.items()}
     try:
         built: BuiltModel = isolation.call(
             "bridge.storm.building:build",
-            read_text(path).replace("\xa0", " "),
+            text if _MODEL_TYPE.search(re.sub("//.*", "", text)) else f"mdp {text}",  # PRISM's default
             str(path),
             values,
             candidates,

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -118,7 +119,20 @@ def _read(source: Path | pd.DataFrame, what: str, required: Sequence[str], optio
     )
     findings.check()
     columns = {name: _rows(cells[headings.index(name)], kept) for name in wanted if name in headings}
+    for name in columns.keys() & {"action", "proposition"}:
+        _notice_lookalikes(name, columns[name], lines[kept], findings)
     return _Table(columns, lines[kept], findings)
+
+
+def _notice_lookalikes(heading: str, column: Column, lines: Array, findings: Findings) -> None:
+    """A misspelt vertex is an unknown one, but a misspelt action would quietly become a new action."""
+    first: dict[str, str] = {}
+    for code, name in enumerate(column.values):
+        other = first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if other != name:
+            line = Line(int(lines[(column.codes == code).argmax()]))
+            findings.notice(line, f"{quote(name)} and {quote(other)} are read as two {heading}s. Is one misspelt?")
+            return
 
 
 def _parse_csv(text: str, required: Sequence[str], findings: Findings) -> tuple[list[str], pd.DataFrame, Array]:
@@ -164,6 +178,8 @@ def _parse_csv(text: str, required: Sequence[str], findings: Findings) -> tuple[
 def _clean(series: "pd.Series[Any]") -> Column:
     codes, values = pd.factorize(series.to_numpy())
     texts = [value.strip(_PADDING) if type(value) is str else _text(value) for value in values]
+    if texts == values.tolist() and codes.min(initial=0) == 0:
+        return Column(texts, codes)
     distinct = Column.of([*texts, ""])  # Missing values have the code -1.
     return Column(distinct.values, distinct.codes[codes])
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from bridge.errors import InputError
@@ -43,6 +44,7 @@ def read_text(path: Path, declaration: bytes | None = None) -> str:
         ) from None
     if "\0" in text:
         raise InputError(f"{path}: this is a binary file. Save it as UTF-8 text (a workbook as CSV).")
+    text = unicodedata.normalize("NFC", text)  # An accent may be saved as a character of its own.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

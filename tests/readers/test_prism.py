@@ -49,6 +49,10 @@ def test_vertices_are_valuations_and_actions_are_made_distinct(write):
     assert set(problem.environment.motion.actions) == {"step", "step#2", "go", "go#2"}
 
 
+def test_a_model_with_no_type_is_an_mdp(write):
+    assert optimum(write("walk.nm", WALK.removeprefix("mdp")), task="F goal", constants={"N": 3}) == Fraction(1, 3)
+
+
 def test_a_dtmc(write):
     text = "dtmc\nmodule m\n s:[0..2];\n [a] s=0 -> (s'=1);\n [b] s=0 -> 0.5:(s'=1) + 0.5:(s'=2);\nendmodule\n"
     assert optimum(write("coin.pm", text), task='F "s=1"') == Fraction(3, 4)

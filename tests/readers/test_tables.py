@@ -29,6 +29,7 @@ FORMS = {
     "empty rows": lambda text: text.replace("\n", "\n,,\n\n"),
     "stray separators": lambda text: text.replace("\n", ",,\n"),
     "index column": lambda text: pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False).to_csv(),
+    "decomposed accents": lambda text: text.replace("ü", "u\u0308", 1),
     "no last line end": lambda text: text.rstrip(),
 }
 
@@ -117,3 +118,8 @@ def test_faults_in_the_observation_table_name_that_file(load):
 def test_an_unread_column_gets_a_notice(load):
     with pytest.warns(bridge.Notice, match="costs"):
         load(MOTION.replace("probability", "probability,costs"))
+
+
+def test_actions_that_look_alike_get_a_notice(load):
+    with pytest.warns(bridge.Notice, match="line 5: 'Wait' and 'wait'"):
+        load(MOTION.replace("Küche,wait", "Küche,Wait"))
