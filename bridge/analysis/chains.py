@@ -25,10 +25,12 @@ class Chance(NamedTuple):
 
 
 class Chain:
+    """A run is won on entering a won state, wherever it goes from there."""
+
     def __init__(self, mdp: Mdp, won: Array, roundings: int, deadline: Deadline) -> None:
         self.mdp, self.won, self._deadline = mdp, won, deadline
         self._roundings = roundings
-        backward = adjacency(mdp).T.tocsr()
+        backward = adjacency(mdp, ~won).T.tocsr()
         self.never = ~reachable(backward, won)
         self.surely = ~reachable(backward, self.never)
         self._solved: tuple[Array, Process, Solver] | None = None

@@ -69,6 +69,15 @@ def test_the_courier_pays_for_the_last_bit_of_safety():
     assert quick.lower == quick.upper == 1
 
 
+def test_giving_up_on_a_task_that_never_ends_still_bounds_the_optimum():
+    gate = {"quick": {"post": 0.8, "ditch": 0.2}, "slow": {"post": 0.9, "ditch": 0.1}}
+    motion = {"gate": gate, "post": {"leave": "ditch", "stay": "post"}, "ditch": {"wait": "ditch"}}
+    sections = {"motion": motion, "observations": {"post": "a"}, "costs": {"gate": {"slow": 9}}}
+    solution = bridge.solve(bridge.build(task="G F a", initial="gate", **sections), give_up=0.15)
+    assert solution.certified
+    assert (solution.probability, solution.lower, solution.upper) == pytest.approx((0.8, 0.9, 0.9))
+
+
 def test_an_optimum_of_one_stays_one_however_small_the_risk():
     motion = {"v": {"jump": {"goal": "0.9999999999", "ditch": "1e-10"}, "walk": {"goal": 0.001, "v": 0.999}}}
     motion |= {end: {"wait": end} for end in ("goal", "ditch")}
