@@ -24,8 +24,8 @@ class Evaluated(NamedTuple):
     policy: Array
     values: Array
     solve: Solver
-    gains: Array
-    """For each state: what its best choice would gain in one step, or 0."""
+    improvable: int
+    """How many states have a better choice."""
 
 
 class Sweeps:
@@ -128,26 +128,24 @@ def iterate(
     matrix, sweeps = process.matrix, None
     tolerance = np.broadcast_to(tolerance, reward.shape)
 
-    def improved(values: Array) -> tuple[Array, Array]:
+    def improved(values: Array) -> Array:
         worth = reward + matrix @ values
         best = process.best(worth)
         noise = _NOISE * (np.abs(worth[best]) + np.abs(values) + np.abs(reward[best]))
-        gains = worth[best] - worth[policy]
-        better = gains > tolerance[best] + noise
-        return np.where(better, best, policy), np.where(better, gains, 0)
+        return np.where(worth[best] - worth[policy] > tolerance[best] + noise, best, policy)
 
     seen = set()
     for _ in range(_MAX_ITERATIONS):
         solve = solve or _solver(matrix[policy])
         values = _refined(process, policy, solve, reward[policy])
-        greedy, gains = improved(values)
-        yield Evaluated(policy, values, solve, gains)
+        greedy = improved(values)
+        yield Evaluated(policy, values, solve, int((greedy != policy).sum()))
         solve = None
         seen.add(hash(policy.tobytes()))
         if np.array_equal(greedy, policy) or deadline.passed:
             return
         sweeps = sweeps or Sweeps(process, reward)
-        swept, _ = improved(sweeps(values, int(np.clip(process.size**0.5 / 4, 8, 120)), deadline))
+        swept = improved(sweeps(values, int(np.clip(process.size**0.5 / 4, 8, 120)), deadline))
         policy = keep_proper(process, greedy if np.array_equal(swept, policy) else swept, policy)
         if hash(policy.tobytes()) in seen:
             return

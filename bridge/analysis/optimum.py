@@ -115,10 +115,13 @@ class Search:
         policy = self._seed(_PRICES[0] / unit)
         large = self.process.size > EXHAUSTIVE_STATES
         improving = self.deadline.at_most(_IMPROVING_SHARE * self.deadline.remaining)
-        for price in _PRICES:
-            corner, estimate = self.optimise(price / unit, policy, improving)
+        stages = [(price, False) for price in _PRICES]
+        if self.process.size > _ROUGH_STATES:  # A rough pass nearly always does, in half the time.
+            stages = [(price, True) for price in _PRICES[:3]] + stages[1:]
+        for price, rough in stages:
+            corner, estimate = self.optimise(price / unit, policy, improving, rough)
             policy = corner.policy
-            thresholds: tuple[float, ...] = _MERGE_THRESHOLDS if price <= 1e-12 else _MERGE_THRESHOLDS[:1]
+            thresholds: tuple[float, ...] = _MERGE_THRESHOLDS if price <= 1e-12 and not rough else _MERGE_THRESHOLDS[:1]
             if large and price > 1e-12:
                 # A high price gives a coarse bound, which is worth its time only if no better is to come.
                 # It leaves neighbours on a plateau up to about a hundred steps' worth apart.
@@ -152,14 +155,15 @@ class Search:
         lifted[self.process.block < self.process.size] = self.process.origin[policy]
         return lifted
 
-    def optimise(self, price: float, start: Array, deadline: Deadline | None = None) -> tuple[Corner, Array]:
+    def optimise(
+        self, price: float, start: Array, deadline: Deadline | None = None, rough: bool = False
+    ) -> tuple[Corner, Array]:
         """The best policy at this price, and its probabilities. An infinite price asks for cost alone."""
         process, cost = self.process, self._cost
         prize, charge = (0.0, cost) if price == np.inf else (1.0, price * cost)
         policy = np.searchsorted(process.origin, start[process.block < process.size])
         accuracy = 1e-9 if process.size <= EXHAUSTIVE_STATES else 1e-3 if self.thorough else 1e-2
-        rough = process.size > _ROUGH_STATES and not self.thorough
-        origin = process.block[START]
+        origin, previous = process.block[START], -np.inf
         known = self._latest.solve if self._latest and np.array_equal(self._latest.policy, policy) else None
         reward = prize * process.ends[1] - charge
         for step in iterate(process, reward, policy, accuracy * charge, deadline or self.deadline, known):
@@ -169,9 +173,11 @@ class Search:
             if prize and price * spent[origin] > chances[origin]:  # The sum above has cancelled.
                 chances = np.clip(step.solve(process.ends[1][policy]), 0, 1)
             self._report("improving the strategy", float(chances[origin]))
-            # A few small gains do not pay for another factorisation of a large model.
-            if rough and np.mean(step.gains > 0) < 0.002 and (step.gains < 100 * charge[policy]).all():
+            # Improving a few far-off states does not pay for another factorisation of a large model.
+            settled = step.values[origin] - previous < 0.002 * price * spent[origin]
+            if rough and settled and step.improvable < 0.02 * process.size:
                 break
+            previous = step.values[origin]
         self.corners.append(Corner(self._lift(policy), float(chances[origin]), float(spent[origin]), price))
         return self.corners[-1], process.lift(chances)
 

@@ -28,6 +28,8 @@ def progress(formula: Formula, seen: Container[str]) -> Formula:
         return TRUE if formula.name in seen else FALSE
     if operator == "X":
         return formula.operands[0]
+    if formula.operands and {operator, formula.operands[0].operator} == {"F", "G"}:
+        return formula  # No finite prefix matters to G F or F G.
     now = [progress(operand, seen) for operand in formula.operands]
     match operator:
         case "!":
@@ -62,4 +64,5 @@ def remaining_tasks(formula: Formula, automaton: Automaton, deadline: Deadline) 
                 remaining[target] = progress(remaining[state], letters[reference])
                 pending.append(target)
     shorter = ask_spot("simplified", list(remaining.values()), diagram.propositions, deadline=deadline)
-    return dict(zip(remaining, cast(list[Formula], shorter), strict=True)) | {automaton.initial: formula}
+    pairs = zip(remaining.items(), cast(list[Formula], shorter), strict=True)
+    return {state: formula if rest == formula else short for (state, rest), short in pairs}

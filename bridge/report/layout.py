@@ -26,10 +26,18 @@ def lay_out(motion: Mdp) -> Array:
     places *= max(hops.max(), 1) / max(np.ptp(places), 1e-9)
     if refined and count > 1:
         # Noise parts vertices that look alike, and the best of several starts avoids a tangle.
-        rng, starts = np.random.default_rng(0), range(max(1, min(12, 300 // count)))
-        tries = [_relaxed(places + rng.normal(scale=0.1 + 0.3 * start, size=places.shape), hops) for start in starts]
-        places = min(tries, key=lambda found: ((cdist(found, found) - hops) ** 2 / np.maximum(squares, 1)).sum())
+        rng, noises = np.random.default_rng(0), np.linspace(0.1, 4, max(1, min(30, 400 // count)))
+        tries = [_relaxed(places + rng.normal(scale=noise, size=places.shape), hops) for noise in noises]
+        places = min(tries, key=lambda found: _clutter(found, hops))
     return _principal(places - places.mean(axis=0))
+
+
+def _clutter(places: Array, hops: Array) -> float:
+    """The stress, and a penalty for each edge that runs through a third vertex."""
+    apart = cdist(places, places)
+    start, end = np.nonzero(np.triu(hops == 1))
+    detour = apart[start] + apart[end] - apart[start, end, None]
+    return float(((apart - hops) ** 2 / np.maximum(hops**2, 1)).sum() + 2 * (detour < 0.1).sum())
 
 
 def _relaxed(places: Array, hops: Array) -> Array:
