@@ -7,7 +7,6 @@ from bridge.analysis.closed_loop import ClosedLoop, bind
 from bridge.deadline import Deadline
 from bridge.engines.job import Job
 from bridge.engines.options import DEFAULT_TIMEOUT, Options
-from bridge.engines.storm_ltl import STORM_MODULE
 from bridge.engines.verifying import job_for
 from bridge.errors import InputError, quote
 from bridge.export.closed_loop import encode_closed_loop
@@ -20,6 +19,7 @@ from bridge.ltl.automaton import ask_spot
 from bridge.model.problem import Problem
 from bridge.readers.model import PRISM_SUFFIXES
 from bridge.readers.text import read_text
+from bridge.storm import STORM_MODULE
 from bridge.strategy.strategy import Strategy, parts_of
 
 _CONVERTED = (".jani", ".drn")

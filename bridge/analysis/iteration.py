@@ -36,7 +36,7 @@ class Sweeps:
         self._width = int(np.diff(self._start).max())
         self._matrix, self._reward = process.matrix, reward
         # A maximum down the columns of a rectangle is several times faster than one over ragged groups.
-        self._rectangular = self._width * process.size <= 1.5 * process.mdp.choices
+        self._rectangular = self._width * process.size <= 3 * process.mdp.choices
         if self._rectangular:
             rows = np.minimum(self._start[:-1] + np.arange(self._width)[:, None], self._start[1:] - 1).ravel()
             self._matrix, self._reward = process.matrix[rows], reward[rows]

@@ -40,6 +40,8 @@ _MERGE_THRESHOLDS = (1e-10, 0.0, 1e-8, 1e-12)
 EXHAUSTIVE_STATES = 5_000
 _IMPROVING_SHARE = 0.8
 """Of the time. The rest is for the upper bound."""
+_TINY_STATES = 100
+_LONG_WAY = 20_000
 _ROUGH_STATES = 30_000
 MAX_RELATIVE_LOSS = 1e-3
 
@@ -113,6 +115,8 @@ class Search:
             return
         unit = float(np.median(problem.cost[problem.cost > 0])) if problem.cost.any() else 1.0
         policy = self._seed(_PRICES[0] / unit)
+        # On a very long way, the first price would make failing at once the better bargain.
+        unit = max(unit, min(self._cost_of(policy), unit * self.process.size) / _LONG_WAY)
         large = self.process.size > EXHAUSTIVE_STATES
         improving = self.deadline.at_most(_IMPROVING_SHARE * self.deadline.remaining)
         stages = [(price, False) for price in _PRICES]
@@ -122,7 +126,7 @@ class Search:
             corner, estimate = self.optimise(price / unit, policy, improving, rough)
             policy = corner.policy
             thresholds: tuple[float, ...] = _MERGE_THRESHOLDS if price <= 1e-12 and not rough else _MERGE_THRESHOLDS[:1]
-            if large and price > 1e-12:
+            if self.process.size > _TINY_STATES and price > 1e-12:
                 # A high price gives a coarse bound, which is worth its time only if no better is to come.
                 # It leaves neighbours on a plateau up to about a hundred steps' worth apart.
                 thresholds = (100 * price,) if improving.passed or precision >= 1e5 * price else ()
@@ -150,6 +154,13 @@ class Search:
             policy = keep_proper(process, np.where(values > 0, process.best(worth), policy), policy)
         return self._lift(policy)
 
+    def _cost_of(self, policy: Array) -> float:
+        self._latest = next(iterate(self.process, self._cost, self._lower(policy), np.inf, self.deadline))
+        return float(self._latest.values[self.process.block[START]])
+
+    def _lower(self, policy: Array) -> Array:
+        return np.searchsorted(self.process.origin, policy[self.process.block < self.process.size])
+
     def _lift(self, policy: Array) -> Array:
         lifted = self.problem.mdp.choice_start[:-1].copy()
         lifted[self.process.block < self.process.size] = self.process.origin[policy]
@@ -161,7 +172,7 @@ class Search:
         """The best policy at this price, and its probabilities. An infinite price asks for cost alone."""
         process, cost = self.process, self._cost
         prize, charge = (0.0, cost) if price == np.inf else (1.0, price * cost)
-        policy = np.searchsorted(process.origin, start[process.block < process.size])
+        policy = self._lower(start)
         accuracy = 1e-9 if process.size <= EXHAUSTIVE_STATES else 1e-3 if self.thorough else 1e-2
         origin, previous = process.block[START], -np.inf
         known = self._latest.solve if self._latest and np.array_equal(self._latest.policy, policy) else None
@@ -185,10 +196,7 @@ class Search:
         """Also works out the cost of a corner that came from the graph, which `certify` has no need of."""
         process = self.process
         if self.decided:
-            undecided = process.block < process.size
-            chosen = np.searchsorted(process.origin, self.corners.pop().policy[undecided])
-            elsewhere = any_proper_policy(process, mask_of(process.mdp.states, [process.size + 1]))
-            policy = np.where(self.problem.sure[undecided], chosen, elsewhere)
-            spent = next(iterate(process, self._cost, policy, np.inf, self.deadline)).values
-            self.corners.append(Corner(self._lift(policy), 1.0, float(spent[process.block[START]])))
+            elsewhere = self._lift(any_proper_policy(process, mask_of(process.mdp.states, [process.size + 1])))
+            policy = np.where(self.problem.sure, self.corners.pop().policy, elsewhere)
+            self.corners.append(Corner(policy, 1.0, self._cost_of(policy)))
         self.optimise(np.inf, min(self.corners, key=lambda corner: corner.cost).policy)

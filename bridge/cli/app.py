@@ -10,7 +10,10 @@ from typing import Annotated
 import typer
 
 import bridge
+from bridge import isolation
 from bridge.cli import files, output, showing, solving
+from bridge.ltl.automaton import SPOT_MODULE
+from bridge.storm import STORM_MODULE
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
@@ -65,7 +68,9 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    code = invoke(sys.argv[1:])
+    # The child loads Spot and Storm on another core while this process parses its arguments and the model.
+    with isolation.shared_child(*([SPOT_MODULE, STORM_MODULE] if sys.argv[1:2] == ["solve"] else [])):
+        code = invoke(sys.argv[1:])
     try:
         sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.

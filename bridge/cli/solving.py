@@ -8,13 +8,11 @@ from typing import Annotated
 import typer
 
 import bridge
-from bridge import isolation
 from bridge.cli import options as shared
 from bridge.cli import output
 from bridge.engines.options import Options
 from bridge.errors import check_range
 from bridge.files import check_writable
-from bridge.ltl.automaton import SPOT_MODULE
 from bridge.report import summary
 
 
@@ -40,8 +38,7 @@ def solve(
     began = time.perf_counter()
     check_range("require", require, 0, 1, "a probability, such as 0.95")
     Options(precision=precision, timeout=timeout, give_up=give_up, cycle_tolerance=cycle_tolerance)
-    # The child starts up on another core while this process reads the model.
-    with output.status_line() as show, isolation.shared_child(SPOT_MODULE, "bridge.storm.programs"):
+    with output.status_line() as show:
         problem = shared.load(model, task, initial, constants, cycle)
         if save_to:
             check_writable(save_to, *problem.sources)

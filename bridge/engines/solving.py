@@ -18,15 +18,17 @@ from bridge.engines.job import Candidate, Engine, Job
 from bridge.engines.machines import idle_machine
 from bridge.engines.options import ENGINES, Options
 from bridge.engines.results import Result, Run
-from bridge.engines.storm_ltl import STORM_MODULE, exact_value, storm
+from bridge.engines.storm_ltl import exact_value, storm
 from bridge.errors import BridgeError, EngineError, InputError, MissingPackageError, OutOfTimeError, quote, suggest
 from bridge.export.prism import encode, model_text
 from bridge.export.textbook import Textbook
 from bridge.ltl.automaton import SPOT_MODULE
 from bridge.model.problem import Problem
 from bridge.model.sensing import sense, textbook_size
+from bridge.storm import STORM_MODULE
 
 _AUTO_STORM_SECONDS = 0.3
+_AUTO_STORM_STEPS = 100_000
 _AUTO_STORM_STATES = 300
 _AUTO_STORM_TRANSITIONS = 10_000
 _AUTO_STORM_GOALS = 5
@@ -129,7 +131,7 @@ class Solver:
             return other if other.candidate else own
         if own.candidate is None:
             return own
-        if reason := self._why_not_storm():
+        if reason := self._why_not_storm(own.assessment.expected_steps or 0):
             self.attempts.append(Attempt(Run("storm", "skipped", 0.0, note=reason)))
             return own
         other = self.attempt("storm", job.deadline.at_most(_AUTO_STORM_SECONDS))
@@ -140,7 +142,9 @@ class Solver:
         better = other.assessment.attained.lower > own.assessment.attained.lower
         return other if falls_short and better and not job.minds_cost else own
 
-    def _why_not_storm(self) -> str:
+    def _why_not_storm(self, steps: float) -> str:
+        if steps > _AUTO_STORM_STEPS:
+            return "Runs are too long for its iteration to give a quick second opinion."
         job = self.job
         environment = job.problem.environment
         if len(environment.vertices) <= _AUTO_STORM_STATES and job.problem.task.count("(F ") <= _AUTO_STORM_GOALS:

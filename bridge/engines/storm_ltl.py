@@ -14,10 +14,10 @@ from bridge.export.textbook import Textbook
 from bridge.ltl.automaton import ask_spot
 from bridge.ltl.formula import apply
 from bridge.model.sensing import Letter, textbook_size
+from bridge.storm import STORM_MODULE
 from bridge.storm.answers import Answer, Scheduler
 from bridge.strategy.machine import Machine
 
-STORM_MODULE = "bridge.storm.programs"
 _PATIENCE_SECONDS = 10.0
 _SECONDS_PER_TRANSITION = 1e-4
 """Writing a scheduler out is slow, and must not be taken for a stall."""

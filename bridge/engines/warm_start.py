@@ -8,8 +8,8 @@ from bridge.analysis.process import Process
 from bridge.arrays import Array, items_of, starts
 from bridge.deadline import Deadline
 from bridge.model.mdp import Mdp
+from bridge.storm import STORM_MATRIX_MODULE
 
-STORM_MATRIX_MODULE = "bridge.storm.matrix"
 _SWEEPS = 100
 
 

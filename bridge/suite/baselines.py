@@ -11,11 +11,11 @@ from bridge.engines.job import Job
 from bridge.engines.machines import from_policy
 from bridge.engines.prism_program import find_prism, prism_value
 from bridge.engines.storm_ltl import run_storm, translate_scheduler
-from bridge.engines.warm_start import STORM_MATRIX_MODULE
 from bridge.errors import MissingPackageError
 from bridge.export.prism import encode, model_text
 from bridge.export.textbook import Textbook
 from bridge.model.mdp import Mdp
+from bridge.storm import STORM_MATRIX_MODULE
 from bridge.storm.answers import Answer
 from bridge.strategy.machine import Machine
 

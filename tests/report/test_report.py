@@ -73,7 +73,7 @@ def test_stages_say_what_remains_and_hold_the_chances():
     assert first.description == "!hazard U (pickup & (!hazard U dropoff))"
     assert "dropoff" in second.description and "pickup" not in second.description
     assert first.chance[0] == pytest.approx(0.66368, abs=1e-5)
-    patrol = [stage.description.partition(" —")[0] for stage in scene_of(case("round-robin")).stages]
+    patrol = [" ".join(stage.description.split()[:4]) for stage in scene_of(case("round-robin")).stages]
     assert sorted(patrol) == ["until it sees a", "until it sees b"]
 
 
