@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from itertools import islice
-from numbers import Real
+from numbers import Integral, Real
 
 _MOST_CANDIDATES = 20_000
 _LONGEST_QUOTE = 60
@@ -74,5 +74,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def check_range(option: str, value: float | None, low: float, high: float, wanted: str) -> None:
-    if value is not None and not (isinstance(value, Real) and low <= value <= high):
+    """If both limits are ints, the value must be a whole number too."""
+    kind = Integral if isinstance(low, int) and isinstance(high, int) else Real
+    if value is not None and not (isinstance(value, kind) and low <= value <= high):
+        wanted = f"a whole number, {wanted}" if kind is Integral else wanted
         raise InputError(f"--{option} is {value!r}. It must be {wanted}.")

@@ -36,7 +36,7 @@ def solve(
 ) -> None:
     """Find the best strategy, verify it, and prove bounds on the optimum."""
     began = time.perf_counter()
-    check_range("require", require, 0, 1, "a probability, such as 0.95")
+    check_range("require", require, 0.0, 1.0, "a probability, such as 0.95")
     Options(precision=precision, timeout=timeout, give_up=give_up, cycle_tolerance=cycle_tolerance)
     with output.status_line() as show:
         problem = shared.load(model, task, initial, constants, cycle)

@@ -20,5 +20,5 @@ class Options:
     def __post_init__(self) -> None:
         check_range("precision", self.precision, math.ulp(0), 0.5, "above 0 and at most 0.5, such as 1e-6")
         check_range("timeout", self.timeout, math.ulp(0), math.inf, "a positive number of seconds")
-        check_range("give-up", self.give_up, 0, 1, "a probability, such as 0.01")
+        check_range("give-up", self.give_up, 0.0, 1.0, "a probability, such as 0.01")
         check_range("cycle-tolerance", self.cycle_tolerance, 1e-9, 1e9, "at least 1e-9, such as 0.01")

@@ -44,4 +44,5 @@ def test_a_trace_is_seeded_and_is_what_a_controller_would_do():
 
 def test_bad_options():
     assert "--runs" in refusal(simulated, case("tie"), runs=0)
+    assert "whole number" in refusal(simulated, case("tie"), runs=1e3)
     assert "another model" in refusal(bridge.simulate, case("react"), bridge.solve(case("tie")).strategy)
