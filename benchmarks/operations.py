@@ -61,9 +61,8 @@ def ros_model(directory: Path, width: int, height: int) -> Path:
     return directory / "ros.json"
 
 
-def step_microseconds(size: int) -> float:
-    robot = bridge.solve(bridge.build(**families.surveillance(size))).strategy.controller()
-    rng = random.Random(0)
+def step_microseconds(strategy: bridge.Strategy, size: int) -> float:
+    robot, rng = strategy.controller(), random.Random(0)
     cells = [f"{rng.randrange(size)},{rng.randrange(size)}" for _ in range(100_000)]
     return seconds(lambda: [robot.step(cell, {"event7"}) for cell in cells]) / len(cells) * 1e6
 
@@ -81,7 +80,11 @@ def measurements(directory: Path) -> Iterator[tuple[str, str]]:
     bridge.write_export(bridge.load(CASES / "sensors-8.yaml"), export)
     yield "size of the export of sensors-8", f"{export.stat().st_size / 1000:.1f} kB"
     for size in (10, 1000):
-        yield f"`controller.step` on a {size}×{size} map", f"{step_microseconds(size):.1f} µs"
+        strategy = bridge.solve(bridge.build(**families.surveillance(size))).strategy
+        yield f"`controller.step` on a {size}×{size} map", f"{step_microseconds(strategy, size):.1f} µs"
+    saved = directory / "strategy.json"
+    took = seconds(partial(strategy.save, saved))
+    yield "save the strategy for that 1000×1000 map", f"{took:.1f} s, {saved.stat().st_size / 1e6:.0f} MB"
     problem = bridge.load(CASES / "hazard-40.yaml")
     took = seconds(partial(bridge.simulate, problem, bridge.solve(problem).strategy, runs=10_000))
     yield "simulate 10,000 runs of hazard-40", f"{took:.1f} s"

@@ -185,8 +185,8 @@ class Search:
                 chances = np.clip(step.solve(process.ends[1][policy]), 0, 1)
             self._report("improving the strategy", float(chances[origin]))
             # Improving a few far-off states does not pay for another factorisation of a large model.
-            settled = step.values[origin] - previous < 0.002 * price * spent[origin]
-            if rough and settled and step.improvable < 0.02 * process.size:
+            few = rough and step.improvable < 0.02 * process.size
+            if few and step.values[origin] - previous < 0.002 * price * spent[origin]:
                 break
             previous = step.values[origin]
         self.corners.append(Corner(self._lift(policy), float(chances[origin]), float(spent[origin]), price))

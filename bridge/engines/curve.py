@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from bridge import isolation
-from bridge.analysis.optimum import Progress
 from bridge.analysis.steering import plan_tours
 from bridge.analysis.tradeoff import whole_curve
 from bridge.engines.assessment import as_strategy, assess
@@ -18,14 +17,14 @@ from bridge.errors import InputError, Notice, check_range
 from bridge.model.problem import Problem
 
 
-def trade_off(problem: Problem, points: int, options: Options, progress: Progress | None = None) -> list[TradeOff]:
+def trade_off(problem: Problem, points: int, options: Options) -> list[TradeOff]:
     check_range("points", points, 2, 10_000, "from 2 to 10,000")
     if problem.cycle is not None:
         raise InputError(
             "The trade-off curve is for the cost until the task is decided, and cannot weigh a cost per cycle. "
             "Remove `cycle`, or use `solve --give-up`."
         )
-    job = Job(problem, replace(options, give_up=1.0), progress)
+    job = Job(problem, replace(options, give_up=1.0))
     with isolation.shared_child():
         search = job.search
         tours = plan_tours(job.product, job.accepting, job.search_deadline, np.inf)

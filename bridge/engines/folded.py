@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bridge.analysis.exact import MAX_EXACT_STATES
+from bridge.analysis.optimum import Corner
 from bridge.analysis.steering import plan_tours
 from bridge.analysis.tradeoff import cheapest_within
 from bridge.arrays import Array
@@ -43,16 +44,24 @@ def _policies(job: Job, deadline: Deadline) -> Iterator[Array]:
                 return
     except OutOfTimeError:
         job.notes.append("Exact arithmetic ran out of time.")
-    # Reaching exactly `give_up` below the optimum counts as within it, whatever the rounding.
-    slack = min(search.upper - search.best.probability + 1e-13, _SPENDABLE * options.precision)
-    loss = max(_SPENDABLE * options.precision, options.give_up + slack if options.give_up else 0)
-    with job.phase("search"):
-        cheapest = cheapest_within(search, loss, deliberate=bool(options.give_up))
+    cheapest = _cheapest(job)
     yield cheapest.policy
     if cheapest is not search.best:
         yield search.best.policy
     if job.product.mdp.states <= MAX_EXACT_STATES and not deadline.passed:
         try:
-            yield job.exact_policy(deadline.at_most(EXACT_RESCUE_SECONDS))
+            exact = job.exact_policy(deadline.at_most(EXACT_RESCUE_SECONDS))
         except OutOfTimeError:
             job.notes.append("Floating point could not close the gap, and exact arithmetic ran out of time.")
+            return
+        yield _cheapest(job).policy  # The exact upper bound may show that a cheap one was good enough.
+        yield exact
+
+
+def _cheapest(job: Job) -> Corner:
+    options, search = job.options, job.search
+    # Reaching exactly `give_up` below the optimum counts as within it, whatever the rounding.
+    slack = min(search.upper - search.best.probability + 1e-13, _SPENDABLE * options.precision)
+    loss = max(_SPENDABLE * options.precision, options.give_up + slack if options.give_up else 0)
+    with job.phase("search"):
+        return cheapest_within(search, loss, deliberate=bool(options.give_up))

@@ -28,10 +28,6 @@ _MOST_MARKED_GOALS = 8
 sys.setrecursionlimit(20_000)  # One level for each proposition.
 
 
-def version() -> str:
-    return str(spot.version())
-
-
 def _to_spot(formula: Formula, order: Sequence[str]) -> Any:
     # Spot gives meaning to some names, so it sees numbered ones alone.
     number = {name: position for position, name in enumerate(order)}
