@@ -50,7 +50,7 @@ def comparison() -> None:
             return str(row["status"])
         error = abs(row["value"] - (ours["upper"] if pd.isna(row["expected"]) else row["expected"]))
         shown = "< 1e-9" if error < 1e-9 else f"{error:.0e}"
-        return f"{row['seconds']:.1f} s, {row['peak_megabytes']:.0f} MB, error {shown}, {_steps(row)} steps"
+        return f"{row['seconds']:.1f} s, {row['peak_megabytes']:.0f} MB, error {shown}, steps {_steps(row)}"
 
     engines = ["auto", "storm-stock", "storm-matrix-sound", "storm-matrix-vi"]
     rows = [[model, *(cell(runs[engine], runs["auto"]) for engine in engines)] for model, runs in by_model.items()]
