@@ -1,10 +1,14 @@
 """Time and memory against size, for each benchmark and engine."""
 
 import json
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bridge.report.figures import figure_bytes, literal, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
 
 _MOST_BENCHMARKS = 12
 
@@ -15,7 +19,21 @@ def _sizes(rows: pd.DataFrame) -> tuple[str, "pd.Series[float]"]:
     for name, values in parameters.select_dtypes("number").items():
         if values.nunique() > 1:
             return str(name), values
-    return "vertices", rows["vertices"]
+    # A run that fails reports no size, but another engine's run of its model may.
+    return "vertices", rows.groupby(["benchmark", "parameters"])["vertices"].transform("max")
+
+
+def _label_plainly(axis: "Axis") -> None:
+    """On a short logarithmic axis, matplotlib's own labels run into each other."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    if high < 5 * low:
+        axis.set_major_locator(ticker.MaxNLocator(4))
+    elif high < 50 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:,.10g}")
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def scaling_plot(table: pd.DataFrame, kind: str) -> bytes:
@@ -35,6 +53,8 @@ def scaling_plot(table: pd.DataFrame, kind: str) -> bytes:
             axes.set(title=literal(str(name)), xlabel=literal(label), ylabel=column.replace("_", " "))
             if (size > 0).all() and (rows[column] > 0).any():
                 axes.set(xscale="log", yscale="log")
+                _label_plainly(axes.xaxis)
+                _label_plainly(axes.yaxis)
     figure.legend(
         list(lines.values()),
         list(map(str, lines)),
