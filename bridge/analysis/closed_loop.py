@@ -65,6 +65,10 @@ class Attained:
     lower: float
     upper: float
 
+    def known_within(self, precision: float) -> bool:
+        """False for a strategy that dawdles so long that its chain is beyond double precision."""
+        return self.upper - self.lower <= precision
+
 
 class ClosedLoop:
     """The Markov chain of a strategy, in step with the automaton of the product that was planned on."""

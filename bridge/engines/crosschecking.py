@@ -68,6 +68,8 @@ def _runs_of(solver: Solver, attempt: Attempt, seconds: float) -> list[Run]:
                 replace(run, status="timed out", value=None, lower=lower, upper=upper, note="The bounds did not meet.")
             ]
         return [replace(run, lower=lower, upper=upper)]
+    if attempt.candidate and not attempt.assessment.attained.known_within(job.options.precision):
+        return [replace(run, status="timed out", attained=None, note="Its strategy could not be evaluated.")]
     if run.engine != "storm" or run.status != "crashed":
         return [run]
 

@@ -39,7 +39,7 @@ def verify(problem: Problem, strategy: Strategy, options: Options) -> Verificati
             )
             standard = "it claims" if own_task else "it was made for another task, and the optimum for this one is"
             message = f"The strategy attains {found.attained.probability:.10g}; {standard} {wanted:.10g}."
-            if found.attained.upper - found.attained.lower > options.precision:
+            if not found.attained.known_within(options.precision):
                 message = "The strategy could not be evaluated to the precision. Raise --precision or --timeout."
     return Verification(
         passed=passed,

@@ -12,7 +12,7 @@ from bridge import isolation
 from bridge.engines.job import Job
 from bridge.engines.options import ENGINES, Options
 from bridge.engines.solving import solve_job
-from bridge.errors import InputError, quote
+from bridge.errors import EngineError, InputError, quote
 from bridge.model.problem import Problem
 from bridge.readers.model import read_model_file
 from bridge.suite.baselines import baseline_strategy, baseline_value
@@ -77,4 +77,6 @@ def assess_baseline(case: Case, model: Path, root: Path) -> dict[str, Any]:
     with isolation.shared_child():
         job = _job(case, _load(case, model, root))
         loop = job.close_loop(baseline_strategy(job, case.engine))
+        if not loop.attained.known_within(case.precision):
+            raise EngineError("its Markov chain is too ill-conditioned for the precision.")
         return {"attained": loop.attained.probability, "expected_steps": loop.expected(loop.product.steps)}

@@ -5,6 +5,7 @@ import pytest
 
 import bridge
 from bridge import Run
+from bridge.analysis.closed_loop import Attained
 from bridge.engines import solving
 from bridge.engines.crosschecking import judge
 from bridge.engines.machines import idle_machine
@@ -80,6 +81,20 @@ def test_a_right_value_with_a_wrong_strategy_disagrees(monkeypatch, fake_prism):
     monkeypatch.setattr(solving, "storm", careless)
     outcome = bridge.crosscheck(case("tie"), prism=fake_prism("exit 1"))
     assert outcome.verdict == "disagree" and "the strategy of storm attains 0," in outcome.message
+
+
+def test_a_strategy_that_cannot_be_evaluated_neither_agrees_nor_disagrees(monkeypatch, fake_prism):
+    assess = solving.assess
+    assessed = []
+
+    def sure_of_the_first_alone(job, machine):
+        assessed.append(assess(job, machine))
+        return assessed[-1] if len(assessed) == 1 else replace(assessed[-1], attained=Attained(0.0, 0.0, 1.0))
+
+    monkeypatch.setattr(solving, "assess", sure_of_the_first_alone)
+    outcome = bridge.crosscheck(case("tie"), prism=fake_prism("exit 1"))
+    assert outcome.verdict == "inconclusive"
+    assert [run.attained for run in outcome.runs[:3]] == [0.5, None, None]
 
 
 def test_a_value_outside_proved_bounds_disagrees():

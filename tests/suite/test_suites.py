@@ -10,7 +10,9 @@ import pytest
 from PIL import Image
 
 import bridge
+from bridge.analysis.closed_loop import Attained, ClosedLoop
 from bridge.suite.cases import read_suite
+from bridge.suite.measuring import assess_baseline
 from tests.support import CASES, ROOT, refusal
 
 FAMILIES = """
@@ -82,6 +84,14 @@ benchmarks:
     with Image.open(tmp_path / "plot.png") as image:
         assert image.width > 500
     pd.testing.assert_frame_equal(bridge.bench(suite, tmp_path / "results.csv"), table)
+
+
+def test_a_scheduler_that_cannot_be_evaluated_gets_no_figures(write, monkeypatch):
+    (case,) = read_suite(write("suite.yaml", f"benchmarks: [{{model: {CASES / 'tie.yaml'}, engines: storm-stock}}]"))
+    assert assess_baseline(case, CASES / "tie.yaml", CASES)["attained"] == pytest.approx(0.5)
+    monkeypatch.setattr(ClosedLoop, "attained", Attained(0.0, 0.0, 1.0))
+    with pytest.raises(bridge.EngineError, match="ill-conditioned"):
+        assess_baseline(case, CASES / "tie.yaml", CASES)
 
 
 def test_a_killed_suite_resumes_without_losing_or_repeating(write, tmp_path, cli):
