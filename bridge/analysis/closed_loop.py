@@ -66,7 +66,7 @@ class Attained:
     upper: float
 
     def known_within(self, precision: float) -> bool:
-        """False for a strategy that dawdles so long that its chain is beyond double precision."""
+        """If not, `probability` is an estimate alone, and no claim about the strategy."""
         return self.upper - self.lower <= precision
 
 

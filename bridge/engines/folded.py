@@ -34,7 +34,10 @@ def folded(job: Job, deadline: Deadline) -> Iterator[Candidate]:
 
 
 def _policies(job: Job, deadline: Deadline) -> Iterator[Array]:
-    """The cheapest first; then, should floating point have misjudged it, the likeliest; then the exact one."""
+    """The cheapest first; then, should floating point have misjudged it, the likeliest; then the exact one.
+
+    The cheapest is offered again before the exact one, as exact arithmetic tightens the bound that it is judged by.
+    """
     options, search = job.options, job.search
     try:
         if options.exact:
@@ -54,7 +57,7 @@ def _policies(job: Job, deadline: Deadline) -> Iterator[Array]:
         except OutOfTimeError:
             job.notes.append("Floating point could not close the gap, and exact arithmetic ran out of time.")
             return
-        yield _cheapest(job).policy  # The exact upper bound may show that a cheap one was good enough.
+        yield _cheapest(job).policy
         yield exact
 
 
