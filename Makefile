@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/ltl-bridge solve bridge/examples/surveillance.yaml
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -110,3 +110,28 @@ def patrol(goals: int) -> Model:
         },
         "observations": {room: {room: 0.5} for room in rooms},
     }
+
+
+def _scattered_hazards(size: int, rng: random.Random, density: float) -> dict[str, dict[str, float]]:
+    cells = [(x, y) for x in range(size) for y in range(size) if (x, y) != (0, 0)]
+    return {f"{x},{y}": {"hazard": rng.choice([0.01, 0.05, 0.2])} for x, y in cells if rng.random() < density}
+
+
+def _floor(size: int) -> Model:
+    return {"initial": "0,0", "grid": {"rows": ["." * size] * size, "move": SLIPPERY}}
+
+
+def rooms(count: int, density: float = 0.0, size: int = 50, seed: int = 1) -> Model:
+    """Visit rooms in any order on a slippery floor, and meet no hazard on the way to any of them."""
+    rng = random.Random(seed)
+    seen = _scattered_hazards(size, rng, density)
+    cells = rng.sample([f"{x},{y}" for x in range(1, size) for y in range(1, size)], count)
+    seen |= {cell: {f"room{n}": 1} for n, cell in enumerate(cells)}
+    task = " & ".join(f"(!hazard U room{n})" if density else f"F room{n}" for n in range(count))
+    return _floor(size) | {"task": task, "observations": seen}
+
+
+def deadline(steps: int, size: int = 100, seed: int = 1) -> Model:
+    """Cross a slippery floor with scattered hazards in time."""
+    seen = _scattered_hazards(size, random.Random(seed), 0.1) | {f"{size - 1},{size - 1}": {"goal": 1}}
+    return _floor(size) | {"task": f"!hazard U<={steps} goal", "observations": seen}

@@ -34,7 +34,7 @@ def build_in_storm(text: str) -> float:
     """Runs in a child process."""
     import stormpy
 
-    from bridge.storm.programs import parse_program
+    from bridge.backends.storm.programs import parse_program
 
     return seconds(lambda: stormpy.build_model(parse_program(text)))
 

@@ -4,9 +4,9 @@ The names in `__all__` are the public interface. The submodules are private and 
 """
 
 from bridge.api import bench, build, crosscheck, example, load, simulate, solve, trade_off, verify, write_export
-from bridge.engines.results import Crosscheck, Run, Simulation, TradeOff, Verification
 from bridge.errors import BridgeError, EngineError, InputError, Notice, OutOfTimeError, TooLargeError
 from bridge.model.problem import Problem
+from bridge.results import Crosscheck, Run, Simulation, TradeOff, Verification
 from bridge.solution import Solution
 from bridge.strategy.strategy import Controller, Strategy, load_strategy
 

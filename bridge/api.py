@@ -1,19 +1,48 @@
 """The public functions. Each imports its machinery when called, so `import bridge` stays light for robots."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bridge.engines.options import Options
-from bridge.engines.results import Crosscheck, Simulation, TradeOff, Verification
+from bridge.errors import InputError
 from bridge.examples import example_path
-from bridge.files import PathLike
+from bridge.files import PathLike, as_path
 from bridge.model.problem import Problem
+from bridge.options import Options
+from bridge.results import Crosscheck, Simulation, TradeOff, Verification
 from bridge.solution import Solution
-from bridge.strategy.strategy import Strategy
+from bridge.strategy.strategy import Strategy, load_strategy
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+AnyStrategy = Strategy | Solution | TradeOff | PathLike
+
+
+def _problem(problem: object) -> Problem:
+    if isinstance(problem, str | os.PathLike):
+        return load(problem)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Expected a problem or a model's path, but got {type(problem).__name__}. Use `bridge.load` or "
+            "`bridge.build`."
+        )
+    return problem
+
+
+def _strategy(strategy: object) -> Strategy:
+    if isinstance(strategy, str | os.PathLike):
+        return load_strategy(strategy)
+    if isinstance(strategy, Solution | TradeOff):
+        return strategy.strategy
+    if not isinstance(strategy, Strategy):
+        raise InputError(
+            f"Expected a strategy, a solution or a strategy's path, but got {type(strategy).__name__}. Use "
+            "`bridge.solve`."
+        )
+    return strategy
 
 
 def _given(**sections: object) -> dict[str, Any]:
@@ -31,7 +60,7 @@ def load(
     """Read a model file, a PRISM model or GraphML. The options override what the file says."""
     from bridge.readers.model import read_model_file
 
-    return read_model_file(Path(path), _given(task=task, initial=initial, cycle=cycle, constants=constants))
+    return read_model_file(as_path(path), _given(task=task, initial=initial, cycle=cycle, constants=constants))
 
 
 def build(
@@ -64,7 +93,7 @@ def example(name: str, *, task: str | None = None) -> Problem:
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | PathLike,
     *,
     engine: str = "auto",
     precision: float = Options.precision,
@@ -73,31 +102,53 @@ def solve(
     give_up: float | None = None,
     cycle_tolerance: float = Options.cycle_tolerance,
     progress: Callable[[str, float, float], None] | None = None,
+    confirm: bool | None = None,
 ) -> Solution:
     """Find a strategy, evaluate it in closed loop, and prove bounds on the optimum.
 
     Check `Solution.certified`: if the precision is not reached, the best so far is returned.
     `progress` is called with the present activity, the best probability so far and the upper bound.
     """
-    from bridge.engines import solving
+    from bridge.synthesis.plan import Log
+    from bridge.workflows.solve import solve
 
     options = Options(
-        precision=precision, exact=exact, timeout=timeout, give_up=give_up, cycle_tolerance=cycle_tolerance
+        precision=precision,
+        exact=exact,
+        timeout=timeout,
+        give_up=give_up,
+        cycle_tolerance=cycle_tolerance,
+        confirm=confirm,
     )
-    return Solution(**vars(solving.solve(problem, engine, options, progress)))
+    return Solution(**vars(solve(_problem(problem), engine, options, Log(progress) if progress else Log())))
 
 
 def verify(
-    problem: Problem, strategy: Strategy, *, precision: float = Options.precision, timeout: float | None = None
+    problem: Problem | PathLike,
+    strategy: AnyStrategy,
+    *,
+    precision: float = Options.precision,
+    timeout: float | None = None,
+    certificate: PathLike | None = None,
+    other_model: bool = False,
 ) -> Verification:
-    """Check that a strategy attains what it claims or, for another task than its own, the optimum."""
-    from bridge.engines import verifying
+    """Check that a strategy attains what it claims or, for another task than its own, the optimum.
 
-    return verifying.verify(problem, strategy, Options(precision=precision, timeout=timeout))
+    With a `certificate`, both bounds are checked from it, and nothing is solved. With `other_model`, the strategy is
+    evaluated on a model that has the same vertices and actions as its own, but other probabilities.
+    """
+    from bridge.workflows.verify import verify, verify_certificate
+
+    options = Options(precision=precision, timeout=timeout)
+    if certificate is None:
+        return verify(_problem(problem), _strategy(strategy), options, other_model=other_model)
+    if other_model:
+        raise InputError("A certificate is about the strategy's own model. Leave out --certificate or --other-model.")
+    return verify_certificate(_problem(problem), _strategy(strategy), as_path(certificate), options)
 
 
 def crosscheck(
-    problem: Problem,
+    problem: Problem | PathLike,
     *,
     precision: float = Options.precision,
     timeout: float | None = None,
@@ -105,38 +156,48 @@ def crosscheck(
     keep: PathLike | None = None,
 ) -> Crosscheck:
     """Compare the engines and PRISM, each with `timeout` seconds. `keep` gets files that reproduce it."""
-    from bridge.engines import crosschecking
+    from bridge.workflows.crosscheck import crosscheck
 
     options = Options(precision=precision, timeout=timeout)
-    return crosschecking.crosscheck(problem, options, prism, None if keep is None else Path(keep))
+    return crosscheck(_problem(problem), options, prism, None if keep is None else as_path(keep))
 
 
 def trade_off(
-    problem: Problem, *, points: int = 100, precision: float = Options.precision, timeout: float | None = None
+    problem: Problem | PathLike,
+    *,
+    points: int = 100,
+    precision: float = Options.precision,
+    timeout: float | None = None,
 ) -> list[TradeOff]:
     """At most `points` corners of the curve between probability and expected cost, cheapest first."""
-    from bridge.engines import curve
+    from bridge.workflows.tradeoff import trade_off
 
-    return curve.trade_off(problem, points, Options(precision=precision, timeout=timeout))
+    return trade_off(_problem(problem), points, Options(precision=precision, timeout=timeout))
 
 
 def write_export(
-    problem: Problem,
+    problem: Problem | PathLike,
     path: PathLike,
     *,
-    strategy: Strategy | None = None,
+    strategy: AnyStrategy | None = None,
     folded: bool = False,
     template: PathLike | None = None,
 ) -> list[Path]:
     """Write the format that the path's suffix names, and return the files written."""
-    from bridge.exporting import export
+    from bridge.workflows.export import export
 
-    return export(problem, Path(path), strategy, folded, None if template is None else Path(template))
+    return export(
+        _problem(problem),
+        as_path(path),
+        None if strategy is None else _strategy(strategy),
+        folded,
+        None if template is None else as_path(template),
+    )
 
 
 def simulate(
-    problem: Problem,
-    strategy: Strategy,
+    problem: Problem | PathLike,
+    strategy: AnyStrategy,
     *,
     runs: int = 1,
     steps: int | None = None,
@@ -144,9 +205,9 @@ def simulate(
     record: bool | None = None,
 ) -> Simulation:
     """Seeded runs of a strategy. Unless `record` says otherwise, up to 10 runs are kept step by step."""
-    from bridge.report import simulation
+    from bridge.workflows.simulate import simulate
 
-    return simulation.simulate(problem, strategy, runs, steps, seed, record)
+    return simulate(_problem(problem), _strategy(strategy), runs, steps, seed, record)
 
 
 def bench(
@@ -159,6 +220,6 @@ def bench(
     progress: Callable[[int, int], None] | None = None,
 ) -> "pd.DataFrame":
     """Run what `output` does not hold yet, and return the suite's rows. `progress` gets done and total."""
-    from bridge.suite.running import run_suite
+    from bridge.workflows.bench.running import run_suite
 
-    return run_suite(Path(suite), Path(output), jobs, cluster, None if plot is None else Path(plot), progress)
+    return run_suite(as_path(suite), as_path(output), jobs, cluster, None if plot is None else as_path(plot), progress)

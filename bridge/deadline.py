@@ -9,6 +9,8 @@ from bridge.errors import OutOfTimeError
 @dataclass(frozen=True)
 class Deadline:
     end: float
+    grace: float = 0.0
+    """How much longer the steps may take without which there is nothing to deliver."""
 
     @staticmethod
     def after(seconds: float) -> "Deadline":
@@ -22,11 +24,16 @@ class Deadline:
     def passed(self) -> bool:
         return self.remaining == 0
 
+    @property
+    def with_grace(self) -> "Deadline":
+        return Deadline(self.end + self.grace)
+
+    def sooner_by(self, seconds: float) -> "Deadline":
+        """The time that is taken off becomes grace."""
+        return Deadline(self.end - seconds, self.grace + seconds)
+
     def at_most(self, seconds: float) -> "Deadline":
         return Deadline.after(min(seconds, self.remaining))
-
-    def at_least(self, seconds: float) -> "Deadline":
-        return Deadline.after(max(seconds, self.remaining))
 
     def check(self, activity: str) -> None:
         if self.passed:

@@ -44,7 +44,8 @@ class MissingTaskError(InputError):
 def another_model(name: str) -> str:
     return (
         f"This strategy was made for another model than {name}: the fingerprints differ, so the motion, "
-        "the observations or the start do. Solve this model again."
+        "the observations or the start do. Solve this model again, or see what the strategy attains on it with "
+        "`verify --other-model`."
     )
 
 

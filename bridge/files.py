@@ -12,6 +12,12 @@ PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 1 << 30
 
 
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, but got {type(path).__name__}. Give text or a pathlib.Path.")
+    return Path(path)
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
@@ -27,7 +33,7 @@ def read_bytes(path: Path) -> bytes:
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace the file in one step, so that a failure leaves the old one whole."""
-    write_together({Path(path): content})
+    write_together({as_path(path): content})
 
 
 def write_together(contents: Mapping[Path, str | bytes]) -> None:
@@ -63,5 +69,7 @@ def check_writable(path: Path, *inputs: Path) -> None:
     if path.is_dir() or not path.resolve().parent.is_dir():
         cause = "it is a directory" if path.is_dir() else "its directory does not exist"
         raise InputError(f"{path}: cannot be written: {cause}. Choose another path.")
+    if not os.access(path if path.exists() and not path.is_file() else path.resolve().parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written: permission denied. Choose another path.")
     if any(path.resolve() == other.resolve() for other in inputs):
         raise InputError(f"{path}: writing here would overwrite an input. Choose another path.")

@@ -69,7 +69,8 @@ class Child:
 
     def preload(self, module: str) -> None:
         """Let the child import a module while the caller does something else."""
-        self._connection.send((module, None, (), 0.0))
+        with contextlib.suppress(OSError):  # If the child is dead already, the call that needs it says so.
+            self._connection.send((module, None, (), 0.0))
 
     def call(self, function: str, *arguments: object, tool: str, deadline: Deadline, memory: float) -> Any:
         """Run `module:name` in the child. `tool` names it in messages; `memory` is in bytes."""

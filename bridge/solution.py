@@ -2,14 +2,35 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from bridge.engines.results import Result, TradeOff
+from bridge.errors import OutOfTimeError
 from bridge.files import PathLike, write_atomically
+from bridge.results import Result, TradeOff
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Solution(Result):
     """A verified strategy with its numbers. docs/python.md describes the fields."""
+
+    def save_certificate(self, path: PathLike) -> None:
+        """What `bridge.verify` needs to check both bounds again, with no solver."""
+        from bridge.proof.storage import dumps
+
+        if self.certificate is None:
+            raise OutOfTimeError(
+                "Time ran out before anything was proved, so there is no certificate. Raise --timeout."
+            )
+        write_atomically(path, dumps(self.certificate))
+
+    def values(self) -> "pd.Series[float]":
+        """The optimum with each vertex as the start. This solves the model again, for all starts at once."""
+        from bridge.workflows.values import optimum_by_vertex
+
+        return optimum_by_vertex(self.problem)
 
     def save_report(self, path: PathLike, *, trade_off: Sequence[TradeOff] = (), seed: int = 0) -> None:
         """One HTML file that needs no network. `seed` picks the sample run."""

@@ -5,19 +5,31 @@ from fractions import Fraction
 NAMES = ("a", "b", "c")
 
 
-def random_formula(rng, depth=3):
+def random_formula(rng, depth=3, windows=False):
+    """Nested tuples. An operator with a window is itself a tuple: (operator, first, last)."""
     if depth == 0 or rng.random() < 0.1:
         return rng.choice(NAMES)
     operator = rng.choice(["!", "X", "F", "G", "F", "G", "U", "U", "R", "W", "&", "&", "|", "->", "<->"])
-    return (operator, *(random_formula(rng, depth - 1) for _ in range(1 if operator in "!XFG" else 2)))
+    operands = [random_formula(rng, depth - 1, windows) for _ in range(1 if operator in "!XFG" else 2)]
+    if windows and operator in "FGU" and rng.random() < 0.6:
+        first = rng.choice([0, 0, 1, 2])
+        operator = (operator, first, rng.choice([first, first + 1, first + 5, None]))
+    return (operator, *operands)
 
 
 def written(formula):
     if isinstance(formula, str):
         return formula
     operator, *operands = formula
+    if isinstance(operator, tuple):
+        operator = "{}>={}".format(*operator) if operator[2] is None else "{}[{},{}]".format(*operator)
     texts = [written(operand) for operand in operands]
     return f"({operator} {texts[0]})" if len(texts) == 1 else f"({texts[0]} {operator} {texts[1]})"
+
+
+def random_lasso(rng):
+    """A prefix and a loop."""
+    return [[{name for name in NAMES if rng.random() < 0.5} for _ in range(rng.randint(least, 4))] for least in (0, 1)]
 
 
 def random_task(rng):

@@ -16,6 +16,14 @@ def holds(formula, prefix, loop):
             truth = [right[i] or (left[i] and truth[after[i]]) for i in range(len(word))]
         return truth
 
+    def within(left, right, first, last):
+        truth = until(left, right) if last is None else list(right)
+        for _ in range(0 if last is None else last - first):
+            truth = [right[i] or (left[i] and truth[after[i]]) for i in range(len(word))]
+        for _ in range(first):
+            truth = [left[i] and truth[after[i]] for i in range(len(word))]
+        return truth
+
     def negated(truth):
         return [not value for value in truth]
 
@@ -28,6 +36,11 @@ def holds(formula, prefix, loop):
         operator, *operands = node
         a, b = evaluate(operands[0]), evaluate(operands[-1])
         pairs = list(zip(a, b, strict=True))
+        if isinstance(operator, tuple):
+            operator, *window = operator
+            if operator == "G":
+                return negated(within([True] * len(word), negated(a), *window))
+            return within(a if operator == "U" else [True] * len(word), b, *window)
         return {
             "!": lambda: negated(a),
             "X": lambda: [a[i] for i in after],

@@ -10,7 +10,9 @@ import pytest
 
 import bridge
 from bridge.deadline import Deadline
-from bridge.engines.storm_ltl import run_storm
+from bridge.engines.storm import ask_storm, run_storm
+from bridge.export.textbook import Textbook
+from bridge.options import Options
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -31,6 +33,10 @@ def storm_says(path, position=0):
     """Storm's exact value for one of the properties beside an exported model."""
     queries = [line for line in path.with_suffix(".props").read_text().splitlines() if not line.startswith("//")]
     return run_storm(path.read_text(), queries[position], Deadline.after(60), method="exact").value
+
+
+def optimum_by_storm(problem):
+    return ask_storm(Textbook(problem), Options(exact=True), Deadline.after(60), schedule=False).answer.value
 
 
 def exact_optimum(name):

@@ -2,22 +2,25 @@
 
 import ast
 import inspect
+import subprocess
+import sys
 
 import bridge
 from tests.support import ROOT
 
 LAYERS = [
-    {"errors", "arrays"},
-    {"files", "deadline", "examples"},
-    {"isolation"},
+    {"errors", "arrays", "kernels"},
+    {"files", "deadline", "examples", "figures"},
+    {"isolation", "options", "mdp"},
     {"ltl"},
-    {"model"},
-    {"strategy", "storm"},
-    {"analysis", "readers"},
-    {"export"},
+    {"model", "proof"},
+    {"strategy", "backends", "numerics"},
+    {"product", "readers", "results"},
+    {"synthesis", "export"},
     {"engines"},
-    {"report", "exporting"},
-    {"solution", "suite"},
+    {"workflows"},
+    {"report"},
+    {"solution", "ros"},
     {"api"},
     {"__init__", "cli"},
     {"__main__"},
@@ -39,13 +42,27 @@ def test_imports_point_downwards():
     assert {(part, other) for part, other in ours if other != part and LEVEL[other] >= LEVEL[part]} == set()
 
 
-def test_storm_and_spot_each_have_one_door():
-    assert {part for _, part, target in imports() if target[0] == "stormpy"} == {"storm"}
-    assert {path.name for path, _, target in imports() if target[0] == "spot"} == {"spot_translation.py"}
+def test_storm_spot_and_numba_each_have_one_door():
+    assert {path.parent.name for path, _, target in imports() if target[0] == "stormpy"} == {"storm"}
+    assert {path.name for path, _, target in imports() if target[0] in ("spot", "numba")} == {"spot.py", "kernels.py"}
 
 
-def test_the_reference_engine_shares_no_analysis():
-    assert not [target for path, _, target in imports() if path.name == "reference.py" and "analysis" in target]
+def test_the_reference_engine_shares_no_product_or_solver():
+    used = {target[1] for path, _, target in imports() if path.name == "reference.py" and target[0] == "bridge"}
+    assert not used & {"product", "numerics", "mdp", "proof"}
+
+
+def test_the_checker_needs_numpy_alone():
+    script = "import sys, bridge.proof.checker, bridge.proof.costs; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert not [name for name in loaded if name.startswith(("scipy", "numba", "bridge.numerics", "bridge.synthesis"))]
+
+
+def test_the_automatons_checks_share_nothing_with_its_translation():
+    checks = ("semantics.py", "lassos.py", "tableau.py")
+    assert not {"normal_form", "progression", "translation", "spot"} & {
+        name for path, _, target in imports() if path.name in checks for name in target
+    }
 
 
 def test_every_public_name_and_argument_is_documented():

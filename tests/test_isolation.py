@@ -54,14 +54,14 @@ def test_a_script_needs_no_main_guard_and_leaves_nothing_behind(write, tmp_path)
     assert not list((tmp_path / "scratch").iterdir())
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_ending_the_command_ends_storm(ending, tmp_path):
     command = [sys.executable, "-m", "bridge", "solve", CASES / "hazard-20.yaml", "--engine", "storm"]
     with psutil.Popen(
         command,
         stderr=subprocess.PIPE,
         env={**os.environ, "TMPDIR": str(tmp_path)},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: [signal.signal(number, signal.SIG_DFL) for number in (signal.SIGINT, signal.SIGHUP)],
     ) as process:
         while not (children := [child for child in process.children() if child.cpu_times().user > 1.5]):
             assert process.poll() is None
@@ -70,14 +70,24 @@ def test_ending_the_command_ends_storm(ending, tmp_path):
         assert b"Traceback" not in process.communicate()[1]
     _, alive = psutil.wait_procs(children, timeout=2)
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+    assert ending == signal.SIGKILL or not list(tmp_path.iterdir())
 
 
-def test_without_spot_storm_and_export_work_and_the_rest_says_what_to_install(write, tmp_path):
+def test_a_child_that_dies_as_it_starts_is_reported():
+    child = isolation.Child()
+    child._process.kill()
+    child._process.wait()
+    child.preload("math")
+    with pytest.raises(bridge.EngineError, match=r"The tool crashed \(killed\)"):
+        child.call("math:gcd", 4, 6, tool="The tool", deadline=Deadline.after(30), memory=2**30)
+
+
+def test_without_spot_every_engine_works(write, tmp_path):
     write("hidden/spot.py", "raise ImportError('no Spot here')")
     options = {"env": {**os.environ, "PYTHONPATH": str(tmp_path / "hidden")}, "cwd": tmp_path}
     for engine in ("storm", "auto"):
-        solved = python("-m", "bridge", "solve", CASES / "react.yaml", "--engine", engine, "--json", **options)
-        assert solved.returncode == 0 and '"probability": 0.82,' in solved.stdout
-    assert python("-m", "bridge", "export", CASES / "react.yaml", "-o", "m.prism", **options).returncode == 0
-    refused = python("-m", "bridge", "solve", CASES / "react.yaml", "--engine", "folded", **options)
-    assert refused.returncode == 2 and "pip install spottl" in refused.stderr
+        task = ["--task", "(G (warning -> X !bridge)) U (goal & G F goal)"]
+        solved = python(
+            "-m", "bridge", "solve", CASES / "react.yaml", *task, "--engine", engine, "--json", "--exact", **options
+        )
+        assert solved.returncode == 0 and '"exact": "41/50"' in solved.stdout

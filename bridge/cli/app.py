@@ -11,9 +11,8 @@ import typer
 
 import bridge
 from bridge import isolation
+from bridge.backends.storm import STORM_MODULE
 from bridge.cli import files, output, showing, solving
-from bridge.ltl.automaton import SPOT_MODULE
-from bridge.storm import STORM_MODULE
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
@@ -65,11 +64,13 @@ def invoke(arguments: list[str]) -> int:
 
 def main() -> None:
     # Leaving by an exception lets child processes and temporary files be cleared up.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(ending) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # The child loads Spot and Storm on another core while this process parses its arguments and the model.
-    with isolation.shared_child(*([SPOT_MODULE, STORM_MODULE] if sys.argv[1:2] == ["solve"] else [])):
+    # The child loads Storm on another core while this process parses its arguments and the model.
+    with isolation.shared_child(*([STORM_MODULE] if sys.argv[1:2] in (["solve"], ["check"]) else [])):
         code = invoke(sys.argv[1:])
     try:
         sys.stdout.flush()

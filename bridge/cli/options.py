@@ -41,6 +41,8 @@ def load_with_strategy(
     initial: str | None,
     constants: list[str] | None,
     cycle: str | None = None,
+    *,
+    other_model: bool = False,
 ) -> tuple[bridge.Problem, bridge.Strategy]:
     """A model that has no task of its own, such as a PRISM model, takes the strategy's."""
     saved = bridge.load_strategy(strategy)
@@ -48,6 +50,6 @@ def load_with_strategy(
         problem = load(model, task, initial, constants, cycle)
     except MissingTaskError:
         problem = load(model, saved.task, initial, constants, cycle)
-    if problem.fingerprint != saved.fingerprint:
+    if problem.fingerprint != saved.fingerprint and not other_model:
         raise InputError(f"{strategy}: {another_model(problem.name)}")
     return problem, saved

@@ -3,7 +3,11 @@
 import contextlib
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from bridge.errors import InputError
 
 CHECK_FAILED, BAD_INPUT, NOT_REACHED = 1, 2, 3
 
@@ -19,6 +23,22 @@ def say(text: object) -> None:
 
 def complain(kind: str, text: object) -> None:
     print(f"{kind}: {_printable(text)}", file=sys.stderr)
+
+
+def save_all(writers: Mapping[Path, Callable[[Path], None]]) -> tuple[list[Path], list[str]]:
+    """The files that were written, and a message for each that could not be. Such a one goes to a temporary folder."""
+    saved, failures = [], []
+    for path, write in writers.items():
+        try:
+            write(path)
+            saved.append(path)
+        except InputError as error:
+            failures.append(str(error))
+            with contextlib.suppress(InputError, OSError):
+                refuge = Path(tempfile.mkdtemp(prefix="ltl-bridge-result-"), path.name[-100:])
+                write(refuge)
+                failures[-1] += f" So that it is not lost, it was saved as {refuge}."
+    return saved, failures
 
 
 def print_json(value: object) -> None:

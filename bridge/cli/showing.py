@@ -10,11 +10,11 @@ import bridge
 from bridge.cli import options as shared
 from bridge.cli import output
 from bridge.cli.solving import finish
-from bridge.engines.options import Options
 from bridge.errors import InputError
+from bridge.figures import picture_format
 from bridge.files import check_writable, write_atomically
+from bridge.options import Options
 from bridge.report import summary
-from bridge.report.figures import picture_format
 from bridge.strategy.protocol import answers
 
 _REPORT_CORNERS = 25

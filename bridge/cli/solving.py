@@ -10,9 +10,9 @@ import typer
 import bridge
 from bridge.cli import options as shared
 from bridge.cli import output
-from bridge.engines.options import Options
-from bridge.errors import check_range
+from bridge.errors import InputError, check_range
 from bridge.files import check_writable
+from bridge.options import Options
 from bridge.report import summary
 
 
@@ -32,6 +32,13 @@ def solve(
     ] = Options.cycle_tolerance,
     initial: shared.Initial = None,
     constants: shared.Constants = None,
+    certificate: Annotated[
+        Path | None, typer.Option(metavar="FILE.npz", help="Save the proof of both bounds here.")
+    ] = None,
+    confirm: Annotated[
+        bool | None,
+        typer.Option("--confirm/--no-confirm", help="Have Storm check the result.", show_default="on a small model"),
+    ] = None,
     as_json: shared.AsJson = False,
 ) -> None:
     """Find the best strategy, verify it, and prove bounds on the optimum."""
@@ -42,6 +49,10 @@ def solve(
         problem = shared.load(model, task, initial, constants, cycle)
         if save_to:
             check_writable(save_to, *problem.sources)
+        if certificate:
+            if not save_to:
+                raise InputError("A certificate is checked together with its strategy. Add -o strategy.json.")
+            check_writable(certificate, save_to, *problem.sources)
         solution = bridge.solve(
             problem,
             engine=engine,
@@ -51,13 +62,19 @@ def solve(
             give_up=give_up,
             cycle_tolerance=cycle_tolerance,
             progress=output.showing_bounds(show),
+            confirm=confirm,
         )
-    if save_to:
-        solution.strategy.save(save_to)
+    saves = [
+        (solution.strategy.save, save_to),
+        (solution.save_certificate, certificate if solution.certificate else None),
+    ]
+    saved, failures = output.save_all({path: save for save, path in saves if path})
     if as_json:
         output.print_json(solution.to_dict() | {"seconds": time.perf_counter() - began})
     else:
-        output.print_rows([*summary.facts(solution), *([("Saved to", save_to)] if save_to else [])])
+        output.print_rows([*summary.facts(solution), *(("Saved to", path) for path in saved)])
+    if failures:
+        raise InputError("\n".join(failures))
     finish(solution, require)
 
 
@@ -87,15 +104,31 @@ def verify(
     cycle: shared.Cycle = None,
     initial: shared.Initial = None,
     constants: shared.Constants = None,
+    certificate: Annotated[
+        Path | None, typer.Option(metavar="FILE.npz", help="Check both bounds from this, with no solver.")
+    ] = None,
+    other_model: Annotated[
+        bool,
+        typer.Option("--other-model", help="Evaluate the strategy on a model with other probabilities than its own."),
+    ] = False,
     as_json: shared.AsJson = False,
 ) -> None:
     """Check in closed loop that a saved strategy attains what it claims."""
-    problem, saved = shared.load_with_strategy(model, strategy, task, initial, constants, cycle)
-    checked = bridge.verify(problem, saved, precision=precision, timeout=timeout)
+    problem, saved = shared.load_with_strategy(
+        model, strategy, task, initial, constants, cycle, other_model=other_model
+    )
+    checked = bridge.verify(
+        problem, saved, precision=precision, timeout=timeout, certificate=certificate, other_model=other_model
+    )
     if as_json:
         output.print_json(checked.to_dict())
     else:
-        rows = [("Task", checked.task), ("Expected steps", summary.amount(checked.expected_steps))]
+        rows = [
+            ("Task", checked.task),
+            *([] if certificate else [("Expected steps", summary.amount(checked.expected_steps))]),
+        ]
+        if checked.best_case is not None:
+            rows.append(("Best case", summary.probability(checked.best_case)))
         if checked.expected_cost != checked.expected_steps:
             rows.append(("Expected cost", summary.amount(checked.expected_cost)))
         if checked.cost_per_cycle is not None:

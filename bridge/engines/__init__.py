@@ -1,1 +1,1 @@
-"""Ways to find a strategy, and the verification that each one goes through."""
+"""Ways to find a strategy. None is trusted: each strategy is evaluated, and each bound is proved, elsewhere."""

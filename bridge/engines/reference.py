@@ -1,7 +1,7 @@
 """The `reference` engine: Algorithm 1 of Ding, Smith, Belta and Rus (2011), to be read beside it.
 
 It shares no product, component or solver code with `folded`, and does not use Storm. It departs from
-the paper where the paper is wrong; docs/architecture.md lists those places.
+the paper where the paper is wrong; docs/method.md lists those places.
 """
 
 from collections import defaultdict
@@ -14,61 +14,68 @@ from scipy import optimize, sparse
 from scipy.sparse import csgraph
 
 from bridge.deadline import Deadline
-from bridge.engines.job import Candidate, Job
-from bridge.engines.machines import from_rules
+from bridge.engines.candidates import Candidate
 from bridge.errors import EngineError, TooLargeError
-from bridge.ltl.automaton import Automaton, translate
-from bridge.model.environment import Environment
-from bridge.model.sensing import Letter, Sensing, sense, textbook_size
+from bridge.ltl.automaton import Automaton
+from bridge.ltl.translation import translate
+from bridge.model.listing import Listing, Situation
+from bridge.model.problem import Problem
+from bridge.model.sensing import Letter, textbook_size
+from bridge.model.world import World, variables_for
+from bridge.synthesis.machines import from_rules
 
 MAX_STATES = 20_000
 MAX_TRANSITIONS = 3_000_000
+"""Python's dictionaries take about a minute and a gigabyte at these sizes."""
 
 
-class State(NamedTuple):
-    """((v, Z), q). The marks of the edge that entered q make L and K sets of states, as in the paper."""
+class Observed(NamedTuple):
+    """A state (v, Z) of the paper's MDP, with the charge and what is known of the facts."""
 
     vertex: int
     letter: Letter
-    q: int
+    situation: Situation
+
+
+class RabinState(NamedTuple):
+    """It holds the marks of the edge that entered it, which makes L and K sets of states, as in the paper."""
+
+    factors: tuple[int, ...]
+    awaited: tuple[int, ...]
+    """For each pair: how many of its recurring marks have been met, in turn."""
     marks: int
 
 
+State = tuple[Observed, RabinState]
 Distribution = dict[int, float]
 Actions = dict[int, dict[int, Distribution]]
 """State, then enabled action, then successor. States are positions in a list, and actions are choices."""
 
 
-def reference(job: Job, deadline: Deadline) -> Iterator[Candidate]:
-    environment, formula = job.problem.environment, job.problem.formula
-    sensing = sense(environment, formula.propositions())
-    _check_size("MDP over (v, Z)", *textbook_size(environment, sensing))
-    with job.phase("reference"):
-        rabin = translate(formula, deadline, rabin=True)  # Step 2
-        states, actions, initial = _product(environment, sensing, rabin, deadline)  # Steps 1 and 3
-        policy: dict[int, int] = {}
-        for pair in rabin.clauses:  # Steps 4 and 6
-            outside_l = {s: actions[s] for s in actions if not states[s].marks & pair.avoid}
-            for component in _maximal_end_components(outside_l, deadline):
-                in_k = [s for s in component if all(states[s].marks >> mark & 1 for mark in pair.recur)]
-                if in_k:
-                    # Heading for K replaces round robin. Where pairs overlap, the first one keeps the state.
-                    policy = {s: min(component[s]) for s in in_k} | _towards(in_k, component) | policy
-        value, reaching = _linear_program(actions, set(policy), deadline)  # Step 5
-        policy |= reaching
-    rules = {  # Steps 7 and 8
-        (q, states[s].vertex, states[s].letter): (policy.get(s, min(actions[s])), states[s].q)
-        for q, successors in [(rabin.initial, initial), *_departures(states, actions)]
-        for s in successors
-    }
-    machine = from_rules(environment, sensing.propositions, rules, rabin.initial)
-    yield Candidate(machine, sum(chance * value[s] for s, chance in initial.items()))
+def reference(problem: Problem, deadline: Deadline) -> Candidate:
+    mdp = _ObservationMdp(problem)  # Step 1
+    rabin = _Rabin(translate(problem.formula, mdp.propositions, mdp.sights, deadline))  # Step 2
+    states, actions, initial = _product(mdp, rabin, deadline)  # Step 3
+    components = list(_accepting_components(states, actions, rabin, deadline))  # Step 4
+    value, policy = _linear_program(actions, {s for component, _ in components for s in component}, deadline)  # Step 5
+    for component, in_k in reversed(components):  # Step 6. Where pairs overlap, the first one keeps the state.
+        policy |= {s: min(component[s]) for s in in_k} | _towards(in_k, component)  # This replaces round robin.
+    choice = {s: policy.get(s, min(actions[s])) for s in actions}
 
+    memories: dict[object, int] = {None: 0}  # Step 7: the memory is what the next state depends on, beside (v, Z).
 
-def _departures(states: list[State], actions: Actions) -> Iterable[tuple[int, Distribution]]:
-    return {
-        (states[s].q, action): (states[s].q, after) for s in actions for action, after in actions[s].items()
-    }.values()
+    def memory(s: int) -> int:
+        observed, q = states[s]
+        return memories.setdefault(
+            (q.factors, q.awaited, mdp.listing.moves(observed.situation, choice[s])[0]), len(memories)
+        )
+
+    departures = [(0, initial), *((memory(s), actions[s][choice[s]]) for s in actions)]
+    rules = {
+        (m, *states[s][0][:2]): (choice[s], memory(s)) for m, successors in departures for s in successors
+    }  # Step 8
+    machine = from_rules(problem.environment, mdp.propositions, rules, 0)
+    return Candidate(machine, sum(chance * value[s] for s, chance in initial.items()))
 
 
 def _check_size(what: str, states: float, transitions: float) -> None:
@@ -80,36 +87,88 @@ def _check_size(what: str, states: float, transitions: float) -> None:
         )
 
 
-def _product(
-    environment: Environment, sensing: Sensing, rabin: Automaton, deadline: Deadline
-) -> tuple[list[State], Actions, Distribution]:
+class _ObservationMdp:
+    """The paper's M."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.environment = problem.environment
+        self.propositions = variables_for(self.environment, problem.formula.propositions())
+        self.listing = Listing(World(self.environment, self.propositions))
+        self.sights = self.listing.world.sights(self.listing.sensing)
+        _check_size("MDP over (v, Z)", *textbook_size(self.environment, self.listing.sensing))
+
+    def successors(self, situation: Situation, action: int | None) -> Iterator[tuple[Observed, float]]:
+        """With no action, this is the initial distribution ι."""
+        paid, moves = (situation, self.environment.initial) if action is None else self.listing.moves(situation, action)
+        for vertex, p_move in moves:
+            for letter, following, p_letter in self.listing.arrivals(paid, vertex):
+                yield Observed(vertex, letter, following), float(p_move * p_letter)
+
+
+class _Rabin:
+    """The paper's R. A pair's K is entered each time that all of its clause's recurring marks have been met in turn."""
+
+    def __init__(self, automaton: Automaton) -> None:
+        self.automaton, self.pairs = automaton, automaton.acceptance
+        self.initial = RabinState(tuple(factor.initial for factor in automaton.factors), (0,) * len(self.pairs), 0)
+
+    def step(self, q: RabinState, letter: Letter) -> RabinState:
+        factors, marks = zip(
+            *(factor.step(state, 0, letter) for factor, state in zip(self.automaton.factors, q.factors, strict=True)),
+            strict=True,
+        )
+        met, awaited = int(np.bitwise_or.reduce(marks)), []
+        for pair, count in zip(self.pairs, q.awaited, strict=True):
+            count = 0 if count == len(pair.recurring) else count
+            while count < len(pair.recurring) and met & pair.recurring[count]:
+                count += 1
+            awaited.append(count)
+        return RabinState(factors, tuple(awaited), met)
+
+    def in_l(self, q: RabinState, pair: int) -> bool:
+        return bool(q.marks & self.pairs[pair].avoid)
+
+    def in_k(self, q: RabinState, pair: int) -> bool:
+        return q.awaited[pair] == len(self.pairs[pair].recurring)
+
+
+def _product(mdp: _ObservationMdp, rabin: _Rabin, deadline: Deadline) -> tuple[list[State], Actions, Distribution]:
     """The reachable part of M × R, and its initial distribution."""
     states: list[State] = []
     numbers: dict[State, int] = {}
-    letters = cache(sensing.letters)
+    step = cache(rabin.step)
 
     @cache
-    def after(q: int, action: int | None) -> Distribution:
-        distribution = {}
-        for vertex, p_move in environment.initial if action is None else environment.motion.moves(action):
-            for letter, p_letter in letters(sensing.profile[vertex]).items():
-                edge = rabin.diagram.evaluate(rabin.roots[q], letter)
-                state = State(vertex, letter, int(rabin.edge_target[edge]), int(rabin.edge_marks[edge]))
-                if state not in numbers:
-                    numbers[state] = len(states)
-                    states.append(state)
-                distribution[numbers[state]] = float(p_move * p_letter)
-        return distribution
+    def after(q: RabinState, situation: Situation, action: int | None) -> Distribution:
+        distribution: Distribution = defaultdict(float)
+        for observed, chance in mdp.successors(situation, action):
+            state = (observed, step(q, observed.letter))
+            if numbers.setdefault(state, len(states)) == len(states):
+                states.append(state)
+            distribution[numbers[state]] += chance
+        return dict(distribution)
 
-    initial = after(rabin.initial, None)
+    initial = after(rabin.initial, mdp.listing.initial, None)
     actions: Actions = {}
     transitions = 0
-    for number, state in enumerate(states):  # The list grows as successors are found.
+    for number, (observed, q) in enumerate(states):  # The list grows as successors are found.
         deadline.check("building the reference product")
-        actions[number] = {u: after(state.q, u) for u in environment.motion.choices_at(state.vertex)}
+        enabled = mdp.environment.motion.choices_at(observed.vertex)
+        actions[number] = {u: after(q._replace(marks=0), observed.situation, u) for u in enabled}
         transitions += sum(map(len, actions[number].values()))
         _check_size("product", len(states), transitions)
     return states, actions, initial
+
+
+def _accepting_components(
+    states: list[State], actions: Actions, rabin: _Rabin, deadline: Deadline
+) -> Iterator[tuple[Actions, list[int]]]:
+    """For each pair (L, K): the maximal end components outside L that meet K, each with its states in K."""
+    for pair in range(len(rabin.pairs)):
+        outside_l = {s: actions[s] for s in actions if not rabin.in_l(states[s][1], pair)}
+        for component in _maximal_end_components(outside_l, deadline):
+            if in_k := [s for s in component if rabin.in_k(states[s][1], pair)]:
+                yield component, in_k
 
 
 def _maximal_end_components(actions: Actions, deadline: Deadline) -> Iterator[Actions]:

@@ -5,13 +5,13 @@ a move ends gets a module of its own, which synchronises with the robot, so k of
 and not 2^k updates.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
 
-from bridge.arrays import Array, classify, members
+from bridge.arrays import Indices, Starts, classify, members
 from bridge.export.names import identifiers, number
 from bridge.export.program import Command, Definition, Module, Program, Reward, Update, check_updates, one_of, update
 from bridge.export.textbook import USE_FOLDED, Textbook, seen_variable
@@ -76,7 +76,7 @@ class _Encoder:
         )
         where = mdp.target if self.named else mdp.target - mdp.source
         move = classify(where, motion.probability.canonical().index, kind[self.sensing.profile[mdp.target]])[1]
-        alike = _same_sequences(motion.choice_action, move, mdp.entry_start)
+        alike = same_sequences(motion.choice_action, move, mdp.entry_start)
         commands = [Command(_DRAW, "v=before_start", self.outcomes(self.environment.initial, None))]
         for choices in members(alike):
             first, vertices = choices[0], mdp.owner[choices].tolist()
@@ -101,19 +101,6 @@ class _Encoder:
             commands.append(Command(action, self.guard(mdp.owner[choices].tolist()), draw(ends[choices[0]])))
         return Module(f"sense_{variable}", [seen_variable(name, variable)], commands)
 
-    def rewards(self) -> list[Reward]:
-        motion = self.motion
-        if motion.cost is None:
-            return []
-        return [
-            Reward(
-                self.textbook.actions[motion.choice_action[choices[0]]],
-                self.guard(motion.mdp.owner[choices].tolist()),
-                number(motion.cost.at(choices[0])),
-            )
-            for choices in members(classify(motion.choice_action, motion.cost.index)[1])
-        ]
-
     def program(self) -> Program:
         textbook = self.textbook
         notes, constants = textbook.notes(), []
@@ -133,12 +120,26 @@ class _Encoder:
             constants=[*constants, Definition("before_start", str(self.start))],
             modules=[self.robot(), *(self.sensor(*pair) for pair in self.separate.items())],
             labels=labels,
-            rewards=self.rewards(),
+            rewards=cost_rewards(textbook, self.guard),
             properties=[textbook.task_property()],
         )
 
 
-def _same_sequences(head: Array, item: Array, start: Array) -> Array:
+def cost_rewards(textbook: Textbook, guard: Callable[[list[int]], str]) -> list[Reward]:
+    motion = textbook.problem.environment.motion
+    if motion.cost is None:
+        return []
+    return [
+        Reward(
+            textbook.actions[motion.choice_action[choices[0]]],
+            guard(motion.mdp.owner[choices].tolist()),
+            number(motion.cost.at(choices[0])),
+        )
+        for choices in members(classify(motion.choice_action, motion.cost.index)[1])
+    ]
+
+
+def same_sequences(head: Indices, item: Indices, start: Starts) -> Indices:
     """Classes of groups with the same head and the same items in the same order."""
     lengths = np.diff(start)
     label = head.astype(np.int64)

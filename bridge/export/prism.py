@@ -5,6 +5,7 @@ from pathlib import Path
 from bridge.export.graph_encoding import encode_graph
 from bridge.export.grid_encoding import encode_grid
 from bridge.export.names import identifiers, number
+from bridge.export.phased_encoding import encode_phases
 from bridge.export.program import Program
 from bridge.export.rendering import render, render_sandboxed
 from bridge.export.textbook import Textbook
@@ -14,9 +15,13 @@ from bridge.model.vertices import GridVertices
 
 def encode(textbook: Textbook) -> Program:
     motion = textbook.problem.environment.motion
-    if isinstance(motion, GridMotion) and isinstance(motion.vertices, GridVertices):
-        return encode_grid(textbook, motion, motion.vertices)
-    return encode_graph(textbook)
+    if textbook.in_phases:
+        program = encode_phases(textbook)
+    elif isinstance(motion, GridMotion) and isinstance(motion.vertices, GridVertices):
+        program = encode_grid(textbook, motion, motion.vertices)
+    else:
+        program = encode_graph(textbook)
+    return textbook.monitored.added_to(program, textbook.label_names, textbook.actions)
 
 
 def model_text(program: Program) -> str:

@@ -1,45 +1,86 @@
 """The folded product, and a closed loop on it, as PRISM programs and as a graph."""
 
+from collections import defaultdict
+from fractions import Fraction
+
 import numpy as np
 
-from bridge.analysis.product import LOST, START, WON, Product
-from bridge.arrays import Array
+from bridge.arrays import StateMask
 from bridge.errors import TooLargeError
 from bridge.export.names import identifiers, number
-from bridge.export.program import Command, Definition, Module, Program, Reward, check_updates, one_of, update
+from bridge.export.program import Command, Definition, Module, Program, Reward, check_updates, interval, one_of, update
 from bridge.export.rendering import render
+from bridge.mdp.layers import FIRST_STATE, LOST, WON
 from bridge.model.problem import Problem
+from bridge.product.product import Product, ProductLayer
 
 MAX_DOT_STATES = 5_000
-_SPECIAL = {WON: "task met", LOST: "task failed", START: "start"}
+_ENDS = {WON: "task met", LOST: "task failed"}
 
 
 def check_product_export(product: Product) -> None:
-    check_updates(len(product.mdp.target), "Export the MDP over (v, Z), which is compact for grids.")
+    check_updates(product.mdp.transitions, "Export the MDP over (v, Z), which is compact for grids.")
 
 
-def encode_product(problem: Problem, product: Product, won: Array, lost: Array, *, closed: bool) -> Program:
+def _memory(product: Product, mode: int) -> int:
+    """The strategy's, in a closed loop."""
+    assert product.memory.strategy is not None
+    states = product.modes.states[mode].tolist()
+    return product.memory.strategy.machine.memory_of(tuple(states[product.memory.strategy_columns]), states[-1])
+
+
+def _description(product: Product, state: int) -> str:
+    if state == product.mdp.start:
+        return "start"
+    mode, vertex = map(int, product.place(np.array(state)))
+    text = f"at {product.environment.vertices.name(vertex)!r}, "
+    if mode >= len(product.modes.states):
+        return f"{text}before looking"
+    return text + (f"memory {_memory(product, mode)}" if product.memory.strategy else f"mode {mode}")
+
+
+def _weight(product: Product, layer: ProductLayer, entry: int) -> Fraction | str:
+    limits, move, arrival = product.environment.motion.limits, layer.move[entry], layer.arrival[entry]
+    if arrival >= 0 and product.modes.arrivals.by_nature[arrival]:
+        return "[0,1]"
+    return (
+        interval(limits.low.at(move), limits.high.at(move))
+        if limits and move >= 0
+        else Fraction(layer.mdp.probability[entry])
+    )
+
+
+def encode_product(problem: Problem, product: Product, won: StateMask, lost: StateMask) -> Program:
     """The product must hold exact probabilities."""
-    mdp, motion = product.mdp, problem.environment.motion
+    motion, closed = problem.environment.motion, product.memory.strategy is not None
     actions = list(identifiers("a", motion.actions).values())
-    (modes, vertices), cost = product.place, product.exact_cost
-    commands, rewards = [], []
-    for choice, state in enumerate(mdp.owner.tolist()):
-        action, comment = "", _SPECIAL.get(state, "")
-        if state > START:
-            action = actions[motion.choice_action[product.motion_choice[choice]]]
-            automaton_state, memory = product.modes[modes[state]]
-            comment = f"at {motion.vertices.name(vertices[state])!r}, automaton state {automaton_state}"
-            comment += f", memory {memory}" if closed else ""
-            if closed or motion.cost:
-                rewards.append(Reward(action, f"s={state}", number(cost.at(choice))))
-        entries = range(mdp.entry_start[choice], mdp.entry_start[choice + 1])
-        updates = [update([mdp.probability[entry]], {"s": mdp.target[entry]}) for entry in entries]
-        commands.append(Command(action, f"s={state}", updates, comment if choice == mdp.choice_start[state] else ""))
-    properties = [Definition("task", f'{"P" if closed else "Pmax"}=? [ F "won" ]', f"Task: {problem.task}")]
+    commands, rewards = [Command("", f"s={state}", [update([], {})], text) for state, text in _ENDS.items()], []
+    for layer in map(product.layer, range(len(product.layer_entries))):
+        mdp = layer.mdp
+        for choice, own in enumerate(mdp.owner.tolist()):
+            state, moves = layer.first + own, layer.origin[choice] >= 0
+            action = actions[motion.choice_action[layer.origin[choice]]] if moves else ""
+            if moves and (closed or motion.cost):
+                rewards.append(Reward(action, f"s={state}", number(layer.cost[choice])))
+            entries = range(mdp.entry_start[choice], mdp.entry_start[choice + 1])
+            updates = [update([_weight(product, layer, entry)], {"s": mdp.target[entry]}) for entry in entries]
+            commands.append(
+                Command(
+                    action,
+                    f"s={state}",
+                    updates,
+                    _description(product, state) if choice == mdp.choice_start[own] else "",
+                )
+            )
+    operator = ("P" if closed else "Pmax") + "min" * problem.environment.has_intervals
+    properties = [Definition("task", f'{operator}=? [ F "won" ]', f"Task: {problem.task}")]
     if rewards and closed:
         meaning = "The expected cost until success is certain or impossible"
-        properties.append(Definition("cost", 'R{"cost"}=? [ F ("won" | "lost") ]', meaning))
+        properties.append(
+            Definition(
+                "cost", f'R{{"cost"}}{"max" * problem.environment.has_intervals}=? [ F ("won" | "lost") ]', meaning
+            )
+        )
     return Program(
         kind="dtmc" if closed else "mdp",
         notes=[
@@ -47,7 +88,7 @@ def encode_product(problem: Problem, product: Product, won: Array, lost: Array, 
             f"Task: {problem.task}",
             "Observations are summed into the moves of the task's automaton.",
         ],
-        modules=[Module("product", [Definition("s", f"[0..{mdp.states - 1}] init {START}")], commands)],
+        modules=[Module("product", [Definition("s", f"[0..{product.mdp.start}] init {product.mdp.start}")], commands)],
         labels=[
             Definition("won", one_of("s", np.flatnonzero(won).tolist()), "success is certain"),
             Definition("lost", one_of("s", np.flatnonzero(lost).tolist()), "success is impossible"),
@@ -57,24 +98,44 @@ def encode_product(problem: Problem, product: Product, won: Array, lost: Array, 
     )
 
 
-def strategy_graph(problem: Problem, chain: Product, won: Array) -> str:
-    """DOT, with a node for each vertex and memory that the robot can get to."""
-    mdp, motion = chain.mdp, problem.environment.motion
-    if mdp.states > MAX_DOT_STATES:
+def strategy_graph(problem: Problem, loop: Product, won: StateMask) -> str:
+    """DOT, with a node for each vertex and memory that the robot can get to. With intervals, edges have no numbers."""
+    motion, start = problem.environment.motion, loop.mdp.start
+    if loop.mdp.states > MAX_DOT_STATES:
         raise TooLargeError(
-            f"The closed loop has {mdp.states:,} states, and DOT is limited to {MAX_DOT_STATES:,}. "
+            f"The closed loop has {loop.mdp.states:,} states, and DOT is limited to {MAX_DOT_STATES:,}. "
             "Use CSV or `report` for a strategy this large."
         )
-    modes, vertices = chain.place
+    chain = loop.mdp.whole()
+    origin = np.concatenate(
+        [[0] * FIRST_STATE, *(loop.layer(number).origin for number in range(len(loop.layer_entries)))]
+    )
+
+    def successors(state: int) -> dict[int, float]:
+        """States in which the robot has yet to look are passed through."""
+        found: dict[int, float] = defaultdict(float)
+        for entry in range(*chain.entry_start[state : state + 2]):
+            target = int(chain.target[entry])
+            for end, chance in (successors(target) if origin[target] < 0 else {target: 1.0}).items():
+                found[end] += chain.probability[entry] * chance
+        return found
 
     def lines(state: int) -> list[str]:
-        if state in _SPECIAL:
-            return [_SPECIAL[state]]
-        action = motion.actions[motion.choice_action[chain.motion_choice[state]]]
-        return [motion.vertices.name(vertices[state]), f"memory {chain.modes[modes[state], 1]}", f"→ {action}"]
+        if state in _ENDS or state == start:
+            return [_ENDS.get(state, "start")]
+        mode, vertex = map(int, loop.place(np.array(state)))
+        return [
+            motion.vertices.name(vertex),
+            f"memory {_memory(loop, mode)}",
+            f"→ {motion.actions[motion.choice_action[origin[state]]]}",
+        ]
 
-    moving = mdp.source >= START
-    shown = np.union1d(mdp.target[moving], [START]).tolist()
-    nodes = [{"state": state, "lines": lines(state), "won": won[state]} for state in shown]
-    edges = zip(mdp.source[moving], mdp.target[moving], mdp.probability[moving], strict=True)
-    return render("strategy.dot.j2", task=problem.task, nodes=nodes, edges=edges)
+    moving = [state for state in range(FIRST_STATE, chain.states) if origin[state] >= 0 or state == start]
+    edges = [(state, *pair) for state in moving for pair in successors(state).items()]
+    nodes = [
+        {"state": state, "lines": lines(state), "won": won[state]}
+        for state in sorted({start, *(edge[1] for edge in edges)})
+    ]
+    return render(
+        "strategy.dot.j2", task=problem.task, nodes=nodes, edges=edges, numbers=not problem.environment.has_intervals
+    )

@@ -20,6 +20,7 @@ class Definition(NamedTuple):
 
 class Update(NamedTuple):
     probability: str
+    """A number, an expression, or an interval."""
     assignments: str
 
 
@@ -63,6 +64,10 @@ def update(factors: Iterable[Fraction | str], assignments: Mapping[str, object])
     written = [factor if isinstance(factor, str) else number(factor) for factor in factors if factor != 1]
     changes = " & ".join(f"({name}'={literal(value)})" for name, value in assignments.items())
     return Update("*".join(written) or "1", changes or "true")
+
+
+def interval(low: Fraction, high: Fraction) -> Fraction | str:
+    return low if low == high else f"[{number(low)},{number(high)}]"
 
 
 def literal(value: object) -> str:

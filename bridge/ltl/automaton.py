@@ -1,81 +1,136 @@
-"""Deterministic automata with acceptance on edges."""
+"""Deterministic automata with acceptance on edges, kept as a product of small factors."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import or_
+from typing import NamedTuple
 
-from bridge import isolation
-from bridge.arrays import Array
-from bridge.deadline import Deadline
-from bridge.errors import OutOfTimeError, TooLargeError
-from bridge.ltl.diagram import Diagram
-from bridge.ltl.formula import Formula
+import numpy as np
 
-MAX_STATES = 20_000
-MAX_EDGES = 300_000
-MAX_TRANSLATION_SECONDS = 20
-MAX_TRANSLATION_BYTES = 2 << 30
-SPOT_MODULE = "bridge.ltl.spot_translation"
+from bridge.arrays import Indices, Marks, Mask
+from bridge.ltl.diagram import Diagram, DiagramBuilder
+from bridge.ltl.formula import TRUE, Formula
+
+MAX_STATES = 100_000
+"""Of one factor. Translation takes about 0.1 ms for each."""
+MAX_MARKS = 62
+"""A set of marks is one signed 64-bit integer."""
 TOO_COMPLEX = "Split the task, or use fewer goals and nested temporal operators."
 
 
-@dataclass(frozen=True)
-class Clause:
-    """One way to be accepted: meet every mark in `recur` for ever, and those in `avoid` finitely often."""
+class Clause(NamedTuple):
+    """One way to be accepted: meet every mark in `recur` for ever, and those in `avoid` finitely often.
+
+    It is a generalised Rabin pair, with both sets as bit masks.
+    """
 
     avoid: int
-    recur: tuple[int, ...]
+    recur: int
 
-    def holds(self, met: Array) -> Array:
-        """For masks of the marks that are met infinitely often."""
-        wanted = sum(1 << mark for mark in self.recur)
-        holds: Array = (met & wanted == wanted) & (met & self.avoid == 0)
+    @property
+    def recurring(self) -> list[int]:
+        """The marks of `recur`, each as a mask of its own."""
+        return [1 << mark for mark in range(self.recur.bit_length()) if self.recur >> mark & 1]
+
+    def holds(self, met: Marks) -> Mask:
+        """For sets of the marks that are met infinitely often."""
+        holds: Mask = (met & self.recur == self.recur) & (met & self.avoid == 0)
         return holds
 
 
+Acceptance = tuple[Clause, ...]
+"""A run is accepted if it meets any of the clauses."""
+
+
 @dataclass(frozen=True, eq=False)
-class Automaton:
+class Register:
+    """A deterministic machine that reads what is seen at each vertex. It is one part of a memory."""
+
     diagram: Diagram
     initial: int
-    roots: Array
-    """For each state, the diagram that maps a letter to the edge that it takes."""
-    edge_target: Array
-    edge_marks: Array
-    """Bit masks."""
-    clauses: tuple[Clause, ...]
-    verdict: Array
-    """For each state: 1 if it accepts whatever follows, -1 if it accepts nothing, else 0."""
+    roots: Indices
+    """By [state, vertex class]: the diagram that maps a letter to the edge that it takes."""
+    edge_target: Indices
+    edge_marks: Marks
+    vertex_class: Indices | None = None
+    """For each vertex. None where all vertices are alike, as they are to a task's automaton."""
+
+    @staticmethod
+    def unmarked(diagram: Diagram, initial: int, roots: Indices, vertex_class: Indices | None = None) -> "Register":
+        """One whose leaves are the next states themselves."""
+        states = np.arange(len(roots))
+        return Register(diagram, initial, roots, states, np.zeros_like(states), vertex_class)
 
     @property
     def states(self) -> int:
         return len(self.roots)
 
-    @property
-    def marks(self) -> int:
-        return int(self.edge_marks.max()).bit_length()
+    def classes_of(self, vertices: Indices) -> Indices:
+        return np.zeros_like(vertices) if self.vertex_class is None else self.vertex_class[vertices]
+
+    def roots_at(self, states: Indices, vertices: Indices) -> Indices:
+        return self.roots[states, self.classes_of(vertices)]
+
+    def step(self, state: int, vertex: int, seen: Container[str]) -> tuple[int, int]:
+        """The next state, and the marks that are met on the way."""
+        column = 0 if self.vertex_class is None else self.vertex_class.item(vertex)
+        edge = self.diagram.evaluate(self.roots.item(state, column), seen)
+        return self.edge_target.item(edge), self.edge_marks.item(edge)
+
+    @cached_property
+    def prospects(self) -> tuple[Marks, Marks]:
+        """For each state: the marks that surely recur from there, and those that still may."""
+        edge = np.maximum(~self.roots[:, 0], 0)
+        sink = (self.roots[:, 0] < 0) & (self.edge_target[edge] == np.arange(self.states))
+        marks = self.edge_marks[edge]
+        return np.where(sink, marks, 0), np.where(sink, marks, np.bitwise_or.reduce(self.edge_marks))
 
 
-def ask_spot(function: str, *arguments: object, deadline: Deadline) -> object:
-    """Translation can take doubly exponential time and space, so it runs in a child with limits."""
-    try:
-        return isolation.call(
-            f"{SPOT_MODULE}:{function}",
-            *arguments,
-            tool="Translating the task to an automaton",
-            deadline=deadline.at_most(MAX_TRANSLATION_SECONDS),
-            memory=MAX_TRANSLATION_BYTES,
-        )
-    except isolation.OutOfMemoryError as error:
-        raise TooLargeError(f"{error} {TOO_COMPLEX}") from None
-    except OutOfTimeError:
-        deadline.check("translating the task to an automaton")
-        raise TooLargeError(
-            f"The task's automaton was not ready in the limit of {MAX_TRANSLATION_SECONDS} s. {TOO_COMPLEX}"
-        ) from None
+@dataclass(frozen=True, eq=False)
+class Automaton:
+    """A state is one state of each factor, and an edge has the marks of all of the factors' edges."""
+
+    propositions: tuple[str, ...]
+    factors: tuple[Register, ...]
+    acceptance: Acceptance
+    parts: tuple[Formula, ...]
+    """The formula that each factor follows."""
+    shape: Formula = TRUE
+    """The task as a Boolean combination of parts."""
 
 
-def translate(formula: Formula, deadline: Deadline, *, first: Sequence[str] = (), rabin: bool = False) -> Automaton:
-    """`first` puts propositions at the head of the variable order, to match another diagram's."""
-    order = tuple(dict.fromkeys([*first, *formula.propositions()]))
-    automaton = ask_spot("automaton", formula, order, rabin, deadline=deadline)
-    assert isinstance(automaton, Automaton)
-    return automaton
+def verdicts(registers: Sequence[Register], acceptance: Acceptance, states: Indices) -> Indices:
+    """For each row of states: 1 if every word is accepted from there, -1 if none is, and 0 if that is open."""
+    surely, maybe = np.zeros((2, len(states)), dtype=np.int64)
+    for register, column in zip(registers, states.T, strict=True):
+        surely |= register.prospects[0][column]
+        maybe |= register.prospects[1][column]
+    certain, possible = np.zeros((2, len(states)), dtype=bool)
+    for avoid, recur in acceptance:
+        certain |= (surely & recur == recur) & (maybe & avoid == 0)
+        possible |= (maybe & recur == recur) & (surely & avoid == 0)
+    return certain.astype(np.int8) - ~possible
+
+
+def joint_edges(
+    registers: Sequence[Register], states: Sequence[int], vertex: int = 0, fixed: str = ""
+) -> tuple[Diagram, int, list[tuple[tuple[int, ...], int]]]:
+    """One diagram for what all of the registers do: it, its root, and the next states and marks of each leaf.
+
+    A 0 or a 1 at a variable's position in `fixed` settles that variable.
+    """
+    builder = DiagramBuilder(max((register.diagram.propositions for register in registers), key=len))
+    edges: dict[tuple[tuple[int, ...], int], int] = {}
+
+    def edge(taken: tuple[int, ...]) -> int:
+        pairs = list(zip(registers, taken, strict=True))
+        marks = reduce(or_, (register.edge_marks.item(own) for register, own in pairs))
+        return edges.setdefault((tuple(register.edge_target.item(own) for register, own in pairs), marks), len(edges))
+
+    roots = [
+        int(register.roots_at(np.array(state), np.array(vertex)))
+        for register, state in zip(registers, states, strict=True)
+    ]
+    root = builder.merge([register.diagram for register in registers], roots, edge, fixed)
+    return builder.diagram, root, list(edges)

@@ -1,5 +1,7 @@
 """Words a decision diagram's branches as Boolean formulas."""
 
+from collections.abc import Sequence
+
 from bridge.errors import TooLargeError
 from bridge.ltl.diagram import Diagram, DiagramBuilder
 from bridge.ltl.printers import spell
@@ -8,11 +10,11 @@ _NO, _YES = ~0, ~1
 _LONGEST = 100_000
 
 
-def conditions(diagram: Diagram, root: int) -> dict[int, str]:
+def conditions(diagram: Diagram, root: int, spellings: Sequence[str] | None = None) -> dict[int, str]:
     """For each value of the function at the root: when it is taken."""
     worded = {}
     for leaf in (reference for reference in diagram.below(root) if reference < 0):
-        builder = DiagramBuilder(diagram.propositions)
+        builder = DiagramBuilder(list(map(spell, diagram.propositions)) if spellings is None else spellings)
         wanted = ~leaf
         worded[wanted] = _word(builder, builder.copy(diagram, root, {wanted: 1}.__contains__))[0]
     return dict(sorted(worded.items()))
@@ -27,7 +29,7 @@ def _word(builder: DiagramBuilder, root: int) -> tuple[str, str]:
     if root < 0:
         return ("true" if root == _YES else "false"), ""
     variable, low, high = builder.diagram.nodes[root]
-    name = spell(builder.diagram.propositions[variable])
+    name = builder.diagram.propositions[variable]
     if max(low, high) < 0:
         return (name if high == _YES else f"!{name}"), ""
     for leaf, operator in ((_YES, "&"), (_NO, "|")):

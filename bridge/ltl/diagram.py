@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bridge.arrays import Array
+from bridge.arrays import Indices, Mask
 
 Node = tuple[int, int, int]
 """The variable, then where to go if it is false, and if it is true."""
@@ -22,7 +22,7 @@ class Diagram:
     nodes: Sequence[Node]
 
     @cached_property
-    def table(self) -> Array:
+    def table(self) -> Indices:
         return np.array(self.nodes, dtype=np.int64).reshape(-1, 3)
 
     def evaluate(self, reference: int, seen: Container[str]) -> int:
@@ -31,12 +31,14 @@ class Diagram:
             reference = high if self.propositions[variable] in seen else low
         return ~reference
 
-    def evaluate_many(self, references: Array, seen: Array) -> Array:
-        """`seen` holds a row of truth values for each reference."""
+    def evaluate_many(self, references: Indices, letters: Mask, rows: Indices | None = None) -> Indices:
+        """`letters` has a row of truth values for each reference, or else `rows` says which row each one reads."""
         references = references.astype(np.int64)
-        while len(inner := np.flatnonzero(references >= 0)):
+        inner = np.flatnonzero(references >= 0)
+        while len(inner):
             variable, low, high = self.table[references[inner]].T
-            references[inner] = np.where(seen[inner, variable], high, low)
+            references[inner] = np.where(letters[inner if rows is None else rows[inner], variable], high, low)
+            inner = inner[references[inner] >= 0]
         return ~references
 
     def below(self, root: int) -> list[int]:
@@ -81,6 +83,30 @@ class DiagramBuilder:
                 settled = {"0": copies[low], "1": copies[high]}.get(fixed[variable : variable + 1])
                 copies[reference] = self.node(variable, copies[low], copies[high]) if settled is None else settled
         return copies[root]
+
+    def merge(
+        self, sources: Sequence[Diagram], roots: Sequence[int], value: Callable[[tuple[int, ...]], int], fixed: str = ""
+    ) -> int:
+        """The function that gives `value` of the values of several others. `fixed` is as in `copy`."""
+        merged: dict[tuple[int, ...], int] = {}
+
+        def of(references: tuple[int, ...]) -> int:
+            if references not in merged:
+                tests = [source.nodes[at] if at >= 0 else None for source, at in zip(sources, references, strict=True)]
+                variable = min((test[0] for test in tests if test), default=None)
+                if variable is None:
+                    merged[references] = ~value(tuple(~at for at in references))
+                else:
+                    sides = {"0": (1, 1), "1": (2, 2)}.get(fixed[variable : variable + 1], (1, 2))
+                    pairs = list(zip(tests, references, strict=True))
+                    branches = (
+                        tuple(test[side] if test and test[0] == variable else at for test, at in pairs)
+                        for side in sides
+                    )
+                    merged[references] = self.node(variable, *map(of, branches))
+            return merged[references]
+
+        return of(tuple(roots))
 
     def fit(self, examples: Sequence[tuple[Container[str], int]], variable: int = 0) -> int:
         """A function with the given values. Elsewhere it takes the value of a similar example."""

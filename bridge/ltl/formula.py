@@ -1,6 +1,21 @@
 """The syntax tree of an LTL formula."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+TEMPORAL = frozenset("XFGURW")
+
+
+class Window(NamedTuple):
+    """The steps, counted from now, that F, G or U looks at. Both ends belong to it."""
+
+    first: int = 0
+    last: int | None = None
+
+
+UNBOUNDED = Window()
 
 
 @dataclass(frozen=True)
@@ -10,12 +25,47 @@ class Formula:
     operator: str
     operands: tuple["Formula", ...] = ()
     name: str = ""
+    window: Window = UNBOUNDED
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.operator, self.operands, self.name, self.window))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[type["Formula"], tuple[object, ...]]:
+        """Another process hashes text differently."""
+        return Formula, (self.operator, self.operands, self.name, self.window)
+
+    @cached_property
+    def is_boolean(self) -> bool:
+        """Whether the present letter alone decides it."""
+        return self.operator not in TEMPORAL and all(operand.is_boolean for operand in self.operands)
+
+    def subformulas(self) -> Iterator["Formula"]:
+        """Each distinct one once, operands before the formula that holds them, from left to right."""
+        seen: set[Formula] = set()
+        pending = [(self, False)]
+        while pending:
+            formula, opened = pending.pop()
+            if opened:
+                yield formula
+            elif formula not in seen:
+                seen.add(formula)
+                pending += [(formula, True), *((operand, False) for operand in reversed(formula.operands))]
 
     def propositions(self) -> tuple[str, ...]:
         """In order of first appearance, which tends to keep decision diagrams small."""
-        if self.operator == "atom":
-            return (self.name,)
-        return tuple(dict.fromkeys(name for operand in self.operands for name in operand.propositions()))
+        return tuple(part.name for part in self.subformulas() if part.operator == "atom")
+
+    def windows(self) -> list[Window]:
+        return [part.window for part in self.subformulas() if part.window != UNBOUNDED]
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps that its windows count, in all."""
+        return sum(window.first if window.last is None else window.last for window in self.windows())
 
 
 TRUE = Formula("true")
@@ -26,7 +76,7 @@ def atom(name: str) -> Formula:
     return Formula("atom", name=name)
 
 
-def apply(operator: str, *operands: Formula) -> Formula:
-    if operator in ("&", "|") and len(operands) == 1:
-        return operands[0]
-    return Formula(operator, operands)
+def apply(operator: str, *operands: Formula, window: Window = UNBOUNDED) -> Formula:
+    if operator in ("&", "|") and len(operands) <= 1:
+        return operands[0] if operands else TRUE if operator == "&" else FALSE
+    return Formula(operator, operands, window=window)

@@ -3,14 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 from bridge.errors import InputError, quote, suggest
-from bridge.ltl.formula import FALSE, TRUE, Formula, apply, atom
+from bridge.ltl.formula import FALSE, TEMPORAL, TRUE, UNBOUNDED, Formula, Window, apply, atom
 
 MAX_DEPTH = 200
 MAX_CHARACTERS = 200_000
+MAX_WINDOW = 50_000
+"""Each step of a window is a state of the automaton."""
 
 _SPELLINGS = {
     "<->": ("<->", "<=>", "↔", "⇔"),
@@ -30,13 +32,17 @@ _WORD = re.compile(r"\w+")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"|\'([^\']*)\'|“([^”]*)”', re.DOTALL)
 _SUM = r"(?![GFXUWR]\s)-?[\w.]+(?:\s*[-+*/]\s*[\w.]+)*"
 _COMPARISON = re.compile(rf"{_SUM}\s*(?:<=(?!>)|>=|!=|=(?!>)|<(?![-=>])|>)\s*{_SUM}")
-_TIME_BOUND = re.compile(r"[GFUWR]\s*(?:[<>]=?\s*\w|\[\s*\w|=\s*\d)")
+_NUMBER = r"\s*(-?[\w.]+)"
+_WINDOW = re.compile(rf"\s*(?:(<=|>=|[<>=≤≥]){_NUMBER}|\[{_NUMBER}\s*,{_NUMBER}\s*\])")
+_BOUNDED = re.compile(r"(?:[GFX]+|[URW]|eventually|always|until)\s*[<>=]")
+_WORDS = {"not": "!", "and": "&", "or": "|", "xor": "xor", "implies": "->"}
+_WORDS |= {"next": "X", "eventually": "F", "always": "G", "until": "U"}
 _PROPERTY = re.compile(r'\s*(?:"[^"]*"\s*:\s*)?(P(?:max|min)?\s*[=<>][^\[\]]*)\[(.*)\]\s*;?\s*', re.DOTALL)
 _CONSTANTS = {"true": TRUE, "false": FALSE, "1": TRUE, "0": FALSE}
 
 # A higher level binds more tightly.
-_TEXTBOOK = {"<->": 1, "->": 2, "|": 3, "&": 4, "U": 5, "R": 5, "W": 5, "X": 6, "F": 6, "G": 6, "!": 6}
-_PRISM = {"U": 1, "R": 1, "W": 1, "X": 2, "F": 2, "G": 2, "->": 3, "<->": 4, "|": 5, "&": 6, "!": 7}
+_TEXTBOOK = {"<->": 1, "->": 2, "xor": 3, "|": 4, "&": 5, "U": 6, "R": 6, "W": 6, "X": 7, "F": 7, "G": 7, "!": 7}
+_PRISM = {"U": 1, "R": 1, "W": 1, "X": 2, "F": 2, "G": 2, "->": 3, "<->": 4, "xor": 4, "|": 5, "&": 6, "!": 7}
 _UNARY = ("!", "X", "F", "G")
 
 
@@ -46,6 +52,7 @@ class _Token:
     """An operator, a parenthesis, "word", "quoted" or "end"."""
     text: str
     position: int
+    window: Window = UNBOUNDED
 
 
 def parse(text: str, propositions: Collection[str] | None, *, place: str = "task") -> Formula:
@@ -77,14 +84,14 @@ class _Parser:
         raise InputError(f"{self.place}, column {position + 1}: {cause}\n    {excerpt}\n    {pointer}")
 
     def tokenise(self, position: int, end: int) -> list[_Token]:
-        tokens = []
+        tokens: list[_Token] = []
         while position < end:
             if self.text[position].isspace():
                 position += 1
                 continue
-            if _TIME_BOUND.match(self.text, position, end):
-                self.fail(position + 1, "time bounds are not part of LTL. Spell the steps out with X.")
-            if found := _SYMBOL.match(self.text, position, end):
+            if tokens and self.takes_window(tokens[-1]) and (found := _WINDOW.match(self.text, position, end)):
+                tokens[-1] = self.with_window(tokens[-1], found)
+            elif found := _SYMBOL.match(self.text, position, end):
                 tokens.append(_Token(_OPERATOR_OF[found[0]], found[0], position))
             elif found := _QUOTED.match(self.text, position, end):
                 name = re.sub(r'\\([\\"])', r"\1", found[1] or "") or found[2] or found[3] or ""
@@ -102,10 +109,38 @@ class _Parser:
         return [*tokens, _Token("end", "", end)]
 
     def is_expression(self, text: str) -> bool:
-        return self.open_world or text in self.known
+        return text in self.known or (self.open_world and not _BOUNDED.match(text))
+
+    @staticmethod
+    def takes_window(token: _Token) -> bool:
+        operator = token.text if token.kind == "word" else token.kind
+        return operator in TEMPORAL and token.window == UNBOUNDED
+
+    def with_window(self, token: _Token, found: re.Match[str]) -> _Token:
+        operator = token.text if token.kind == "word" else token.kind
+        if operator not in ("F", "G", "U"):
+            self.fail(found.start(), f"{operator} takes no bound. Only F, G and U do.")
+        steps = []
+        for group in (2,) if found[1] else (3, 4):
+            if not (found[group].isascii() and found[group].isdecimal()):
+                self.fail(
+                    found.start(group), f"a bound is a whole number of steps, 0 or more, not {quote(found[group])}."
+                )
+            if len(found[group]) > MAX_DEPTH or int(found[group]) > MAX_WINDOW:
+                self.fail(found.start(group), f"the bound is past the limit of {MAX_WINDOW:,} steps. Use larger cells.")
+            steps.append(int(found[group]))
+        relation = (found[1] or "=").replace("≤", "<=").replace("≥", ">=")
+        first, last = steps[0], steps[-1]
+        windows = {"<=": (0, last), "<": (0, last - 1), ">=": (first, None), ">": (first + 1, None), "=": (first, last)}
+        window = Window(*windows[relation])
+        if window.last is not None and window.last < window.first:
+            self.fail(found.start(), "this window ends before it begins. Give one that holds a step, such as [2,5].")
+        return replace(token, kind=operator, window=window)
 
     def split_word(self, word: str, position: int) -> list[_Token]:
         """GFa is G F a, unless the model has a proposition GFa or Fa."""
+        if word in _WORDS and word not in self.known:
+            return [_Token(_WORDS[word], word, position)]
         leading = len(word) - len(word.lstrip("GFX"))
         for cut in range(min(leading, MAX_DEPTH) + 1):
             rest = word[cut:]
@@ -138,13 +173,16 @@ class _Parser:
         left, height = self.operand(depth)
         while (operator := self.binary_operator()) and self.levels[operator] >= lowest:
             chained = operator in ("&", "|")
-            operands = [left]
+            operands, window = [left], self.tokens[-1].window
             while self.binary_operator() == operator:
                 self.tokens.pop()
                 right, right_height = self.expression(self.levels[operator] + chained, depth + 1)
                 operands.append(right)
                 height = max(height, right_height)
-            left, height = apply(operator, *operands), height + 1
+            if operator == "xor":
+                left, height = apply("!", apply("<->", *operands)), height + 2
+            else:
+                left, height = apply(operator, *operands, window=window), height + 1
         self.limit(height)
         return left, height
 
@@ -163,7 +201,7 @@ class _Parser:
             operator = token.text  # The model has a proposition of this name, but here it cannot be one.
         if operator in _UNARY:
             operand, height = self.expression(self.levels[operator], depth + 1)
-            return apply(operator, operand), height + 1
+            return apply(operator, operand, window=token.window), height + 1
         if token.kind not in ("word", "quoted"):
             found = "the task ends" if token.kind == "end" else f"found {quote(token.text)}"
             self.fail(token.position, f"expected a proposition or a formula, but {found}.")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from bridge.errors import TooLargeError
-from bridge.ltl.formula import Formula
+from bridge.ltl.formula import UNBOUNDED, Formula
 
 MAX_PRISM_FORMULA_CHARACTERS = 2_000_000
 _PLAIN_NAME = re.compile(r"(?!(?:[GFX]+|[URW]|(?i:true|false))\Z)[^\W\d]\w*")
@@ -17,6 +17,14 @@ def spell(name: str) -> str:
     return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
+def _symbol(formula: Formula) -> str:
+    """The operator with its window."""
+    first, last = formula.window
+    if last is None:
+        return f"{formula.operator}>={first}" if first else formula.operator
+    return f"{formula.operator}[{first},{last}]" if first else f"{formula.operator}<={last}"
+
+
 def to_text(formula: Formula, spelling: Callable[[str], str] = spell) -> str:
     """Fully parenthesised, so that no reader needs to know the precedence."""
     if formula.operator == "atom":
@@ -25,8 +33,8 @@ def to_text(formula: Formula, spelling: Callable[[str], str] = spell) -> str:
     if not operands:
         return formula.operator
     if len(operands) == 1:
-        return f"(!{operands[0]})" if formula.operator == "!" else f"({formula.operator} {operands[0]})"
-    return "(" + f" {formula.operator} ".join(operands) + ")"
+        return f"(!{operands[0]})" if formula.operator == "!" else f"({_symbol(formula)} {operands[0]})"
+    return "(" + f" {_symbol(formula)} ".join(operands) + ")"
 
 
 def balanced(operator: str, terms: Sequence[str]) -> str:
@@ -39,12 +47,16 @@ def balanced(operator: str, terms: Sequence[str]) -> str:
     return f"({balanced(operator, terms[:half])} {operator} {balanced(operator, terms[half:])})"
 
 
-def to_prism(formula: Formula, labels: Mapping[str, str]) -> str:
-    """With only the operators that Storm and PRISM both read, and read alike."""
+def to_prism(formula: Formula, labels: Mapping[str, str], stride: int = 1) -> str:
+    """With only the operators that Storm and PRISM both read, and read alike.
+
+    One step of ours is `stride` of theirs.
+    """
+    assert formula.window == UNBOUNDED
     operator = formula.operator
     if operator == "atom":
         return f'"{labels[formula.name]}"'
-    operands = [to_prism(operand, labels) for operand in formula.operands]
+    operands = [to_prism(operand, labels, stride) for operand in formula.operands]
     if sum(map(len, operands)) > MAX_PRISM_FORMULA_CHARACTERS:
         raise TooLargeError(
             "The task is too long once <-> and W are spelled out for PRISM. "
@@ -53,7 +65,8 @@ def to_prism(formula: Formula, labels: Mapping[str, str]) -> str:
     if not operands:
         return operator
     if len(operands) == 1:
-        return f"({operator} {operands[0]})"
+        times = stride if operator == "X" else 1
+        return f"({operator} " * times + operands[0] + ")" * times
     if operator in ("&", "|"):
         return balanced(operator, operands)
     left, right = operands
@@ -69,8 +82,8 @@ def to_prism(formula: Formula, labels: Mapping[str, str]) -> str:
 def to_readable(formula: Formula, nested: bool = False) -> str:
     """With parentheses around binary operators alone, for a reader who needs the gist."""
     if len(formula.operands) == 1:
-        return formula.operator + ("" if formula.operator == "!" else " ") + to_readable(formula.operands[0], True)
+        return _symbol(formula) + ("" if formula.operator == "!" else " ") + to_readable(formula.operands[0], True)
     if not formula.operands:
         return to_text(formula)
-    text = f" {formula.operator} ".join(to_readable(operand, True) for operand in formula.operands)
+    text = f" {_symbol(formula)} ".join(to_readable(operand, True) for operand in formula.operands)
     return f"({text})" if nested else text

@@ -3,11 +3,25 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
-from bridge.arrays import Array
-from bridge.model.mdp import Mdp
+from bridge.arrays import Indices, Starts
+from bridge.mdp.sparse import Mdp
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import Vertices
+
+STRANDED = "stranded"
+"""The one proposition that a robot sees once its battery has failed it."""
+
+
+class Limits(NamedTuple):
+    """The ends of probability intervals. Nature can reach each of them."""
+
+    low: Rationals
+    high: Rationals
+
+    def of(self, selection: Indices) -> "Limits":
+        return Limits(self.low[selection], self.high[selection])
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,13 +30,20 @@ class Motion:
 
     vertices: Vertices
     actions: tuple[str, ...]
-    choice_start: Array
-    choice_action: Array
-    entry_start: Array
-    target: Array
+    choice_start: Starts
+    choice_action: Indices
+    entry_start: Starts
+    target: Indices
     probability: Rationals
+    """With `limits`: one distribution within them, which stands in for all in the graph."""
     cost: Rationals | None = None
     """For each choice. None where the model gives no costs, so that every step costs 1."""
+    limits: Limits | None = None
+    roundings: int = 1
+    """How many roundings lie between a probability and the one that the model means.
+
+    It is 1 unless Storm computed it.
+    """
 
     @cached_property
     def mdp(self) -> Mdp:
@@ -40,9 +61,9 @@ class Motion:
         return next(choice for choice in self.choices_at(vertex) if self.choice_action[choice] == action)
 
     @property
-    def first_action(self) -> Array:
+    def first_action(self) -> Indices:
         """An enabled action for each vertex."""
-        actions: Array = self.choice_action[self.choice_start[:-1]]
+        actions: Indices = self.choice_action[self.choice_start[:-1]]
         return actions
 
 
@@ -50,8 +71,9 @@ class Motion:
 class JointObservation:
     """Exactly one of the outcomes happens at each visit to one of the vertices."""
 
-    vertices: Array
+    vertices: Indices
     outcomes: tuple[tuple[frozenset[str], Fraction], ...]
+    limits: tuple[tuple[Fraction, Fraction], ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +81,59 @@ class Observations:
     """P_o(v, π) as one row for each positive value, and the joint observations."""
 
     propositions: tuple[str, ...]
-    vertex: Array
-    proposition: Array
+    vertex: Indices
+    proposition: Indices
     probability: Rationals
     joint: tuple[JointObservation, ...] = ()
+    limits: Limits | None = None
+
+    @property
+    def has_intervals(self) -> bool:
+        return self.limits is not None or any(group.limits for group in self.joint)
+
+
+@dataclass(frozen=True, eq=False)
+class Battery:
+    capacity: int
+    charge: int
+    """At the start."""
+    use: Indices
+    """For each choice."""
+    recharge: str | None
+    """The proposition whose sighting fills it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fact:
+    """Drawn once, before the run. While it is true, it is seen at `seen_at`, and no move enters `blocks`."""
+
+    name: str
+    probability: Fraction
+    seen_at: Indices
+    blocks: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenThing:
+    """Lies at one of the places, or nowhere, and is seen where it lies."""
+
+    name: str
+    places: Indices
+    chances: tuple[Fraction, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Environment:
     motion: Motion
     observations: Observations
-    initial_vertices: Array
+    initial_vertices: Indices
     initial_probability: Rationals
+    battery: Battery | None = None
+    facts: tuple[Fact | HiddenThing, ...] = ()
+
+    @property
+    def has_intervals(self) -> bool:
+        return self.motion.limits is not None or self.observations.has_intervals
 
     @property
     def vertices(self) -> Vertices:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bridge.arrays import Array
-from bridge.model.environment import Environment
+from bridge.model.environment import Environment, Fact
 from bridge.model.vertices import GridVertices
 
 
@@ -40,7 +40,37 @@ def fingerprint(environment: Environment) -> str:
         _total(rank[environment.initial_vertices], environment.initial_probability.values()),
         joint % 2**64,
     ]
-    return _digest(parts)[:32]
+    return _digest(parts + _later_parts(environment, rank, choice, proposition))[:32]
+
+
+def _later_parts(environment: Environment, rank: Array, choice: Array, proposition: Array) -> list[object]:
+    """What version 1 models could not have. Each is left out where it is absent, so that their digests stand."""
+    motion, seen, battery = environment.motion, environment.observations, environment.battery
+    parts: list[object] = []
+    if motion.limits:
+        parts += [
+            "motion",
+            _total(motion.mdp.per_entry(choice), rank[motion.target], *(end.values() for end in motion.limits)),
+        ]
+    if seen.limits:
+        parts += [
+            "seen",
+            _total(rank[seen.vertex], proposition[seen.proposition], *(end.values() for end in seen.limits)),
+        ]
+    for group in seen.joint:
+        if group.limits:
+            limits = sorted(
+                (sorted(letter), str(ends)) for (letter, _), ends in zip(group.outcomes, group.limits, strict=True)
+            )
+            parts.append(_total(rank[group.vertices] ^ int(_digest(limits)[:15], 16)))
+    if battery:
+        parts += [battery.capacity, battery.charge, battery.recharge, _total(choice, battery.use.astype(np.int64))]
+    for fact in environment.facts:
+        if isinstance(fact, Fact):
+            parts.append([fact.name, str(fact.probability), _total(rank[fact.seen_at]), _total(rank[fact.blocks])])
+        else:
+            parts.append([fact.name, sorted(zip(rank[fact.places].tolist(), map(str, fact.chances), strict=True))])
+    return sorted(parts, key=str)
 
 
 def _digest(value: object) -> str:

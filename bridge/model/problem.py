@@ -1,14 +1,16 @@
 """An environment with a task."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from bridge.arrays import Indices
 from bridge.ltl.formula import Formula
 from bridge.ltl.printers import to_text
 from bridge.model.environment import Environment
 from bridge.model.fingerprint import fingerprint
-from bridge.model.vertices import cell_to_world, world_to_cell
+from bridge.model.vertices import Vertex, cell_to_world, world_to_cell
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,6 +22,8 @@ class Problem:
     name: str
     cycle: str | None = None
     sources: tuple[Path, ...] = ()
+    regions: Mapping[str, Indices] = field(default_factory=dict)
+    """Named sets of vertices. Each name is also a proposition."""
 
     @property
     def task(self) -> str:
@@ -39,7 +43,7 @@ class Problem:
         """Identifies the motion, the observations and the start, but not the task or the costs."""
         return fingerprint(self.environment)
 
-    def cell_to_world(self, cell: str) -> tuple[float, float]:
+    def cell_to_world(self, cell: Vertex) -> tuple[float, float]:
         """The centre of a cell of a ROS map, in metres."""
         return cell_to_world(self.environment.vertices, cell)
 

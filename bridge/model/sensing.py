@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bridge.arrays import Array, classify, starts
+from bridge.arrays import Floats, Indices, Starts, classify, starts
 from bridge.model.environment import Environment
 from bridge.model.rationals import Rationals
 
@@ -27,8 +27,8 @@ class Sensing:
     """
 
     propositions: tuple[str, ...]
-    profile: Array
-    case_start: Array
+    profile: Indices
+    case_start: Starts
     weight: Rationals
     chance: Rationals
     """Indexed by [case, proposition]."""
@@ -38,22 +38,28 @@ class Sensing:
         return len(self.case_start) - 1
 
     @cached_property
-    def letter_counts(self) -> Array:
+    def letter_counts(self) -> Floats:
         """|Z_v| for each profile, as floats since it can be astronomical."""
         uncertain = self.chance.positive & self.chance.complement().positive
         return np.add.reduceat(np.exp2(np.minimum(uncertain.sum(axis=1), 400)), self.case_start[:-1])
 
-    def marginals(self) -> Array:
+    def marginals(self) -> Floats:
         """By [profile, proposition]: the probability of seeing it."""
         return np.add.reduceat(self.weight.values()[:, None] * self.chance.values(), self.case_start[:-1])
 
-    def sights(self) -> tuple[tuple[str, ...], Array]:
+    def sights(self) -> tuple[tuple[str, ...], Indices]:
         """The distinct patterns of 0 (never seen), 1 (always) and ? (sometimes), and each vertex's."""
         sides = (self.chance.complement().positive, self.chance.positive)
         absent, present = (np.logical_or.reduceat(side, self.case_start[:-1]) for side in sides)
         pattern = np.where(absent & present, "?", np.where(present, "1", "0"))
         example, kind = classify(np.zeros(self.profiles, dtype=int), *absent.T, *present.T)
         return tuple(map("".join, pattern[example])), kind[self.profile]
+
+    def case_sights(self) -> list[str]:
+        """The same patterns for each case, which between them match just the letters that can be seen."""
+        absent, present = self.chance.complement().positive, self.chance.positive
+        example = classify(np.zeros(len(absent), dtype=int), *absent.T, *present.T)[0]
+        return list(map("".join, np.where(absent & present, "?", np.where(present, "1", "0"))[example]))
 
     def letters(self, profile: int, among: Container[str] | None = None) -> dict[Letter, Fraction]:
         """Z_v with its probabilities, over all propositions or some. Check `letter_counts` first."""

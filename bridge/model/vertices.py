@@ -4,16 +4,24 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 
-from bridge.arrays import Array
+from bridge.arrays import Floats, Indices, Mask
 from bridge.errors import InputError, quote, suggest
+
+_FARTHEST = 1e100
+"""In metres. Squares of larger distances would overflow."""
 
 
 @dataclass(frozen=True, eq=False)
 class NamedVertices:
     names: Sequence[str]
+    positions: Floats | None = None
+    """A row (x, y) for each vertex."""
+    frame_id: str | None = None
+    """The ROS frame in which the positions are metres. None where they only serve the picture."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -45,22 +53,34 @@ class WorldFrame:
     y: float
     yaw: float
 
+    def to_world(self, right: Floats, up: Floats) -> Floats:
+        """Rows (x, y) in metres, from distances to the corner in cells."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        right, up = right * self.cell_size, up * self.cell_size
+        return np.stack([self.x + cos * right - sin * up, self.y + sin * right + cos * up], axis=-1)
+
+    def to_cells(self, x: float, y: float) -> tuple[float, float]:
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        right, up = cos * (x - self.x) + sin * (y - self.y), cos * (y - self.y) - sin * (x - self.x)
+        # Rounding keeps a point on a cell's edge from falling into the cell before it.
+        return round(right / self.cell_size, 9), round(up / self.cell_size, 9)
+
 
 @dataclass(frozen=True, eq=False)
 class GridVertices:
     """The free cells, numbered row by row. A million names are never stored."""
 
-    free: Array
+    free: Mask
     frame: WorldFrame | None = None
 
     @cached_property
-    def coordinates(self) -> tuple[Array, Array]:
+    def coordinates(self) -> tuple[Indices, Indices]:
         """The column and the row of each vertex."""
         rows, columns = np.nonzero(self.free)
         return columns, rows
 
     @cached_property
-    def numbers(self) -> Array:
+    def numbers(self) -> Indices:
         """The vertex at each [row, column], or -1."""
         return np.where(self.free, np.cumsum(self.free).reshape(self.free.shape) - 1, -1).astype(np.int32)
 
@@ -69,6 +89,13 @@ class GridVertices:
 
     def __iter__(self) -> Iterator[str]:
         return map("{},{}".format, *(axis.tolist() for axis in self.coordinates))
+
+    @cached_property
+    def positions(self) -> Floats | None:
+        """The centre of each cell in metres, as a row (x, y), if the grid lies in the world."""
+        if self.frame is None:
+            return None
+        return self.frame.to_world(self.coordinates[0] + 0.5, len(self.free) - self.coordinates[1] - 0.5)
 
     def rows(self) -> list[str]:
         return [row.tobytes().decode() for row in np.where(self.free, b".", b"@")]
@@ -96,6 +123,18 @@ class GridVertices:
 
 
 Vertices = NamedVertices | GridVertices
+Vertex = str | tuple[int, ...]
+"""As a caller gives one: its name, or (x, y) for the cell "x,y"."""
+
+
+def vertex_name(vertex: object) -> str:
+    if isinstance(vertex, tuple):
+        return ",".join(map(str, vertex))
+    if not isinstance(vertex, str):
+        raise InputError(
+            f'The vertex {vertex!r} is not text. Give its name, such as "7" or "3,4", or a cell as (3, 4).'
+        )
+    return vertex
 
 
 def _cell(name: str) -> tuple[int, int] | None:
@@ -104,33 +143,46 @@ def _cell(name: str) -> tuple[int, int] | None:
     return (int(column), int(row)) if column.isdecimal() and row.isdecimal() and len(name) < 40 else None
 
 
-def _framed(vertices: Vertices) -> tuple[GridVertices, WorldFrame]:
-    if isinstance(vertices, GridVertices) and vertices.frame is not None:
-        return vertices, vertices.frame
-    raise InputError("This model has no world coordinates. Only a grid read from a ROS map has them.")
+def world_positions(vertices: Vertices) -> Floats:
+    if vertices.positions is None or (isinstance(vertices, NamedVertices) and vertices.frame_id is None):
+        raise InputError("This model has no world coordinates. Only a ROS map or a route graph has them.")
+    return vertices.positions
 
 
-def cell_to_world(vertices: Vertices, name: str) -> tuple[float, float]:
-    grid, frame = _framed(vertices)
-    vertex = grid.find(name)
-    if vertex < 0:
-        raise InputError(grid.explain_unknown(name))
-    column, row = (int(axis[vertex]) for axis in grid.coordinates)
-    right, up = (column + 0.5) * frame.cell_size, (len(grid.free) - row - 0.5) * frame.cell_size
-    cos, sin = math.cos(frame.yaw), math.sin(frame.yaw)
-    return frame.x + cos * right - sin * up, frame.y + sin * right + cos * up
+def cell_to_world(vertices: Vertices, cell: Vertex) -> tuple[float, float]:
+    positions, name = world_positions(vertices), vertex_name(cell)
+    if (vertex := vertices.find(name)) < 0:
+        raise InputError(vertices.explain_unknown(name))
+    return float(positions[vertex, 0]), float(positions[vertex, 1])
 
 
-def world_to_cell(vertices: Vertices, x: float, y: float) -> str:
-    grid, frame = _framed(vertices)
-    cos, sin = math.cos(frame.yaw), math.sin(frame.yaw)
-    right, up = cos * (x - frame.x) + sin * (y - frame.y), cos * (y - frame.y) - sin * (x - frame.x)
-    # Rounding first keeps a point on a cell's edge from falling into the cell before it.
-    across, above = round(right / frame.cell_size, 9), round(up / frame.cell_size, 9)
-    height, width = grid.free.shape
-    if not (0 <= across < width and 0 <= above < height):
-        raise InputError(f"The point ({x}, {y}) is off the map. Give metres in the map's frame.")
+def world_to_cell(vertices: Vertices, x: float, y: float, tolerance: float = 0.0) -> str:
+    """The tolerance is the distance to the edge of a free cell, or to a node of a route graph."""
+    positions = world_positions(vertices)
+    if not all(isinstance(value, Real) and abs(value) < _FARTHEST for value in (x, y, tolerance)):
+        raise InputError(f"The point ({x!r}, {y!r}) and its tolerance must be finite numbers, in metres.")
+    if isinstance(vertices, NamedVertices):
+        distance = np.hypot(*(positions - (x, y)).T)
+        name = vertices.name(int(distance.argmin()))
+        if distance.min() > tolerance + 1e-9:
+            raise InputError(
+                f"The point ({x}, {y}) is at no node. The nearest is {quote(name)}, {distance.min():.3g} m away."
+            )
+        return name
+    assert vertices.frame is not None
+    (across, above), (height, width) = vertices.frame.to_cells(x, y), vertices.free.shape
+    on_map = 0 <= across < width and 0 <= above < height
     name = f"{int(across)},{height - 1 - int(above)}"
-    if grid.find(name) < 0:
-        raise InputError(f"The point ({x}, {y}) is in cell {quote(name)}, which is blocked.")
-    return name
+    if on_map and vertices.find(name) >= 0:
+        return name
+    columns, rows = vertices.coordinates
+    gaps = (np.maximum(np.abs(offset) - 0.5, 0) for offset in (columns + 0.5 - across, height - rows - 0.5 - above))
+    distance = np.hypot(*gaps) * vertices.frame.cell_size
+    if tolerance and distance.min() <= tolerance:
+        return vertices.name(int(distance.argmin()))
+    if not on_map:
+        raise InputError(f"The point ({x}, {y}) is off the map. Give metres in the map's frame.")
+    raise InputError(
+        f"The point ({x}, {y}) is in cell {quote(name)}, which is blocked. The nearest free one is "
+        f"{distance.min():.3g} m away."
+    )

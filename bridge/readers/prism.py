@@ -10,6 +10,7 @@ import numpy as np
 
 from bridge import isolation
 from bridge.arrays import Array
+from bridge.backends.storm.answers import BuiltModel
 from bridge.deadline import Deadline
 from bridge.errors import EngineError, InputError, TooLargeError, quote
 from bridge.ltl.parser import parse
@@ -20,7 +21,6 @@ from bridge.readers.imported import Imported
 from bridge.readers.motion import MotionRows, assemble
 from bridge.readers.observations import SightingRows
 from bridge.readers.text import read_text
-from bridge.storm.answers import BuiltModel
 
 MAX_BUILD_SECONDS = 120
 MAX_BUILD_BYTES = 4 << 30
@@ -81,7 +81,7 @@ def _build(path: Path, constants: Mapping[Any, Any], candidates: list[str]) -> B
     values = {str(name): str(value).lower() for name, value in constants.items()}
     try:
         built: BuiltModel = isolation.call(
-            "bridge.storm.building:build",
+            "bridge.backends.storm.building:build",
             text if _MODEL_TYPE.search(re.sub("//.*", "", text)) else f"mdp {text}",  # PRISM's default
             str(path),
             values,

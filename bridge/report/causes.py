@@ -4,19 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bridge.analysis.closed_loop import ClosedLoop
-from bridge.analysis.linear import UnsolvableError, factorise
-from bridge.analysis.process import collapse
-from bridge.analysis.product import LOST, START
-from bridge.arrays import Array, group_of_items
-from bridge.engines.job import Job
-from bridge.engines.options import Options
+from bridge.arrays import Floats, StateMask, StateValues
+from bridge.deadline import NEVER
 from bridge.ltl.formula import Formula, apply
 from bridge.ltl.printers import to_readable
+from bridge.mdp.layers import FIRST_STATE, LOST, LayeredMdp
+from bridge.mdp.quotient import quotient, singletons
+from bridge.model.environment import STRANDED
 from bridge.model.problem import Problem
+from bridge.numerics.linear import entries_into
+from bridge.product.product import ProductLayer
+from bridge.synthesis.closed_loop import ClosedLoop
+from bridge.synthesis.plan import make_plan
 
 _MOST_LOSSES = 12
-_MOST_SEPARATE_SOLVES = 200
 
 
 @dataclass(frozen=True)
@@ -29,50 +30,57 @@ class Loss:
     """The environment's choice that brings most of this loss, or -1 for the start."""
 
 
-def _visits(loop: ClosedLoop, ended: Array) -> Array | None:
-    """How often a run is in each state before it ends, or None where LU cannot tell."""
-    mdp = loop.product.mdp
-    process = collapse(mdp, ended & loop.chain.surely, ended & ~loop.chain.surely)
-    try:
-        entries = factorise(process.matrix.T.tocsr())((np.arange(process.size) == process.block[START]).astype(float))
-    except UnsolvableError:
-        return None
-    if not (abs(entries @ process.ends.sum(axis=0) - 1) < 1e-6 and entries.min() > -1e-9):
-        return None
-    visits: Array = np.append(entries * process.repeats, [0, 0])[process.block]
-    return visits
+def visits(chain: LayeredMdp, undecided: StateMask) -> StateValues:
+    """How often a run from the start is in each undecided state, on average. It takes the layers last to first."""
+    count = np.zeros(chain.states)
+    count[-1] = 1
+    for number in np.flatnonzero(np.logical_or.reduceat(undecided, chain.layer_start[:-1]))[::-1]:
+        layer = chain.build(number)
+        own = undecided[layer.states]
+        part, states = (
+            quotient(layer, singletons(own), chain.states, None, layer.mdp.probability),
+            np.flatnonzero(own) + layer.first,
+        )
+        if len(part.origin) == part.size and count[states].any():
+            entries = entries_into(part.matrix, part.leak, count[states])
+            count[states] = entries * part.repeats
+            np.add.at(count, part.exits.indices, part.exits.data * np.repeat(entries, np.diff(part.exits.indptr)))
+    return np.where(undecided, count, 0)
 
 
-def losses(loop: ClosedLoop) -> list[Loss]:
-    """The vertices where runs become hopeless, the costliest first. Over all vertices they sum to 1 - p."""
-    product, chain = loop.product, loop.chain
-    mdp, ended = product.mdp, chain.never | chain.surely
-    if ended[START]:
-        return []
-    source = group_of_items(mdp.entry_start)
-    fatal = np.flatnonzero(chain.never[mdp.target] & ~ended[source])
-    source, vertex, flow = source[fatal], product.entered_vertex()[fatal], mdp.probability[fatal]
-    visits = _visits(loop, ended)
-    if visits is not None:
-        flow = flow * visits[source]
-        totals = np.bincount(vertex, flow)
-    else:
-        totals = np.zeros(vertex.max() + 1)
-        for place in np.unique(vertex)[:_MOST_SEPARATE_SOLVES]:
-            here = np.bincount(source, flow * (vertex == place), mdp.states)
-            totals[place] = np.nan_to_num(chain.expected_total(here, ended)[START])
-    ranked = []
-    for place in np.argsort(-totals, kind="stable")[:_MOST_LOSSES].tolist():
-        if totals[place] > 0:
-            main = np.where(vertex == place, flow, -1).argmax()
-            origin = int(product.motion_choice[source[main]])
-            ranked.append(Loss(place, float(totals[place]), bool(mdp.target[fatal[main]] == LOST), origin))
-    return ranked
+def losses(loop: ClosedLoop, chances: StateValues) -> tuple[list[Loss], Floats]:
+    """The vertices where runs become hopeless, the costliest first, and the loss at every vertex, which sums to 1 -
+    p.
+    """
+    product, never = loop.product, loop.winning.never
+    motion, undecided, chain = product.environment.motion, ~never & ~loop.winning.surely, loop.against(chances)
+    count, totals = visits(chain, undecided), np.zeros(len(motion.vertices))
+    main: dict[int, Loss] = {}
+    for layer in chain.layers(count > 0):
+        assert isinstance(layer, ProductLayer)
+        mdp = layer.mdp
+        fatal = np.flatnonzero(never[mdp.target])
+        source, target, move = mdp.source[fatal], mdp.target[fatal], layer.move[fatal]
+        flow = mdp.probability[fatal] * count[source + layer.first]
+        ends = np.where(move >= 0, motion.target[move], product.place(source + layer.first)[1])
+        vertex = np.where(target >= FIRST_STATE, product.place(target)[1], ends)
+        totals += np.bincount(vertex, flow, len(totals))
+        for entry in np.argsort(-flow, kind="stable")[: _MOST_LOSSES**2].tolist():
+            found = Loss(
+                int(vertex[entry]), float(flow[entry]), bool(target[entry] == LOST), int(layer.origin[source[entry]])
+            )
+            main[found.vertex] = max(main.get(found.vertex, found), found, key=lambda loss: loss.probability)
+    worst = [
+        vertex
+        for vertex in np.argsort(-totals, kind="stable")[:_MOST_LOSSES].tolist()
+        if totals[vertex] > 0 and vertex in main
+    ]
+    return [replace(main[vertex], probability=float(totals[vertex])) for vertex in worst], totals
 
 
 def _parts(formula: Formula) -> list[Formula]:
     if formula.operator == "G":
-        return [apply("G", part) for part in _parts(formula.operands[0])]
+        return [apply("G", part, window=formula.window) for part in _parts(formula.operands[0])]
     return [part for operand in formula.operands for part in _parts(operand)] if formula.operator == "&" else [formula]
 
 
@@ -81,11 +89,13 @@ def impossible_parts(problem: Problem) -> tuple[list[str], list[str]]:
     core = list(dict.fromkeys(_parts(problem.formula)))
     for part in core[::-1]:
         others = [other for other in core if other != part]
-        if others and Job(replace(problem, formula=apply("&", *others), cycle=None), Options()).reach.lost[START]:
+        if others and make_plan(replace(problem, formula=apply("&", *others), cycle=None), NEVER).reach.prob0[-1]:
             core = others
     seen = problem.environment.observations
     possible = {seen.propositions[index] for index in np.unique(seen.proposition)}
     possible.update(name for group in seen.joint for letter, _ in group.outcomes for name in letter)
+    possible.update(fact.name for fact in problem.environment.facts)
+    possible.update([STRANDED] if problem.environment.battery else [])
     return [to_readable(part) for part in core], [
         name for name in apply("&", *core).propositions() if name not in possible
     ]

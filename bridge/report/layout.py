@@ -4,18 +4,18 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from bridge.analysis.graph import adjacency
-from bridge.arrays import Array
-from bridge.model.mdp import Mdp
+from bridge.arrays import Floats
+from bridge.mdp.search import adjacency
+from bridge.mdp.sparse import Mdp
 
 _PIVOTS = 30
 _MOST_REFINED_VERTICES = 400
 _REFINEMENTS = 300
 
 
-def lay_out(motion: Mdp) -> Array:
+def lay_out(motion: Mdp) -> Floats:
     """Rows of (x, y), with neighbours about 1 apart and the long axis across. The same on every run."""
-    graph, count = adjacency(motion), motion.states
+    graph, count = adjacency(motion).astype(float), motion.states
     refined = count <= _MOST_REFINED_VERTICES
     pivots = np.arange(count) if refined else np.linspace(0, count - 1, _PIVOTS).astype(int)
     hops = csgraph.shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
@@ -23,7 +23,7 @@ def lay_out(motion: Mdp) -> Array:
     squares = hops**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     places = _principal(centred)
-    places *= max(hops.max(), 1) / max(np.ptp(places), 1e-9)
+    places *= max(float(hops.max()), 1) / max(float(np.ptp(places)), 1e-9)
     if refined and count > 1:
         # Noise parts vertices that look alike, and the best of several starts avoids a tangle.
         rng, noises = np.random.default_rng(0), np.linspace(0.1, 4, max(1, min(30, 400 // count)))
@@ -32,7 +32,7 @@ def lay_out(motion: Mdp) -> Array:
     return _principal(places - places.mean(axis=0))
 
 
-def _clutter(places: Array, hops: Array) -> float:
+def _clutter(places: Floats, hops: Floats) -> float:
     """The stress, and a penalty for each edge that runs through a third vertex."""
     apart = cdist(places, places)
     start, end = np.nonzero(np.triu(hops == 1))
@@ -40,7 +40,7 @@ def _clutter(places: Array, hops: Array) -> float:
     return float(((apart - hops) ** 2 / np.maximum(hops**2, 1)).sum() + 2 * (detour < 0.1).sum())
 
 
-def _relaxed(places: Array, hops: Array) -> Array:
+def _relaxed(places: Floats, hops: Floats) -> Floats:
     """Stress majorisation: each vertex moves to where the others, weighted by nearness, would have it."""
     weight = np.where(hops > 0, 1 / np.maximum(hops**2, 1), 0)
     for _ in range(_REFINEMENTS):
@@ -50,7 +50,7 @@ def _relaxed(places: Array, hops: Array) -> Array:
     return places
 
 
-def _principal(points: Array) -> Array:
+def _principal(points: Floats) -> Floats:
     padded = np.pad(points, ((0, 2), (0, 2)))
-    projected: Array = (padded @ np.linalg.svd(padded, full_matrices=False)[2][:2].T)[:-2]
+    projected: Floats = (padded @ np.linalg.svd(padded, full_matrices=False)[2][:2].T)[:-2]
     return projected

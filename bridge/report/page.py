@@ -9,15 +9,15 @@ import numpy as np
 
 from bridge import isolation
 from bridge.arrays import Array
-from bridge.engines.results import Result, TradeOff
 from bridge.errors import BridgeError, TooLargeError
 from bridge.export.rendering import render
 from bridge.model.vertices import GridVertices
 from bridge.report import summary
-from bridge.report.causes import impossible_parts, losses
+from bridge.report.causes import impossible_parts
 from bridge.report.picture import picture_bytes
 from bridge.report.scene import Scene, colour_range
-from bridge.report.simulation import STATUS, observed_texts
+from bridge.results import Result, TradeOff
+from bridge.workflows.simulate import STATUS, memories, observed_texts
 
 _NOT_HERE = 65535
 _MOST_NOTEBOOK_VERTICES = 20_000
@@ -67,7 +67,7 @@ def _script_data(scene: Scene) -> dict[str, Any]:
         rows["vertex"].tolist(),
         observed_texts(scene.sample).tolist(),
         motion.choice_action[rows["choice"]].tolist(),
-        rows["memory"].tolist(),
+        list(map(str, memories(scene.loop, scene.sample).tolist())),
         scene.stage_of_steps(),
         (STATUS[status] for status in rows["status"]),
         strict=True,
@@ -79,7 +79,7 @@ def _script_data(scene: Scene) -> dict[str, Any]:
         "profile": _packed(scene.sensing.profile, wide),
         "sightings": scene.sightings,
         "stages": stages,
-        "initialMemory": scene.machine.initial,
+        "initialMemory": str(scene.result.strategy.initial_memory),
         "run": list(steps),
     }
 
@@ -87,7 +87,7 @@ def _script_data(scene: Scene) -> dict[str, Any]:
 def _loss_rows(scene: Scene) -> list[dict[str, Any]]:
     motion, total = scene.motion, 1 - scene.result.probability
     rows = []
-    for loss in losses(scene.loop):
+    for loss in scene.losses:
         origin = "the start"
         if loss.origin >= 0:
             action = motion.actions[motion.choice_action[loss.origin]]
@@ -139,13 +139,6 @@ def report_html(result: Result, corners: Sequence[TradeOff], seed: int) -> str:
             result=result,
             headline=summary.probability(result.probability),
             facts=summary.facts(result),
-            confirmed=[
-                run.engine
-                for run in result.runs
-                if run.engine != result.engine
-                and run.value is not None
-                and result.lower - 1e-6 <= run.value <= result.upper + 1e-6
-            ],
             stages=[stage.description for stage in scene.stages],
             data=data,
             no_map=no_map,

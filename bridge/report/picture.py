@@ -8,13 +8,13 @@ import numpy as np
 
 from bridge import isolation
 from bridge.arrays import Array
-from bridge.engines.results import Result
 from bridge.errors import check_range
+from bridge.figures import figure_bytes, literal, new_figure, picture_format
 from bridge.files import PathLike, write_atomically
 from bridge.model.grid import STEPS
 from bridge.model.vertices import GridVertices
-from bridge.report.figures import figure_bytes, literal, new_figure, picture_format
 from bridge.report.scene import Scene, Stage, colour_range
+from bridge.results import Result
 
 _INK, _RUN, _WALL, _ABSENT = "#1c2430", "#d6336c", "#39424e", "#eceff3"
 _HEAT = ("#fdf0c4", "#b5e0b0", "#56b6c2")
@@ -35,7 +35,7 @@ def picture_bytes(result: Result, kind: str, number: int, seed: int, dots_per_in
     with isolation.shared_child():
         scene = Scene(result, seed)
         count = len(scene.motion.vertices)
-        stages = scene.stages or [Stage((0, 0), "nothing", np.full(count, np.nan), scene.motion.choice_start[:-1])]
+        stages = scene.stages or [Stage(0, "nothing", np.full(count, np.nan), scene.motion.choice_start[:-1])]
     check_range("stage", number, 1, len(stages), f"from 1 to {len(stages)}")
     stage, axes = stages[number - 1], figure.subplots()
     low, high = colour_range(stage.chance)

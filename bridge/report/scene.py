@@ -1,28 +1,25 @@
 """What the report and the picture both show: the stages of the task, and a sample run."""
 
-import contextlib
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bridge.analysis.closed_loop import bind
-from bridge.arrays import Array
-from bridge.engines.options import Options
-from bridge.engines.results import Result
-from bridge.engines.verifying import job_for
-from bridge.errors import BridgeError, TooLargeError, check_range
-from bridge.ltl.conditions import conditions
-from bridge.ltl.diagram import DiagramBuilder
+from bridge.arrays import Floats, Indices
+from bridge.deadline import NEVER
+from bridge.errors import TooLargeError, check_range
 from bridge.ltl.printers import spell, to_readable
-from bridge.ltl.progression import remaining_tasks
+from bridge.ltl.remainders import remaining_tasks
 from bridge.model.sensing import sense
 from bridge.model.vertices import GridVertices
+from bridge.options import Options
+from bridge.report.causes import Loss, losses
 from bridge.report.layout import lay_out
-from bridge.report.simulation import Runs, play
-from bridge.strategy.machine import UNPLANNED
+from bridge.results import Result
 from bridge.strategy.strategy import parts_of
+from bridge.workflows.assessment import assess
+from bridge.workflows.simulate import Runs, play
+from bridge.workflows.verify import plan_for
 
 MAX_GRAPH_VERTICES = 20_000
 MAX_STAGE_CELLS = 12_000_000
@@ -33,12 +30,12 @@ _LONGEST_DESCRIPTION = 300
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    key: tuple[int, int]
+    key: int
     """The automaton's state and the strategy's table of actions."""
     description: str
-    chance: Array
+    chance: Floats
     """For each vertex, once its observation is made. NaN where the robot cannot be at this stage."""
-    choice: Array
+    choice: Indices
 
 
 class Scene:
@@ -46,13 +43,13 @@ class Scene:
         check_range("seed", seed, 0, 2**128, "0 or more")
         self.result, self.problem, self._seed = result, result.problem, seed
         self.motion = self.problem.environment.motion
-        self.machine = parts_of(result.strategy)[0]
-        self._job = job_for(self.problem, result.strategy, Options())
-        self.loop = self._job.close_loop(self.machine, everywhere=True)
+        plan = plan_for(self.problem, result.strategy, NEVER)
+        found = assess(plan, parts_of(result.strategy)[0], Options(), NEVER, everywhere=result.engine == "folded")
+        self.loop, self.chances = found.loop, found.attained.estimates
         self.sensing = sense(self.problem.environment, self.problem.formula.propositions())
 
     @cached_property
-    def positions(self) -> Array:
+    def positions(self) -> Floats:
         vertices = self.motion.vertices
         if isinstance(vertices, GridVertices):
             return np.stack(vertices.coordinates, axis=1)
@@ -74,68 +71,38 @@ class Scene:
 
     @cached_property
     def sample(self) -> Runs:
-        return play(self.loop, self.machine, 1, None, self._seed, True, _SAMPLE_STEPS)
+        return play(self.loop, self.chances, 1, None, self._seed, True, _SAMPLE_STEPS)
+
+    @cached_property
+    def losses(self) -> list[Loss]:
+        return losses(self.loop, self.chances)[0]
 
     @cached_property
     def stages(self) -> list[Stage]:
-        """In the order in which the robot can meet them. Cut short where there are too many to show."""
-        product, machine = self.loop.product, self.machine
-        chances, choices = self.loop.chain.chances(), bind(machine, product.environment).choices
-        possible = self.loop.planned_state >= 0
-        found: dict[tuple[int, int], tuple[int, Array]] = {}
-        for (q, memory), states in zip(product.modes.tolist(), product.state_at, strict=True):
-            table = int(machine.table_of[memory])
-            shown = possible[states] & (machine.tables[table] != UNPLANNED)
-            if shown.any() and len(found) < min(_MOST_STAGES, max(1, MAX_STAGE_CELLS // len(states))):
-                found.setdefault((q, table), (memory, np.where(shown, chances[states], np.nan)))
-        shared = Counter(self._remaining.get(q, q) for q, _ in found)
+        product = self.loop.product
+        assert product.memory.strategy
+        modes = [m for m in range(len(product.modes.states)) if (product.state_at[m] >= 0).any()][:_MOST_STAGES]
+        states = product.modes.states[modes]
+        texts = map(
+            to_readable,
+            remaining_tasks(product.memory.automaton, states[:, product.memory.task_columns].tolist(), NEVER),
+        )
         return [
             Stage(
-                key,
-                self._describe(key[0], memory if shared[self._remaining.get(key[0], key[0])] > 1 else None),
-                chance,
-                choices(memory),
+                m,
+                t,
+                np.where(product.state_at[m] >= 0, self.chances[product.state_at[m]], np.nan),
+                product.memory.strategy.choices[k],
             )
-            for key, (memory, chance) in found.items()
+            for m, t, k in zip(modes, texts, product.memory.tables(states), strict=True)
         ]
-
-    @cached_property
-    def _remaining(self) -> dict[int, str]:
-        with contextlib.suppress(BridgeError):  # A stage can do with a number.
-            formulas = remaining_tasks(self.problem.formula, self._job.automaton, self._job.deadline.at_most(10))
-            return {state: to_readable(formula) for state, formula in formulas.items()}
-        return {}
-
-    def _describe(self, q: int, memory: int | None) -> str:
-        text = self._remaining.get(q, f"automaton state {q}")
-        if memory is not None:
-            text = f"{self._aim(memory)} — {text}"
-        return text if len(text) <= _LONGEST_DESCRIPTION else text[:_LONGEST_DESCRIPTION] + "…"
-
-    def _aim(self, memory: int) -> str:
-        """What ends a leg of a patrol, which the remaining task does not tell."""
-        machine = self.machine
-        if self.result.engine == "folded":
-            for root in np.unique(machine.update[memory]).tolist():
-                builder = DiagramBuilder(machine.diagram.propositions)
-                leaves = machine.table_of != machine.table_of[memory]
-                moves_on = builder.copy(machine.diagram, root, leaves.item)
-                if moves_on >= 0:
-                    with contextlib.suppress(TooLargeError):
-                        return f"until it sees {conditions(builder.diagram, moves_on)[1]}"
-        return f"memory {memory}"
 
     def stage_of_steps(self) -> list[int]:
-        """For each step of the sample run: its position in `stages`, or -1."""
         number = {stage.key: position for position, stage in enumerate(self.stages)}
-        rows = self.sample.rows
-        return [
-            number.get(key, -1)
-            for key in zip(rows["q"].tolist(), self.machine.table_of[rows["memory"]].tolist(), strict=True)
-        ]
+        return [number.get(m, -1) for m in self.loop.product.place(self.sample.rows["state"])[0].tolist()]
 
 
-def colour_range(chance: Array) -> tuple[float, float]:
+def colour_range(chance: Floats) -> tuple[float, float]:
     """Stretched over the hopeful values, since on a floor they differ by a few percent."""
     hopeful = chance[chance > 0]
     low, high = (float(np.quantile(hopeful, 0.01, method="lower")), float(hopeful.max())) if len(hopeful) else (0, 0)

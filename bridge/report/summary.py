@@ -3,7 +3,7 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from bridge.engines.results import Result, Run, plain
+from bridge.results import Result, Run, plain
 
 _LONGEST_EXACT = 200
 
@@ -33,7 +33,11 @@ def facts(result: Result) -> list[tuple[str, str]]:
     proof = "proved" if result.certified else "proved, but the result falls short of what was asked"
     rows = [
         ("Task", problem.task),
-        ("Probability", probability(result.probability)),
+        (
+            "Probability",
+            probability(result.probability) + (" in the worst case" if problem.environment.has_intervals else ""),
+        ),
+        *([] if result.best_case is None else [("Best case", probability(result.best_case))]),
         ("Optimum", f"in [{bound(result.lower, upper=False)}, {bound(result.upper, upper=True)}], {proof}"),
     ]
     if result.exact is not None:
@@ -50,5 +54,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
             else ""
         )
         rows.append(("Cost per cycle", amount(result.cost_per_cycle) + best))
+    if result.cost_per_lap is not None:
+        rows.append(("Cost per lap", amount(result.cost_per_lap)))
     rows.append(("Strategy from", result.engine))
+    rows.append(("Confirmed by", result.confirmed_by or "nothing but our own checker"))
     return [*rows, ("Engines", "; ".join(map(_run_text, result.runs)))]

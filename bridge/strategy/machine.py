@@ -1,37 +1,194 @@
 """A strategy as arrays: a finite-state machine that reads (vertex, observation) and names an action."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bridge.arrays import Array
-from bridge.ltl.diagram import Diagram
+from bridge.arrays import Array, Indices, Mask, classify
+from bridge.ltl.automaton import Acceptance, Register, verdicts
 from bridge.model.vertices import GridVertices, Vertices
+from bridge.model.world import after_using
 
 UNPLANNED = -1
+NO_TOUR = -1
+HOPELESS = -1.0
+"""In place of a chance: no strategy can succeed from here."""
+
+
+@dataclass(frozen=True, eq=False)
+class Patrol:
+    """Counts the stages of a tour: one leg for each mark that it heads for, and then perhaps a cruise."""
+
+    marks: tuple[tuple[int, ...], ...]
+    """For each tour: the marks, as masks, in the order of its legs."""
+    cruises: tuple[bool, ...]
+    """For each tour: whether it cruises between laps, for `visits` visits to counted vertices."""
+    visits: int
+    vertex_class: Indices
+    tour_of: Indices
+    """By [mode, vertex class]."""
+    counted: Mask
+    """By vertex class."""
+
+    @cached_property
+    def first_cruise(self) -> int:
+        return max(map(len, self.marks))
+
+    def advance(self, stage: int, tour: int, met: int, counted: bool) -> tuple[int, bool]:
+        """The next stage, and whether a lap is complete."""
+        marks = () if tour == NO_TOUR else self.marks[tour]
+        cruises = bool(marks and self.visits and self.cruises[tour])
+        if cruises and stage >= self.first_cruise:
+            return (stage + counted) % (self.first_cruise + self.visits), False
+        if stage >= len(marks):
+            return 0, False
+        while stage < len(marks) and met & marks[stage]:
+            stage += 1
+        return (stage, False) if stage < len(marks) else (self.first_cruise if cruises else 0, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """What each step takes from the battery."""
+
+    usual: int
+    keys: Indices
+    """Ascending values of vertex × actions + action, for the steps that take another amount."""
+    amounts: Indices
+
+    def of(self, keys: Indices) -> Indices:
+        if not len(self.keys):
+            return np.full(np.shape(keys), self.usual)
+        found = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        return np.where(self.keys[found] == keys, self.amounts[found], self.usual)
 
 
 @dataclass(frozen=True, eq=False)
 class Machine:
-    """On reading Z at v, the memory changes first, and then it selects the action:
+    """On reading Z at v, every register moves, and then the patrol's stage. The action is
 
-    memory = diagram(update[memory, vertex_class[v]], Z)
-    action = tables[table_of[memory], v]
+        tables[table_of[mode, stage], v]
+
+    where a mode is a combination of the registers' states that the plan covers. The registers go on tracking
+    the task in any other combination too.
     """
 
     vertices: Vertices
     actions: tuple[str, ...]
-    diagram: Diagram
-    initial: int
-    vertex_class: Array
-    update: Array
-    table_of: Array
-    tables: Array
-    """UNPLANNED where the model says that the robot cannot be with this memory."""
-    fallback: Array
+    variables: tuple[str, ...]
+    """The propositions, in the order in which the registers' diagrams test them."""
+    registers: tuple[Register, ...]
+    modes: Indices
+    """By [mode, register]."""
+    table_of: Indices
+    """By [mode, leg], with one more column for a cruise."""
+    tables: Indices
+    """UNPLANNED where the model says that the robot cannot be in this mode."""
+    fallback: Indices
     """For each vertex: an enabled action, for where nothing is planned."""
+    acceptance: Acceptance | None = None
+    """On the marks of the registers. None where the machine does not follow its task."""
+    patrol: Patrol | None = None
+    battery: int | None = None
+    """The register that holds the charge."""
+    usage: Usage | None = None
 
-    def positions_of(self, vertices: Vertices) -> Array:
+    @cached_property
+    def rows(self) -> list[tuple[int, ...]]:
+        return list(map(tuple, self.modes.tolist()))
+
+    @cached_property
+    def mode_of(self) -> dict[tuple[int, ...], int]:
+        return {states: mode for mode, states in enumerate(self.rows)}
+
+    @property
+    def initial_states(self) -> tuple[int, ...]:
+        return tuple(register.initial for register in self.registers)
+
+    @cached_property
+    def planned_memories(self) -> int:
+        return len(self.modes) * (self.patrol.first_cruise + self.patrol.visits if self.patrol else 1)
+
+    def memory_of(self, states: tuple[int, ...], stage: int) -> int:
+        """The memory as one number. Those past the planned ones spell the registers' states out."""
+        if (mode := self.mode_of.get(states)) is not None:
+            return mode + len(self.modes) * stage
+        code = 0
+        for register, state in zip(self.registers, states, strict=True):
+            code = code * register.states + state
+        return self.planned_memories + code
+
+    def states_of(self, memory: int) -> tuple[tuple[int, ...], int] | None:
+        """The registers' states and the stage, or None if the number is no memory."""
+        if 0 <= memory < self.planned_memories:
+            stage, mode = divmod(memory, len(self.modes))
+            return self.rows[mode], stage
+        code, states = memory - self.planned_memories, []
+        for register in reversed(self.registers):
+            code, state = divmod(code, register.states)
+            states.append(state)
+        found = tuple(reversed(states))
+        return None if code or found in self.mode_of else (found, 0)
+
+    def modes_of(self, states: Indices) -> Indices:
+        """For each row of registers' states: its mode, or UNPLANNED."""
+        example, same = classify(np.zeros(len(states), dtype=int), *states.T)
+        rows = map(tuple, states[example].tolist())
+        return np.array([self.mode_of.get(row, UNPLANNED) for row in rows], dtype=np.int64)[same]
+
+    def tables_of(self, modes: Indices, stages: Indices) -> Indices:
+        """The table for each mode and stage, or UNPLANNED."""
+        found = self.table_of[modes, np.minimum(stages, self.table_of.shape[1] - 1)]
+        return np.where(modes == UNPLANNED, UNPLANNED, found)
+
+    def advance(self, stages: Indices, modes: Indices, vertices: Indices, met: Indices) -> tuple[Indices, Mask]:
+        """`Patrol.advance` for many rows, where `modes` are those that have just been entered."""
+        patrol = self.patrol
+        if patrol is None:
+            return stages, np.zeros(len(stages), dtype=bool)
+        classes = patrol.vertex_class[vertices]
+        columns = (
+            stages,
+            np.where(modes == UNPLANNED, NO_TOUR, patrol.tour_of[modes, classes]),
+            met,
+            patrol.counted[classes],
+        )
+        example, same = classify(*columns)
+        found = np.array(
+            [patrol.advance(*row) for row in zip(*(column[example].tolist() for column in columns), strict=True)]
+        )
+        return found[same, 0], found[same, 1] > 0
+
+    def choose(self, states: tuple[int, ...], stage: int, vertex: int, met: int) -> tuple[int, int]:
+        """The next stage and the action, once the registers have moved to these states and met these marks."""
+        mode = self.mode_of.get(states)
+        if mode is None:
+            return 0, UNPLANNED
+        if patrol := self.patrol:
+            column = patrol.vertex_class.item(vertex)
+            stage, _ = patrol.advance(stage, patrol.tour_of.item(mode, column), met, patrol.counted.item(column))
+        return stage, self.tables.item(self.table_of.item(mode, min(stage, self.table_of.shape[1] - 1)), vertex)
+
+    def is_stranded(self, states: tuple[int, ...]) -> bool:
+        return self.battery is not None and states[self.battery] == self.registers[self.battery].states - 1
+
+    def after_action(self, states: tuple[int, ...], vertex: int, action: int) -> tuple[int, ...]:
+        if self.battery is None or self.usage is None:
+            return states
+        amount = (
+            self.usage.of(np.array(vertex * len(self.actions) + action)) if len(self.usage.keys) else self.usage.usual
+        )
+        charge = after_using(np.array(states[self.battery]), amount, self.registers[self.battery].states - 1)
+        return (*states[: self.battery], int(charge), *states[self.battery + 1 :])
+
+    def verdict(self, states: Sequence[int]) -> int:
+        """1 if the task holds whatever follows, -1 if it has failed whatever follows, and otherwise 0."""
+        rows = np.array([states], dtype=np.int64)
+        return 0 if self.acceptance is None else int(verdicts(self.registers, self.acceptance, rows)[0])
+
+    def positions_of(self, vertices: Vertices) -> Indices:
         """This machine's number for each of the given vertices, or -1."""
         own = self.vertices
         if own is vertices or (
@@ -41,6 +198,21 @@ class Machine:
         ):
             return np.arange(len(own))
         return np.fromiter(map(own.find, vertices), np.int64, len(vertices))
+
+
+def single_register_machine(
+    vertices: Vertices,
+    actions: tuple[str, ...],
+    register: Register,
+    table_of: Indices,
+    tables: Indices,
+    fallback: Indices,
+) -> Machine:
+    """Its memory is the register's state. Version 1 files hold machines of this kind."""
+    modes = np.arange(register.states)[:, None]
+    return Machine(
+        vertices, actions, register.diagram.propositions, (register,), modes, table_of[:, None], tables, fallback
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +225,10 @@ class Claim:
     probability: float
     engine: str
     sights: tuple[str, ...]
-    """Texts with a character for each of the diagram's variables: 0 never seen, 1 always, ? sometimes."""
-    sight_of: Array
+    """Texts with a character for each of the machine's variables: 0 never seen, 1 always, ? sometimes."""
+    sight_of: Indices
     """For each vertex. It keeps observations that cannot happen out of the table of rules."""
+    chances: Array | None = None
+    """By [mode, vertex], rounded down: the chance of success. It is HOPELESS, or NaN where it is not known."""
+    regions: tuple[str, ...] = ()
+    """The propositions that say where the robot is. A controller fills them in itself."""

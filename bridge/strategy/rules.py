@@ -7,48 +7,76 @@ import pandas as pd
 
 from bridge.arrays import classify, members
 from bridge.errors import TooLargeError
+from bridge.ltl.automaton import joint_edges
 from bridge.ltl.conditions import conditions
-from bridge.ltl.diagram import DiagramBuilder
+from bridge.model.environment import STRANDED
 from bridge.strategy.machine import UNPLANNED, Claim, Machine
 
 MAX_RULES = 30_000_000
+MAX_MEMORIES = 200_000
+"""Each takes about 0.2 ms."""
 
 
 def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
-    """A row for each memory, vertex and possible observation, where an action is planned."""
+    """A row for each memory, vertex and possible observation, where an action is planned or the task is decided."""
+    stranded_sight = "".join("1" if name == STRANDED else "0" for name in machine.variables)
+    verdict = cache(machine.verdict)
 
     @cache
-    def branches(root: int, sight: int) -> dict[int, str]:
-        builder = DiagramBuilder(machine.diagram.propositions)
-        return conditions(builder.diagram, builder.copy(machine.diagram, root, fixed=claim.sights[sight]))
+    def branches(states: tuple[int, ...], vertex: int) -> list[tuple[tuple[int, ...], int, str]]:
+        sight = stranded_sight if machine.is_stranded(states) else claim.sights[claim.sight_of.item(vertex)]
+        diagram, root, edges = joint_edges(machine.registers, states, vertex, sight)
+        return [(*edges[edge], condition) for edge, condition in conditions(diagram, root).items()]
 
-    alike = members(classify(machine.vertex_class, claim.sight_of)[1])
+    classes = [
+        part.vertex_class for part in (*machine.registers, machine.patrol) if part and part.vertex_class is not None
+    ]
+    alike = members(classify(claim.sight_of, *classes)[1])
     wordings: dict[str, int] = {}
-    blocks, size, reached = [], 0, [machine.initial]
-    for memory in reached:
+    numbers = {machine.memory_of(machine.initial_states, 0): 0}
+    pending, blocks, size = list(numbers), [], 0
+    for memory in pending:
+        remembered = machine.states_of(memory)
+        assert remembered is not None
         for vertices in alike:
-            root = machine.update.item(memory, machine.vertex_class[vertices[0]])
-            for next_memory, condition in branches(root, claim.sight_of.item(vertices[0])).items():
-                actions = machine.tables[machine.table_of[next_memory], vertices]
-                planned = actions != UNPLANNED
-                if planned.any() and next_memory not in reached:
-                    reached.append(next_memory)
-                wording = wordings.setdefault(condition, len(wordings))
-                columns = np.broadcast_arrays(memory, vertices[planned], wording, actions[planned], next_memory)
-                blocks.append(np.array(columns, dtype=np.int32))
-                size += blocks[-1].shape[1]
-                if size > MAX_RULES:
-                    raise TooLargeError(
-                        f"The strategy has more than {MAX_RULES:,} rules. Use `decide` to query it instead."
+            for states, met, condition in branches(remembered[0], int(vertices[0])):
+                stage, _ = machine.choose(states, remembered[1], int(vertices[0]), met)
+                table = machine.tables_of(np.array(machine.mode_of.get(states, UNPLANNED)), np.array(stage))
+                actions = machine.tables[table, vertices] if table != UNPLANNED else np.full(len(vertices), UNPLANNED)
+                if table == UNPLANNED and verdict(states):
+                    actions = machine.fallback[vertices]
+                places, actions = vertices[actions != UNPLANNED], actions[actions != UNPLANNED]
+                amounts = (
+                    machine.usage.of(places * len(machine.actions) + actions)
+                    if machine.usage
+                    else np.zeros(len(places), dtype=int)
+                )
+                for group in members(amounts) if len(places) else ():
+                    following = machine.memory_of(
+                        machine.after_action(states, int(places[group[0]]), int(actions[group[0]])), stage
                     )
-    rules = np.concatenate(blocks, axis=1)
-    memories, vertex, observed, action, following = rules[:, np.lexsort((rules[1], rules[0]))]
+                    if numbers.setdefault(following, len(numbers)) == len(pending):
+                        pending.append(following)
+                    wording = wordings.setdefault(condition, len(wordings))
+                    columns = np.broadcast_arrays(
+                        numbers[memory], places[group], wording, actions[group], numbers[following]
+                    )
+                    blocks.append(np.array(columns, dtype=np.int32))
+                    size += len(group)
+        if size > MAX_RULES or len(pending) > MAX_MEMORIES:
+            raise TooLargeError(
+                f"The strategy has more than {MAX_RULES:,} rules or {MAX_MEMORIES:,} memories. Use `decide` to "
+                "query it instead."
+            )
+    memory_of, rules = np.array(pending), np.concatenate(blocks, axis=1)
+    order = np.lexsort((rules[1], np.argsort(np.argsort(memory_of))[rules[0]]))
+    memories, vertex, observed, action, next_memories = rules[:, order]
     return pd.DataFrame(
         {
-            "memory": memories,
+            "memory": memory_of[memories],
             "vertex": np.array(list(machine.vertices), dtype=object)[vertex],
             "observed": np.array(list(wordings), dtype=object)[observed],
             "action": np.array(machine.actions, dtype=object)[action],
-            "next_memory": following,
+            "next_memory": memory_of[next_memories],
         }
     )

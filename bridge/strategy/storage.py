@@ -8,22 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from bridge.arrays import Array
+from bridge.arrays import Indices
 from bridge.errors import InputError
 from bridge.files import read_bytes
+from bridge.ltl.automaton import MAX_MARKS, Acceptance, Clause, Register
 from bridge.ltl.diagram import Diagram
 from bridge.model.vertices import GridVertices, NamedVertices, Vertices, WorldFrame
-from bridge.strategy.machine import UNPLANNED, Claim, Machine
+from bridge.strategy.fields import DamagedError, Fields, packed, require
+from bridge.strategy.machine import HOPELESS, NO_TOUR, UNPLANNED, Claim, Machine, Patrol, Usage, single_register_machine
 
-VERSION = 1
+VERSION = 2
+MEMORY_VERSION = 1
 _STRATEGY, _MEMORY = "ltl-bridge strategy", "ltl-bridge memory"
-
-
-class _DamagedError(Exception):
-    pass
+_ANY_MARKS = 1 << MAX_MARKS
+_ANY_AMOUNT = 1 << 62
 
 
 def dumps(machine: Machine, claim: Claim) -> str:
+    patrol, usage = machine.patrol, machine.usage
     fields = {
         "format": _STRATEGY,
         "version": VERSION,
@@ -32,18 +34,28 @@ def dumps(machine: Machine, claim: Claim) -> str:
         "probability": claim.probability,
         "engine": claim.engine,
         "propositions": claim.propositions,
+        "regions": claim.regions,
         "actions": machine.actions,
         **_vertex_fields(machine.vertices),
-        "variables": machine.diagram.propositions,
-        "nodes": machine.diagram.nodes,
-        "initial_memory": machine.initial,
-        "vertex_class": machine.vertex_class.tolist(),
-        "update": machine.update.tolist(),
-        "table_of": machine.table_of.tolist(),
-        "tables": machine.tables.tolist(),
-        "fallback": machine.fallback.tolist(),
+        "variables": machine.variables,
+        "registers": [_register_fields(register) for register in machine.registers],
+        "acceptance": machine.acceptance,
+        "battery": usage
+        and {
+            "register": machine.battery,
+            "use": usage.usual,
+            "steps": packed(usage.keys),
+            "amounts": packed(usage.amounts),
+        },
+        "modes": packed(machine.modes),
+        "patrol": patrol
+        and {name: packed(part) if isinstance(part, np.ndarray) else part for name, part in asdict(patrol).items()},
+        "table_of": packed(machine.table_of),
+        "tables": packed(machine.tables),
+        "fallback": packed(machine.fallback),
+        "chances": None if claim.chances is None else packed(claim.chances),
         "sights": claim.sights,
-        "sight_of": claim.sight_of.tolist(),
+        "sight_of": packed(claim.sight_of),
     }
     lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in fields.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -51,11 +63,23 @@ def dumps(machine: Machine, claim: Claim) -> str:
 
 def _vertex_fields(vertices: Vertices) -> dict[str, object]:
     if isinstance(vertices, NamedVertices):
-        return {"vertices": list(vertices.names)}
+        positions = None if vertices.positions is None else vertices.positions.tolist()
+        return {"vertices": list(vertices.names), "positions": positions, "frame_id": vertices.frame_id}
     return {"grid": vertices.rows(), "frame": vertices.frame and asdict(vertices.frame)}
 
 
-def _open(path: Path, kind: str, mend: str) -> dict[str, Any]:
+def _register_fields(register: Register) -> dict[str, object]:
+    return {
+        "nodes": packed(register.diagram.table),
+        "initial": register.initial,
+        "vertex_class": None if register.vertex_class is None else packed(register.vertex_class),
+        "update": packed(register.roots),
+        "targets": packed(register.edge_target),
+        "marks": packed(register.edge_marks),
+    }
+
+
+def _open(path: Path, kind: str, newest: int, mend: str) -> dict[str, Any]:
     try:
         fields = json.loads(read_bytes(path))
     except (ValueError, RecursionError) as error:
@@ -65,117 +89,163 @@ def _open(path: Path, kind: str, mend: str) -> dict[str, Any]:
     version = fields.get("version")
     if type(version) is not int or version < 1:
         raise InputError(f"{path}: the file is damaged: it has no valid `version`. {mend}")
-    if version > VERSION:
+    if version > newest:
         raise InputError(
             f"{path}: the file has the newer format version {version}, and this release reads up to "
-            f"{VERSION}. Upgrade ltl-bridge."
+            f"{newest}. Upgrade ltl-bridge."
         )
     return fields
 
 
 def load(path: Path) -> tuple[Machine, Claim]:
     mend = "Make one with `ltl-bridge solve MODEL -o strategy.json`."
-    fields = _open(path, _STRATEGY, mend)
+    fields = Fields(_open(path, _STRATEGY, VERSION, mend))
     try:
-        machine, sights = _machine(fields), _texts(fields, "sights")
-        variables = machine.diagram.propositions
-        _require(all(len(sight) == len(variables) and not sight.strip("01?") for sight in sights), "sights")
+        first_version = fields.get("version", int) == 1
+        machine = _first_version_machine(fields) if first_version else _machine(fields)
+        sights, shape = fields.texts("sights"), (len(machine.modes), len(machine.vertices))
+        require(all(len(sight) == len(machine.variables) and not sight.strip("01?") for sight in sights), "sights")
         claim = Claim(
-            _field(fields, "fingerprint", str),
-            _texts(fields, "propositions"),
-            _field(fields, "task", str),
-            float(_field(fields, "probability", float, int)),
-            _field(fields, "engine", str),
+            fields.get("fingerprint", str),
+            fields.texts("propositions"),
+            fields.get("task", str),
+            float(fields.get("probability", float, int)),
+            fields.get("engine", str),
             sights,
-            _integers(fields, "sight_of", (len(machine.vertices),), 0, len(sights)),
+            fields.integers("sight_of", shape[1:], 0, len(sights)),
+            None if first_version or fields.is_null("chances") else fields.floats("chances", shape, HOPELESS, 1),
+            () if first_version else fields.texts("regions"),
         )
-        _require(0 <= claim.probability <= 1, "probability")
-        _require(set(variables) <= set(claim.propositions), "variables")
-    except (_DamagedError, OverflowError) as error:
+        require(0 <= claim.probability <= 1, "probability")
+        require(set(machine.variables) <= set(claim.propositions), "variables")
+    except (DamagedError, OverflowError) as error:
         raise InputError(f"{path}: the file is damaged: `{error}` is missing or invalid. {mend}") from None
     return machine, claim
 
 
-def _require(condition: object, key: str) -> None:
-    if not condition:
-        raise _DamagedError(key)
-
-
-def _field(fields: dict[str, Any], key: str, *kinds: type) -> Any:
-    _require(type(fields.get(key)) in kinds, key)
-    return fields[key]
-
-
-def _texts(fields: dict[str, Any], key: str) -> tuple[str, ...]:
-    texts = _field(fields, key, list)
-    _require(all(type(text) is str for text in texts) and len(set(texts)) == len(texts), key)
-    return tuple(texts)
-
-
-def _integers(fields: dict[str, Any], key: str, shape: tuple[int | None, ...], low: float, high: float) -> Array:
-    try:
-        array = np.array(_field(fields, key, list))
-    except ValueError:
-        raise _DamagedError(key) from None
-    _require(array.dtype.kind == "i" and array.ndim == len(shape), key)
-    _require(all(wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)), key)
-    _require(low <= array.min() and array.max() < high, key)
-    return array.astype(np.int32)
-
-
-def _vertices(fields: dict[str, Any]) -> Vertices:
-    if "grid" not in fields:
-        return NamedVertices(_texts(fields, "vertices"))
-    rows = _field(fields, "grid", list)
-    _require(
-        rows and all(type(row) is str and len(row) == len(rows[0]) and not row.strip(".@") for row in rows), "grid"
-    )
+def _vertices(fields: Fields) -> Vertices:
+    if "grid" not in fields.values:
+        names = fields.texts("vertices")
+        if fields.values.get("positions") is None:
+            return NamedVertices(names)
+        positions = fields.floats("positions", (len(names), 2), -math.inf, math.inf)
+        require(np.isfinite(positions).all(), "positions")
+        return NamedVertices(names, positions, None if fields.is_null("frame_id") else fields.get("frame_id", str))
+    rows = fields.get("grid", list)
+    require(rows and all(type(row) is str and len(row) == len(rows[0]) and not row.strip(".@") for row in rows), "grid")
     free = np.frombuffer("".join(rows).encode(), dtype="S1").reshape(len(rows), len(rows[0])) == b"."
-    if fields.get("frame") is None:
+    if fields.values.get("frame") is None:
         return GridVertices(free)
-    stored = _field(fields, "frame", dict)
-    frame = [float(_field(stored, key, float, int)) for key in ("cell_size", "x", "y", "yaw")]
-    _require(all(map(math.isfinite, frame)) and frame[0] > 0, "frame")
+    frame = [float(fields.inner("frame").get(key, float, int)) for key in ("cell_size", "x", "y", "yaw")]
+    require(all(map(math.isfinite, frame)) and frame[0] > 0, "frame")
     return GridVertices(free, WorldFrame(*frame))
 
 
-def _machine(fields: dict[str, Any]) -> Machine:
-    vertices, actions, variables = _vertices(fields), _texts(fields, "actions"), _texts(fields, "variables")
-    tables = _integers(fields, "tables", (None, len(vertices)), UNPLANNED, len(actions))
-    table_of = _integers(fields, "table_of", (None,), 0, len(tables))
-    memories, nodes = len(table_of), _field(fields, "nodes", list)
-    if nodes:
-        table = _integers(fields, "nodes", (None, 3), -memories, 2**31)
-        variable, children = table[:, 0], table[:, 1:]
-        _require(((variable >= 0) & (variable < len(variables))).all(), "nodes")
-        _require((children < np.arange(len(table))[:, None]).all(), "nodes")
-        _require(((children < 0) | (variable[np.maximum(children, 0)] > variable[:, None])).all(), "nodes")
-    update = _integers(fields, "update", (memories, None), -memories, len(nodes))
-    initial = _field(fields, "initial_memory", int)
-    _require(0 <= initial < memories, "initial_memory")
-    return Machine(
-        vertices,
-        actions,
-        Diagram(variables, [tuple(node) for node in nodes]),
-        initial,
-        _integers(fields, "vertex_class", (len(vertices),), 0, update.shape[1]),
-        update,
-        table_of,
-        tables,
-        _integers(fields, "fallback", (len(vertices),), 0, len(actions)),
+def _diagram(fields: Fields, variables: tuple[str, ...], leaves: int) -> Diagram:
+    if fields.values.get("nodes") == []:
+        return Diagram(variables, [])
+    table = fields.integers("nodes", (None, 3), -leaves, 2**31)
+    variable, children = table[:, 0], table[:, 1:]
+    require(((variable >= 0) & (variable < len(variables))).all(), "nodes")
+    require((children < np.arange(len(table))[:, None]).all(), "nodes")
+    require(((children < 0) | (variable[np.maximum(children, 0)] > variable[:, None])).all(), "nodes")
+    return Diagram(variables, list(map(tuple, table.tolist())))
+
+
+def _tables(fields: Fields, vertices: int, actions: int) -> tuple[Indices, Indices]:
+    tables = fields.integers("tables", (None, vertices), UNPLANNED, actions, np.min_scalar_type(-actions))
+    return tables, fields.integers("fallback", (vertices,), 0, actions)
+
+
+def _first_version_machine(fields: Fields) -> Machine:
+    """Its memory is one register, with the same numbers as before, so that saved memories still fit."""
+    vertices, actions = _vertices(fields), fields.texts("actions")
+    tables, fallback = _tables(fields, len(vertices), len(actions))
+    table_of = fields.integers("table_of", (None,), 0, len(tables))
+    diagram = _diagram(fields, fields.texts("variables"), len(table_of))
+    update = fields.integers("update", (len(table_of), None), -len(table_of), len(diagram.nodes))
+    initial = fields.index("initial_memory", len(table_of))
+    vertex_class = fields.integers("vertex_class", (len(vertices),), 0, update.shape[1])
+    return single_register_machine(
+        vertices, actions, Register.unmarked(diagram, initial, update, vertex_class), table_of, tables, fallback
     )
 
 
+def _register(fields: Fields, variables: tuple[str, ...], vertices: int) -> Register:
+    marks = fields.integers("marks", (None,), 0, _ANY_MARKS, np.int64)
+    diagram = _diagram(fields, variables, len(marks))
+    update = fields.integers("update", (None, None), -len(marks), len(diagram.nodes))
+    vertex_class = (
+        None if fields.is_null("vertex_class") else fields.integers("vertex_class", (vertices,), 0, update.shape[1])
+    )
+    targets = fields.integers("targets", (len(marks),), 0, len(update))
+    return Register(diagram, fields.index("initial", len(update)), update, targets, marks, vertex_class)
+
+
+def _acceptance(fields: Fields) -> Acceptance | None:
+    if fields.is_null("acceptance") or fields.values["acceptance"] == []:
+        return None if fields.is_null("acceptance") else ()
+    return tuple(Clause(*pair) for pair in fields.integers("acceptance", (None, 2), 0, _ANY_MARKS, np.int64).tolist())
+
+
+def _patrol(fields: Fields, modes: int, vertices: int) -> Patrol:
+    marks = tuple(
+        tuple(Fields({"marks": own}).integers("marks", (None,), 1, _ANY_MARKS, np.int64).tolist())
+        for own in fields.get("marks", list)
+    )
+    tour_of = fields.integers("tour_of", (modes, None), NO_TOUR, len(marks))
+    cruises = fields.get("cruises", list)
+    require(marks and len(cruises) == len(marks) and all(type(flag) is bool for flag in cruises), "cruises")
+    vertex_class = fields.integers("vertex_class", (vertices,), 0, tour_of.shape[1])
+    counted = fields.integers("counted", tour_of.shape[1:], 0, 2) > 0
+    return Patrol(marks, tuple(cruises), fields.index("visits", 2**40), vertex_class, tour_of, counted)
+
+
+def _usage(fields: Fields) -> Usage:
+    steps = amounts = np.zeros(0, dtype=np.int64)
+    if fields.values.get("steps") != []:
+        steps = fields.integers("steps", (None,), 0, _ANY_AMOUNT, np.int64)
+        amounts = fields.integers("amounts", steps.shape, 0, 2**31, np.int64)
+    require((np.diff(steps) > 0).all(), "steps")
+    return Usage(fields.index("use", 2**31), steps, amounts)
+
+
+def _machine(fields: Fields) -> Machine:
+    vertices, actions, variables = _vertices(fields), fields.texts("actions"), fields.texts("variables")
+    tables, fallback = _tables(fields, len(vertices), len(actions))
+    listed = (Fields({"registers": own}).inner("registers") for own in fields.get("registers", list))
+    registers = tuple(_register(own, variables, len(vertices)) for own in listed)
+    modes = fields.integers("modes", (None, len(registers)), 0, 2**31)
+    require((modes < [register.states for register in registers]).all(), "modes")
+    battery = None if fields.is_null("battery") else fields.inner("battery")
+    machine = Machine(
+        vertices,
+        actions,
+        variables,
+        registers,
+        modes,
+        fields.integers("table_of", (len(modes), None), 0, len(tables)),
+        tables,
+        fallback,
+        _acceptance(fields),
+        None if fields.is_null("patrol") else _patrol(fields.inner("patrol"), len(modes), len(vertices)),
+        battery.index("register", len(registers)) if battery else None,
+        _usage(battery) if battery else None,
+    )
+    require(len(machine.mode_of) == len(modes), "modes")
+    return machine
+
+
 def dumps_memory(identity: str, memory: int) -> str:
-    return json.dumps({"format": _MEMORY, "version": VERSION, "strategy": identity, "memory": memory}) + "\n"
+    return json.dumps({"format": _MEMORY, "version": MEMORY_VERSION, "strategy": identity, "memory": memory}) + "\n"
 
 
-def load_memory(path: Path, identity: str, memories: int) -> int:
+def load_memory(path: Path, identity: str, machine: Machine) -> int:
     mend = "Remove it to start the task again."
-    fields = _open(path, _MEMORY, mend)
+    fields = _open(path, _MEMORY, MEMORY_VERSION, mend)
     if fields.get("strategy") != identity:
         raise InputError(f"{path}: this memory belongs to another strategy. {mend}")
     memory = fields.get("memory")
-    if type(memory) is not int or not 0 <= memory < memories:
+    if type(memory) is not int or machine.states_of(memory) is None:
         raise InputError(f"{path}: the file is damaged: `memory` is missing or invalid. {mend}")
     return memory

@@ -1,21 +1,33 @@
 """The reactive strategy ν_i(v, Z), and a controller that runs it."""
 
 import hashlib
+import math
 from collections.abc import Iterable
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bridge.errors import InputError, quote, suggest
-from bridge.files import PathLike, write_atomically
-from bridge.model.vertices import cell_to_world, world_to_cell
+from bridge.files import PathLike, as_path, write_atomically
+from bridge.model.environment import STRANDED
+from bridge.model.vertices import Vertex, cell_to_world, vertex_name, world_to_cell
 from bridge.strategy import storage
-from bridge.strategy.machine import UNPLANNED, Claim, Machine
+from bridge.strategy.machine import HOPELESS, UNPLANNED, Claim, Machine
 
 if TYPE_CHECKING:
     import pandas as pd
+
+RUNNING, SECURED, DONE, FAILED = "running", "secured", "done", "failed"
+
+
+class _Step(NamedTuple):
+    action: int
+    memory: int
+    planned: bool
+    states: tuple[int, ...]
+    """Of the registers, once the observation is read."""
+    vertex: int
 
 
 class Strategy:
@@ -27,7 +39,7 @@ class Strategy:
 
     @property
     def initial_memory(self) -> int:
-        return self._machine.initial
+        return self._machine.memory_of(self._machine.initial_states, 0)
 
     @property
     def task(self) -> str:
@@ -43,39 +55,72 @@ class Strategy:
         """Equal to `Problem.fingerprint` for the model that the strategy was made for."""
         return self._claim.fingerprint
 
-    def decide(self, memory: int, vertex: str, observed: Iterable[str]) -> tuple[str, int]:
+    def decide(self, memory: int, vertex: Vertex, observed: Iterable[str]) -> tuple[str, int]:
         """The action at this vertex, given what is seen there, and the memory for the next call."""
-        self._check_memory(memory)
-        return self._decide(memory, vertex, observed)[:2]
-
-    def _check_memory(self, memory: object) -> None:
-        size = len(self._machine.update)
-        if not isinstance(memory, int | np.integer) or not 0 <= memory < size:
+        if not isinstance(memory, int | np.integer) or self._machine.states_of(int(memory)) is None:
             raise InputError(
-                f"{memory!r} is not a memory of this strategy, which has 0 to {size - 1}. "
-                "Start from `initial_memory`, and pass on what `decide` returns."
+                f"{memory!r} is not a memory of this strategy. Start from `initial_memory`, and pass on what "
+                "`decide` returns."
             )
+        step = self._step(int(memory), vertex, observed, False, None)
+        return self._machine.actions[step.action], step.memory
 
-    def _decide(self, memory: int, vertex: str, observed: Iterable[str]) -> tuple[str, int, bool]:
-        machine = self._machine
-        if not isinstance(vertex, str):
-            raise InputError(f'The vertex {vertex!r} is not text. Give its name, such as "7" or "3,4".')
-        position = machine.vertices.find(vertex)
-        if position < 0:
-            raise InputError(f"The strategy cannot act at {machine.vertices.explain_unknown(vertex)}")
-        if isinstance(observed, str | dict) or not isinstance(observed, Iterable):
-            raise InputError(f"What is observed must be a set or list of names, not {quote(observed)}.")
-        seen = frozenset(observed)
+    @cached_property
+    def _certain(self) -> list[tuple[frozenset[str], frozenset[str]]]:
+        """For each sight: the regions that it is in, and every proposition that always holds there."""
+        always = (
+            frozenset(name for name, seen in zip(self._machine.variables, sight, strict=True) if seen == "1")
+            for sight in self._claim.sights
+        )
+        return [(names.intersection(self._claim.regions), names) for names in always]
+
+    def _letter(self, position: int, observed: Iterable[str], fill_in: bool) -> frozenset[str]:
+        try:
+            if isinstance(observed, str | dict):
+                raise TypeError
+            seen = frozenset(observed)
+        except TypeError:
+            raise InputError(f"What is observed must be a set or list of names, not {quote(observed)}.") from None
         if not seen <= self._known:
             name = min(map(str, seen - self._known))
             raise InputError(f"unknown proposition {quote(name)}. {suggest(name, self._claim.propositions)}")
-        memory = machine.diagram.evaluate(machine.update.item(memory, machine.vertex_class.item(position)), seen)
-        action = machine.tables.item(machine.table_of.item(memory), position)
-        planned = action != UNPLANNED
-        return machine.actions[action if planned else machine.fallback.item(position)], memory, planned
+        return seen | self._certain[self._claim.sight_of.item(position)][fill_in]
 
-    def controller(self) -> "Controller":
-        return Controller(self)
+    def _with_charge(self, states: tuple[int, ...], charge: object) -> tuple[int, ...]:
+        battery = self._machine.battery
+        if battery is None:
+            raise InputError("This strategy's model has no battery. Leave out `charge`.")
+        capacity = self._machine.registers[battery].states - 2
+        if isinstance(charge, bool) or not isinstance(charge, int | np.integer) or not 0 <= charge <= capacity:
+            raise InputError(f"The charge is {quote(charge)}. Give a whole number from 0 to {capacity}.")
+        return (*states[:battery], int(charge), *states[battery + 1 :])
+
+    def _step(self, memory: int, vertex: Vertex, observed: Iterable[str], fill_in: bool, charge: object) -> _Step:
+        machine, name = self._machine, vertex_name(vertex)
+        position = machine.vertices.find(name)
+        if position < 0:
+            raise InputError(f"The strategy cannot act at {machine.vertices.explain_unknown(name)}")
+        seen, remembered = self._letter(position, observed, fill_in), machine.states_of(memory)
+        assert remembered is not None
+        states, stage = remembered if charge is None else (self._with_charge(remembered[0], charge), remembered[1])
+        if machine.is_stranded(states):
+            seen = frozenset([STRANDED])
+        following, met = [], 0
+        for register, state in zip(machine.registers, states, strict=True):
+            state, marks = register.step(state, position, seen)
+            following.append(state)
+            met |= marks
+        states = tuple(following)
+        stage, action = machine.choose(states, stage, position, met)
+        planned = action != UNPLANNED
+        action = action if planned else machine.fallback.item(position)
+        return _Step(
+            action, machine.memory_of(machine.after_action(states, position, action), stage), planned, states, position
+        )
+
+    def controller(self, *, fill_in: bool = False) -> "Controller":
+        """With `fill_in`, it adds the propositions that always hold at a vertex to what it is told was seen."""
+        return Controller(self, fill_in)
 
     def save(self, path: PathLike) -> None:
         write_atomically(path, storage.dumps(self._machine, self._claim))
@@ -86,32 +131,45 @@ class Strategy:
 
         return rule_table(self._machine, self._claim)
 
-    def cell_to_world(self, cell: str) -> tuple[float, float]:
-        """The centre of a cell of a ROS map, in metres."""
+    def cell_to_world(self, cell: Vertex) -> tuple[float, float]:
+        """Where a vertex is, in metres. For a cell of a ROS map, that is its centre."""
         return cell_to_world(self._machine.vertices, cell)
 
-    def world_to_cell(self, x: float, y: float) -> str:
-        """The free cell of a ROS map that holds this point."""
-        return world_to_cell(self._machine.vertices, x, y)
+    def world_to_cell(self, x: float, y: float, *, tolerance: float = 0.0) -> str:
+        """The vertex that holds this point, or else the nearest one within the tolerance, in metres."""
+        return world_to_cell(self._machine.vertices, x, y, tolerance)
 
     @cached_property
     def _identity(self) -> str:
-        """Tells apart strategies whose memories mean different things."""
+        """Tells apart strategies whose memories mean different things.
+
+        Saved memories hold it, so it must not change.
+        """
         machine = self._machine
+        parts = [part for register in machine.registers for part in (register.diagram.table, register.roots)]
+        parts += [machine.table_of, machine.tables]
+        if machine.acceptance is not None:
+            parts += [
+                machine.modes,
+                *(register.edge_target for register in machine.registers),
+                np.array(machine.planned_memories),
+            ]
         digest = hashlib.sha256(f"{self.fingerprint} {self.task}".encode())
-        for part in (machine.diagram.table, machine.update, machine.table_of, machine.tables):
+        for part in parts:
             digest.update(part.astype("<i4").tobytes())
         return digest.hexdigest()[:32]
 
     def __repr__(self) -> str:
-        return f"<Strategy for {self.task}: probability {self.probability:.9g}, {len(self._machine.update)} memories>"
+        return (
+            f"<Strategy for {self.task}: probability {self.probability:.9g}, {self._machine.planned_memories} memories>"
+        )
 
 
 class Controller:
     """Runs a strategy and keeps its memory. A call that fails leaves the memory as it was."""
 
-    def __init__(self, strategy: Strategy) -> None:
-        self._strategy = strategy
+    def __init__(self, strategy: Strategy, fill_in: bool = False) -> None:
+        self._strategy, self._fill_in = strategy, bool(fill_in)
         self.reset()
 
     @property
@@ -119,33 +177,82 @@ class Controller:
         return self._memory
 
     @property
+    def _states(self) -> tuple[int, ...]:
+        remembered = self._strategy._machine.states_of(self._memory)
+        assert remembered is not None
+        return remembered[0]
+
+    @property
     def on_plan(self) -> bool:
         """False if the last step was at a vertex where, with this memory, the model says the robot cannot be."""
-        return self._on_plan
+        return self._last is None or self._last.planned or self._strategy._machine.verdict(self._states) != 0
+
+    def _outlook(self) -> float:
+        """The stored chance, which may be HOPELESS or NaN."""
+        machine, claim = parts_of(self._strategy)
+        if verdict := machine.verdict(self._states):
+            return 1.0 if verdict > 0 else HOPELESS
+        if self._last is None:
+            return claim.probability if self._fresh and claim.chances is not None else math.nan
+        mode = machine.mode_of.get(self._last.states)
+        return math.nan if mode is None or claim.chances is None else float(claim.chances[mode, self._last.vertex])
+
+    @property
+    def chance(self) -> float | None:
+        """Of success from here, if the robot goes on following. None where the strategy does not know it."""
+        outlook = self._outlook()
+        return None if math.isnan(outlook) else max(outlook, 0.0)
+
+    @property
+    def status(self) -> str | None:
+        """One of running, secured, done and failed. None for a strategy from a version 1 file."""
+        machine, outlook = self._strategy._machine, self._outlook()
+        if machine.acceptance is None:
+            return None
+        if machine.verdict(self._states) > 0:
+            return DONE
+        return FAILED if outlook == HOPELESS else SECURED if outlook == 1 and self._last else RUNNING
+
+    @property
+    def charge(self) -> int | None:
+        """What is left once the last action is paid for. None if the model has no battery."""
+        machine = self._strategy._machine
+        return (
+            None
+            if machine.battery is None
+            else 0
+            if machine.is_stranded(self._states)
+            else self._states[machine.battery]
+        )
 
     def reset(self) -> None:
         """Start the task again."""
-        self._memory, self._on_plan = self._strategy.initial_memory, True
+        self._memory, self._fresh = self._strategy.initial_memory, True
+        self._last: _Step | None = None
 
-    def step(self, vertex: str, observed: Iterable[str] = ()) -> str:
-        """The paper's ν_i(v, Z). The first call is made at the initial vertex."""
-        action, self._memory, self._on_plan = self._strategy._decide(self._memory, vertex, observed)
-        return action
+    def step(self, vertex: Vertex, observed: Iterable[str] = (), *, charge: int | None = None) -> str:
+        """The paper's ν_i(v, Z). The first call is made at the initial vertex. `charge` is the battery's on arrival."""
+        self._last = self._strategy._step(self._memory, vertex, observed, self._fill_in, charge)
+        self._memory = self._last.memory
+        return self._strategy._machine.actions[self._last.action]
 
     def save(self, path: PathLike) -> None:
         """Keep the memory across a restart."""
         write_atomically(path, storage.dumps_memory(self._strategy._identity, self._memory))
 
     def restore(self, path: PathLike) -> None:
-        strategy = self._strategy
-        memory = storage.load_memory(Path(path), strategy._identity, len(strategy._machine.update))
-        self._memory, self._on_plan = memory, True
+        self._memory = storage.load_memory(as_path(path), self._strategy._identity, self._strategy._machine)
+        self._last, self._fresh = None, False
 
 
 def load_strategy(path: PathLike) -> Strategy:
-    return Strategy(*storage.load(Path(path)))
+    return Strategy(*storage.load(as_path(path)))
 
 
 def parts_of(strategy: Strategy) -> tuple[Machine, Claim]:
     """For the rest of the package, which needs the arrays."""
     return strategy._machine, strategy._claim
+
+
+def identity_of(strategy: Strategy) -> str:
+    return strategy._identity

@@ -52,6 +52,14 @@ def test_a_missed_precision_still_delivers(cli):
     assert cli("verify", CASES / "hazard-40.yaml", "strategy.json").code == 0
 
 
+def test_a_result_that_cannot_be_written_is_not_lost(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    outcome = cli("solve", REACT, "-o", "/dev/full", "--json")
+    assert outcome.code == 2 and outcome.json["probability"] == pytest.approx(0.82)
+    (refuge,) = tmp_path.glob("ltl-bridge-result-*/full")
+    assert str(refuge) in outcome.err and cli("verify", REACT, refuge).code == 0
+
+
 def test_verify_simulate_and_export_take_a_saved_strategy(cli, tmp_path):
     assert cli("solve", REACT, "-o", "s.json").code == 0
     assert cli("verify", REACT, "s.json", "--json").json["probability"] == pytest.approx(0.82)

@@ -7,7 +7,7 @@ import pytest
 
 import bridge
 from benchmarks import families
-from bridge.engines import job, storm_ltl
+from bridge.engines import storm
 from bridge.model.sensing import sense, textbook_size
 from tests.support import EXPECTED, case, exact_optimum, refusal
 
@@ -27,11 +27,11 @@ def check(solution, name):
 
 
 @pytest.mark.parametrize("name", SMALL)
-@pytest.mark.parametrize("engine", ["auto", "folded", "reference", "storm"])
+@pytest.mark.parametrize("engine", ["auto", "reference", "storm"])
 def test_small_cases(name, engine):
     problem = case(name)
     try:
-        solution = bridge.solve(problem, engine=engine)
+        solution = bridge.solve(problem, engine=engine, confirm=False)
     except bridge.EngineError as error:
         assert engine == "storm" and name in STORM_CRASHES
         assert "Storm crashed" in str(error) and "--engine auto" in str(error)
@@ -59,7 +59,7 @@ def test_hard_cases_are_certified_and_prompt(name):
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if "exact" in EXPECTED[name]])
 def test_exact_values(name):
-    assert bridge.solve(case(name), engine="folded", exact=True).exact == exact_optimum(name)
+    assert bridge.solve(case(name), confirm=False, exact=True).exact == exact_optimum(name)
 
 
 @pytest.mark.parametrize("engine", ["storm", "reference"])
@@ -68,7 +68,7 @@ def test_other_engines_are_exact_too(engine):
 
 
 def test_exact_arithmetic_on_a_hazard_floor():
-    solution = bridge.solve(case("hazard-10"), engine="folded", exact=True)
+    solution = bridge.solve(case("hazard-10"), confirm=False, exact=True)
     assert float(solution.exact) == pytest.approx(EXPECTED["hazard-10"]["optimum"], abs=1e-15)
 
 
@@ -78,7 +78,7 @@ def test_textbook_engines_refuse_an_exploding_model(engine):
 
 
 def test_a_product_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr("bridge.analysis.product.MAX_TRANSITIONS", 1000)
+    monkeypatch.setattr("bridge.product.product.MAX_TRANSITIONS", 1000)
     assert "the limit is 1,000" in refusal(bridge.solve, case("hazard-10"))
 
 
@@ -97,20 +97,17 @@ def test_a_precision_beyond_floating_point_is_reported_as_missed():
 
 
 def test_storm_falls_back_when_its_sound_solver_stalls(monkeypatch):
-    monkeypatch.setattr(storm_ltl, "_PATIENCE_SECONDS", 2)
-    solution = bridge.solve(case("haddad-monmege-100"), engine="storm")
-    assert "stalled" in solution.runs[0].note
-    check(solution, "haddad-monmege-100")
+    honest = storm.run_storm
 
+    def stalling(*arguments, method, **options):
+        if method != "value-iteration":
+            raise bridge.OutOfTimeError("Storm gave no answer in the time allowed.")
+        return honest(*arguments, method=method, **options)
 
-def test_folded_goes_on_if_storm_fails_it(monkeypatch):
-    def crash(*_):
-        raise bridge.EngineError("Storm crashed.")
-
-    monkeypatch.setattr(job, "storm_values", crash)
-    solution = bridge.solve(case("frozen-lake"), engine="folded")
+    monkeypatch.setattr(storm, "run_storm", stalling)
+    solution = bridge.solve(case("frozen-lake"), engine="storm")
+    assert "stalled" in solution.runs[0].note and solution.confirmed_by is None
     check(solution, "frozen-lake")
-    assert "Storm crashed" in solution.notes[0]
 
 
 def test_progress_reports_bounds_that_close_in():
@@ -128,7 +125,8 @@ def test_the_way_to_a_sure_goal_is_the_shortest():
 def test_the_shortcuts_for_large_maps_stay_prompt(monkeypatch):
     problem = bridge.build(**families.warehouse(40))
     best = bridge.solve(problem).expected_steps
-    monkeypatch.setattr("bridge.analysis.iteration._FULL_EFFORT_STATES", 1)
+    monkeypatch.setattr("bridge.synthesis.reach._HUGE_STATES", 1)
+    monkeypatch.setattr("bridge.synthesis.reach.EXHAUSTIVE_STATES", 1)
     quick = bridge.solve(problem)
     assert quick.lower == 1 and best * 0.999 <= quick.expected_steps <= best * 1.1
 

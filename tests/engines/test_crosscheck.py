@@ -5,10 +5,10 @@ import pytest
 
 import bridge
 from bridge import Run
-from bridge.analysis.closed_loop import Attained
-from bridge.engines import solving
-from bridge.engines.crosschecking import judge
-from bridge.engines.machines import idle_machine
+from bridge.synthesis.machines import idle_machine
+from bridge.workflows import attempts
+from bridge.workflows.assessment import Assessment
+from bridge.workflows.crosscheck import judge
 from tests.support import EXPECTED, case, needs_prism, refusal
 
 
@@ -72,26 +72,18 @@ def test_storms_value_is_had_where_its_scheduler_or_automaton_fails(name, fake_p
 
 
 def test_a_right_value_with_a_wrong_strategy_disagrees(monkeypatch, fake_prism):
-    honest = solving.storm
-
-    def careless(job, deadline):
-        for candidate in honest(job, deadline):
-            yield replace(candidate, machine=idle_machine(job.problem.environment))
-
-    monkeypatch.setattr(solving, "storm", careless)
+    honest = attempts.storm
+    monkeypatch.setattr(
+        attempts,
+        "storm",
+        lambda problem, *rest: replace(honest(problem, *rest), machine=idle_machine(problem.environment)),
+    )
     outcome = bridge.crosscheck(case("tie"), prism=fake_prism("exit 1"))
     assert outcome.verdict == "disagree" and "the strategy of storm attains 0," in outcome.message
 
 
 def test_a_strategy_that_cannot_be_evaluated_neither_agrees_nor_disagrees(monkeypatch, fake_prism):
-    assess = solving.assess
-    assessed = []
-
-    def sure_of_the_first_alone(job, machine):
-        assessed.append(assess(job, machine))
-        return assessed[-1] if len(assessed) == 1 else replace(assessed[-1], attained=Attained(0.0, 0.0, 1.0))
-
-    monkeypatch.setattr(solving, "assess", sure_of_the_first_alone)
+    monkeypatch.setattr(Assessment, "lower", property(lambda self: self.attained.lower if self.everywhere else 0.0))
     outcome = bridge.crosscheck(case("tie"), prism=fake_prism("exit 1"))
     assert outcome.verdict == "inconclusive"
     assert [run.attained for run in outcome.runs[:3]] == [0.5, None, None]

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import stormpy
 
-from bridge.storm.programs import builder_options, parse_program
+from bridge.backends.storm.programs import builder_options, parse_program
 
 
 def explicit(text):

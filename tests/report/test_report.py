@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 import bridge
-from bridge.report.causes import impossible_parts, losses
+from bridge.report.causes import impossible_parts
 from bridge.report.scene import Scene
 from tests.support import case, refusal
 
@@ -50,7 +50,7 @@ def in_browser(path, script):
 
 def test_losses_are_ranked_and_add_up():
     problem = case("sensors-8")
-    found = losses(scene_of(problem).loop)
+    found = scene_of(problem).losses
     survive = 0.9975**4
     assert [problem.vertices[loss.vertex] for loss in found] == [f"l{n}" for n in range(1, 7)]
     assert [loss.probability for loss in found] == pytest.approx([survive**n * (1 - survive) for n in range(6)])
@@ -59,7 +59,7 @@ def test_losses_are_ranked_and_add_up():
 
 @pytest.mark.parametrize(("name", "vertex", "lost"), [("react", "ditch", 0.18), ("haddad-monmege-100", "x200", 0.3)])
 def test_a_trap_is_named_as_the_place_of_loss(name, vertex, lost):
-    (loss,) = losses(scene_of(case(name)).loop)
+    (loss,) = scene_of(case(name)).losses
     assert (case(name).vertices[loss.vertex], loss.probability, loss.violated) == (vertex, pytest.approx(lost), False)
 
 

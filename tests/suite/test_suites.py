@@ -10,9 +10,8 @@ import pytest
 from PIL import Image
 
 import bridge
-from bridge.analysis.closed_loop import Attained, ClosedLoop
-from bridge.suite.cases import read_suite
-from bridge.suite.measuring import assess_baseline
+from bridge.workflows.bench.cases import read_suite
+from bridge.workflows.bench.measuring import assess_baseline
 from tests.support import CASES, ROOT, refusal
 
 FAMILIES = """
@@ -89,7 +88,7 @@ benchmarks:
 def test_a_scheduler_that_cannot_be_evaluated_gets_no_figures(write, monkeypatch):
     (case,) = read_suite(write("suite.yaml", f"benchmarks: [{{model: {CASES / 'tie.yaml'}, engines: storm-stock}}]"))
     assert assess_baseline(case, CASES / "tie.yaml", CASES)["attained"] == pytest.approx(0.5)
-    monkeypatch.setattr(ClosedLoop, "attained", Attained(0.0, 0.0, 1.0))
+    monkeypatch.setattr("bridge.workflows.assessment.Assessment.lower", 0.0)
     with pytest.raises(bridge.EngineError, match="ill-conditioned"):
         assess_baseline(case, CASES / "tie.yaml", CASES)
 

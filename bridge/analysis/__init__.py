@@ -1,1 +1,0 @@
-"""Products, end components, policy evaluation and proofs of bounds."""

@@ -1,0 +1,123 @@
+"""Storm on PRISM text: values, schedulers and conversions."""
+
+import json
+import tempfile
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import stormpy
+
+from bridge.arrays import Indices
+from bridge.backends.storm.answers import Answer, Scheduler
+
+
+def parse_program(text: str) -> Any:
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory, "model.prism")
+        path.write_text(text, encoding="utf-8")
+        # Simplifying would turn a variable that never changes into a constant, and lose it from the states.
+        return stormpy.parse_prism_program(str(path), simplify=False)
+
+
+def builder_options() -> Any:
+    options = stormpy.BuilderOptions()
+    options.set_build_all_labels()
+    options.set_build_all_reward_models()
+    options.set_build_state_valuations()
+    options.set_build_choice_labels()
+    return options
+
+
+def settings_for(method: str, precision: float | None) -> Any:
+    """`method` is "exact", "sound" or "value-iteration", which is quick and proves nothing."""
+    if method == "exact":
+        return stormpy.environments.exact()
+    settings = stormpy.environments.sound()
+    if method != "sound":
+        settings = stormpy.Environment()
+        settings.solver().force_soundness = False
+        settings.solver().min_max().method = stormpy.environments.MinMaxMethod.VALUE_ITERATION
+    if precision:
+        settings.solver().min_max().precision = stormpy.Rational(precision)
+        settings.solver().native().precision = stormpy.Rational(precision)
+    return settings
+
+
+def check(text: str, query: str, method: str, precision: float | None, schedule: bool) -> Answer:
+    program = parse_program(text)
+    model = stormpy.build_model[stormpy.Rational if method == "exact" else float](program, options=builder_options())
+    result = stormpy.model_checking(
+        model,
+        stormpy.parse_property(query, program),
+        only_initial_states=True,
+        extract_scheduler=schedule,
+        environment=settings_for(method, precision),
+    )
+    value = result.get_value(model.initial_states[0])
+    scheduler = _read_out(result.get_scheduler(), model) if schedule and result.has_scheduler() else None
+    return Answer(Fraction(str(value)), scheduler)
+
+
+def model_of(archive: bytes) -> Any:
+    with tempfile.TemporaryDirectory() as directory:
+        Path(directory, "model.umb").write_bytes(archive)
+        return stormpy.build_model_from_umb(Path(directory, "model.umb"))
+
+
+def check_archive(archive: bytes, query: str, precision: float) -> float:
+    """The value of a property on a UMB model, by Storm's sound method."""
+    model = model_of(archive)
+    result = stormpy.model_checking(
+        model, stormpy.parse_property(query), only_initial_states=True, environment=settings_for("sound", precision)
+    )
+    return float(result.get_value(model.initial_states[0]))
+
+
+def reach(archive: bytes, method: str, schedule: bool) -> tuple[float, Indices]:
+    """The best chance of reaching the label "goal" in a UMB model and, on request, which of its choices each state
+    takes.
+    """
+    model, goal = model_of(archive), stormpy.parse_property('Pmax=? [F "goal"]')
+    result = stormpy.model_checking(
+        model, goal, only_initial_states=True, extract_scheduler=schedule, environment=settings_for(method, None)
+    )
+    chosen = map(result.get_scheduler().get_choice, range(model.nr_states)) if schedule else ()
+    slots = [choice.get_deterministic_choice() if choice.defined else 0 for choice in chosen]
+    return float(result.get_value(model.initial_states[0])), np.array(slots, dtype=np.int32)
+
+
+def _read_out(scheduler: Any, model: Any) -> Scheduler:
+    """Only the JSON form tells the memory's updates. Without the flag, asking for it throws."""
+    valuations = [json.loads(str(model.state_valuations.to_json(state))) for state in range(model.nr_states)]
+    number = {tuple(sorted(valuation.items())): state for state, valuation in enumerate(valuations)}
+    actions: dict[tuple[int, int], str] = {}
+    successors: dict[tuple[int, int], list[tuple[int, int]]] = {}
+    for entry in json.loads(scheduler.to_json_str(model, skip_dont_care_states=True)) or ():
+        if isinstance(entry.get("c"), list):
+            choice, pair = entry["c"][0], (entry.get("m", 0), number[tuple(sorted(entry["s"].items()))])
+            actions[pair] = choice["labels"][0]
+            changes = [
+                (change["m'"], number[tuple(sorted(change["s'"].items()))])
+                for change in choice.get("memory-updates", ())
+            ]
+            # A scheduler with no memory lists no updates.
+            successors[pair] = changes or [
+                (pair[0], move.column) for move in model.transition_matrix.get_row(choice["index"])
+            ]
+    start = next((pair for pair in actions if pair[1] == model.initial_states[0]), None)
+    return Scheduler(valuations, start, actions, successors)
+
+
+def convert(text: str, query: str, suffix: str) -> str:
+    """The program as JANI or DRN, with exact probabilities."""
+    program = parse_program(text)
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory, f"model{suffix}")
+        if suffix == ".jani":
+            program = program.substitute_formulas()
+            stormpy.io.export_jani_to_file(path, *program.to_jani(stormpy.parse_properties(query, program)))
+        else:
+            stormpy.io.export_to_drn(stormpy.build_model[stormpy.Rational](program, options=builder_options()), path)
+        return path.read_text(encoding="utf-8")

@@ -1,0 +1,188 @@
+"""Windows for Storm and PRISM, whose LTL has none: a counter beside the model follows each part that has one.
+
+A monitor is our automaton for that part, as a module. It reads the labels of the state that a step leaves, and
+the property asks for its acceptance condition. That it lags by a step makes no difference to the limit.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.arrays import run_starts
+from bridge.deadline import NEVER
+from bridge.export.program import Command, Definition, Module, Program, literal, lookup, update
+from bridge.ltl.automaton import Automaton, Register
+from bridge.ltl.formula import UNBOUNDED, Formula, apply, atom
+from bridge.ltl.normal_form import Nodes
+from bridge.ltl.printers import to_prism, to_readable
+from bridge.ltl.translation import allow_deep_recursion, translate
+from bridge.ltl.windows import unrolled
+
+MOST_UNROLLED_STEPS = 4
+"""So short a window is spelled out with X, which leaves the translation to the other tool."""
+
+
+class Monitor(NamedTuple):
+    name: str
+    register: Register
+    part: Formula
+
+    def marks(self) -> list[int]:
+        present = int(np.bitwise_or.reduce(self.register.edge_marks))
+        return [1 << mark for mark in range(present.bit_length()) if present >> mark & 1]
+
+    def label(self, mark: int) -> str:
+        return f"{self.name}_mark_{mark.bit_length() - 1}"
+
+    def starts_marked(self, mark: int) -> bool:
+        """Whether only a sink is free of the mark, as in a part that is met in finite time."""
+        surely, maybe = self.register.prospects
+        first_edges = [
+            ~leaf
+            for root in self.register.roots[surely != maybe, 0]
+            for leaf in self.register.diagram.below(root)
+            if leaf < 0
+        ]
+        return bool(first_edges) and bool((self.register.edge_marks[first_edges] & mark).all())
+
+
+@dataclass(frozen=True)
+class Monitored:
+    """A task in plain LTL. Its atoms are the model's propositions, and the monitors' labels."""
+
+    formula: Formula
+    monitors: tuple[Monitor, ...]
+    labels: Mapping[str, str]
+    """For each atom that stands for a monitor's label."""
+
+    def path(self, labels: Mapping[str, str], stride: int = 1) -> str:
+        """For a model whose first state comes before the first observation, and is never entered again."""
+        path = "X " * stride + to_prism(self.formula, {**labels, **self.labels}, stride)
+        # Storm rejects its own automaton for some conditions that have a name. A case that cannot hold takes the name
+        # away.
+        return f'({path}) | (G (F "init"))' if _has_persistence(self.formula) else path
+
+    def added_to(self, program: Program, labels: Mapping[str, str], actions: Sequence[str]) -> Program:
+        if not self.monitors:
+            return program
+        read = {labels[name] for monitor in self.monitors for name in monitor.part.propositions()}
+        formulas = [
+            Definition(f"holds_{label.name}", label.value, f"whether {label.comment} holds")
+            for label in program.labels
+            if label.name in read
+        ]
+        modules, added = [], []
+        for monitor in self.monitors:
+            changes, variables = _updates(monitor, labels)
+            formulas += [
+                Definition(f"next_{name}", value, f"{name} after this step") for name, value in changes.items()
+            ]
+            step = update([], {name: f"next_{name}" for name in changes})
+            modules.append(
+                Module(f"follow_{monitor.name}", variables, [Command(action, "true", [step]) for action in actions])
+            )
+            added += [Definition(monitor.label(mark), f"met_{monitor.label(mark)}") for mark in monitor.marks()]
+        return replace(
+            program,
+            formulas=program.formulas + formulas,
+            modules=program.modules + modules,
+            labels=program.labels + added,
+        )
+
+
+def _has_persistence(formula: Formula) -> bool:
+    """Whether it has G under F once its negations are pushed in, so that its automaton may need marks to avoid."""
+    nodes = Nodes()
+    allow_deep_recursion(formula, 0)
+    parts = nodes.below(nodes.convert(formula))
+    return any(
+        nodes[part].operator == "U" and nodes[part].window == UNBOUNDED and not nodes.is_co_safe(part) for part in parts
+    )
+
+
+def _updates(monitor: Monitor, labels: Mapping[str, str]) -> tuple[dict[str, str], list[Definition]]:
+    """Each variable's next value, and the variables.
+
+    A state that counts on by one shares its expression with the next.
+    """
+    register, name = monitor.register, monitor.name
+    surely, maybe = register.prospects
+
+    def expression(leaf_text: Callable[[int, int], str]) -> str:
+        def branch(reference: int, state: int) -> str:
+            if reference < 0:
+                return leaf_text(~reference, state)
+            variable, *sides = register.diagram.nodes[reference]
+            low, high = (branch(side, state) for side in sides)
+            return low if low == high else f"(holds_{labels[register.diagram.propositions[variable]]} ? {high} : {low})"
+
+        texts = np.array([branch(root, state) for state, root in enumerate(register.roots[:, 0].tolist())])
+        return lookup(name, run_starts(texts).tolist(), texts[run_starts(texts)].tolist())
+
+    def target(edge: int, state: int) -> str:
+        following = int(register.edge_target[edge])
+        return f"{name}+1" if following == state + 1 and surely[following] != maybe[following] else str(following)
+
+    def has_mark(mark: int, edge: int, _: int) -> str:
+        return literal(bool(register.edge_marks[edge] & mark))
+
+    changes = {name: expression(target)}
+    variables = [
+        Definition(
+            name, f"[0..{max(1, register.states - 1)}] init {register.initial}", f"follows {to_readable(monitor.part)}"
+        )
+    ]
+    for mark in monitor.marks():
+        variable = f"met_{monitor.label(mark)}"
+        changes[variable] = expression(partial(has_mark, mark))
+        variables.append(Definition(variable, f"bool init {literal(monitor.starts_marked(mark))}"))
+    return changes, variables
+
+
+def _condition(automaton: Automaton, monitors: Sequence[Monitor], atoms: dict[str, str]) -> Formula:
+    """The acceptance condition in LTL. Where a mark can only stop, or only start, it needs no nesting."""
+
+    def met(monitor: Monitor, mark: int) -> Formula:
+        atoms[f"\0{monitor.label(mark)}"] = monitor.label(mark)  # No proposition of a model has such a name.
+        return atom(f"\0{monitor.label(mark)}")
+
+    def finitely(monitor: Monitor, mark: int) -> Formula:
+        register, unmarked = monitor.register, apply("!", met(monitor, mark))
+        if monitor.starts_marked(mark):
+            return apply("F", unmarked)
+        only_in_sinks = (register.prospects[0][register.edge_target[register.edge_marks & mark > 0]] & mark).all()
+        return apply("G", unmarked) if only_in_sinks else apply("F", apply("G", unmarked))
+
+    cases = []
+    for clause in automaton.acceptance:
+        needs = [finitely(monitor, mark) for monitor in monitors for mark in monitor.marks() if mark & clause.avoid]
+        for mark in clause.recurring:
+            needs.append(
+                apply(
+                    "G",
+                    apply("F", apply("|", *(met(monitor, mark) for monitor in monitors if mark in monitor.marks()))),
+                )
+            )
+        cases.append(apply("&", *needs))
+    return apply("|", *cases)
+
+
+def monitored(formula: Formula, order: Sequence[str], sights: Sequence[str]) -> Monitored:
+    monitors: list[Monitor] = []
+    atoms: dict[str, str] = {}
+
+    def plain(part: Formula) -> Formula:
+        if part.horizon <= MOST_UNROLLED_STEPS:
+            return unrolled(part) if part.windows() else part
+        if part.operator in ("!", "&", "|", "->", "<->"):
+            return apply(part.operator, *map(plain, part.operands))
+        automaton = translate(part, order, sights, NEVER)
+        pairs = enumerate(zip(automaton.factors, automaton.parts, strict=True), len(monitors))
+        own = [Monitor(f"clock_{number}", factor, followed) for number, (factor, followed) in pairs]
+        monitors.extend(own)
+        return _condition(automaton, own, atoms)
+
+    return Monitored(plain(formula), tuple(monitors), atoms)

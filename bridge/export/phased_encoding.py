@@ -1,0 +1,179 @@
+"""The paper's MDP with a battery, facts or intervals. Moving and looking are two steps.
+
+A PRISM module cannot see where another is going, and a product of intervals is looser than the truth. With the
+look as a step of its own, each fact and the battery get a module, and nature settles a move before anything is
+seen. Labels keep their values while the robot moves, so every letter shows twice.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+from bridge.arrays import classify, members
+from bridge.errors import InputError, quote
+from bridge.export.graph_encoding import cost_rewards, same_sequences
+from bridge.export.names import identifiers
+from bridge.export.program import Command, Definition, Module, Program, Update, check_updates, interval, one_of, update
+from bridge.export.textbook import USE_FOLDED, Textbook, seen_variable
+from bridge.model.corners import observation_corners
+from bridge.model.environment import STRANDED, Battery, Fact
+from bridge.model.sensing import sense
+from bridge.model.vertices import GridVertices
+from bridge.model.world import IS_TRUE, Knowledge
+
+_LOOK = "look"
+_MOST_NAMED_VERTICES = 300
+"""Past this, the list of vertex names would be most of the file."""
+
+
+def _at(vertices: list[int]) -> str:
+    return one_of("v", vertices)
+
+
+def _knowledge_variables(textbook: Textbook) -> dict[str, str]:
+    return identifiers("known", (known.fact.name for known in textbook.world.knowledge))
+
+
+def _robot(textbook: Textbook) -> Module:
+    environment, world = textbook.problem.environment, textbook.world
+    motion, mdp, count = environment.motion, environment.motion.mdp, len(environment.vertices)
+    low, high = motion.limits or (motion.probability, motion.probability)
+    known = _knowledge_variables(textbook)
+    doors = [own.fact for own in world.knowledge if isinstance(own.fact, Fact)]
+
+    def move(entry: int, origin: int) -> Update:
+        target = int(mdp.target[entry])
+        shut = " | ".join(f"{known[door.name]}={IS_TRUE}" for door in doors if target in door.blocks)
+        place = f"v{target - origin:+}"
+        return update(
+            [interval(low.at(entry), high.at(entry))],
+            {"v": f"({shut} ? v : {place})" if shut else place, "looked": False},
+        )
+
+    kind = classify(mdp.target - mdp.source, low.canonical().index, high.canonical().index, world.gates[1][mdp.target])[
+        1
+    ]
+    groups = members(same_sequences(motion.choice_action, kind, mdp.entry_start))
+    check_updates(sum(mdp.lengths[choices[0]] for choices in groups), "Use a coarser map.")
+    commands = [
+        Command("draw", f"v={count}", [update([chance], {"v": vertex}) for vertex, chance in environment.initial]),
+        Command(_LOOK, f"!looked & v<{count}", [update([], {"looked": True})]),
+    ]
+    for choices in groups:
+        vertices, entries = mdp.owner[choices].tolist(), range(*mdp.entry_start[choices[0] : choices[0] + 2])
+        action = textbook.actions[motion.choice_action[choices[0]]]
+        commands.append(Command(action, f"looked & {_at(vertices)}", [move(entry, vertices[0]) for entry in entries]))
+    return Module(
+        "robot",
+        [Definition("v", f"[0..{count}] init {count}", "the vertex"), Definition("looked", "bool init false")],
+        commands,
+    )
+
+
+def _sensor(textbook: Textbook) -> Module:
+    environment, sensing = textbook.problem.environment, textbook.sensing
+    facts = {known.fact.name for known in textbook.world.knowledge}
+    variables = {name: variable for name, variable in textbook.variables.items() if name not in facts}
+    corners = [sense(corner, sensing.propositions) for corner in observation_corners(environment, sensing.propositions)]
+    check_updates(sensing.letter_counts.sum(), USE_FOLDED)
+    commands = []
+    for vertices in members(classify(sensing.profile, *(corner.profile for corner in corners))[1]):
+        profile = sensing.profile[vertices[0]]
+        letters, extremes = (
+            sensing.letters(profile),
+            [corner.letters(corner.profile[vertices[0]]) for corner in corners],
+        )
+        cases = sensing.case_start[profile + 1] - sensing.case_start[profile]
+        if len(letters) > max(2, cases) and any(extreme != extremes[0] for extreme in extremes):
+            raise InputError(
+                f"At {quote(environment.vertices.name(vertices[0]))}, an observation with an interval is "
+                "independent of "
+                "another uncertain one. PRISM would multiply their intervals, which is a looser model. Use "
+                "`export --folded`."
+            )
+        updates = []
+        for letter in letters:
+            chances = [extreme.get(letter, Fraction(0)) for extreme in extremes]
+            updates.append(
+                update(
+                    [interval(min(chances), max(chances))],
+                    {variable: name in letter for name, variable in variables.items()},
+                )
+            )
+        commands.append(Command(_LOOK, _at(vertices.tolist()), updates))
+    return Module("sensor", [seen_variable(*pair) for pair in variables.items()], commands if variables else [])
+
+
+def _fact(textbook: Textbook, known: Knowledge) -> Module:
+    name, register = known.fact.name, known.register
+    state, seen = _knowledge_variables(textbook)[name], textbook.variables[name]
+    assert register.vertex_class is not None
+    check_updates(2 * register.roots.size, "Hide the thing in fewer places.")
+    commands = []
+    for vertices in members(register.vertex_class):
+        here, column = _at(vertices.tolist()), register.vertex_class[vertices[0]]
+        if column == 0:
+            commands.append(Command(_LOOK, here, [update([], {seen: False})]))
+        for before in range(register.states) if column else ():
+            chance = known.chance.at((before, column))
+            sides = [
+                (weight, sighting, register.step(before, vertices[0], {name} if sighting else ())[0])
+                for weight, sighting in ((chance, True), (1 - chance, False))
+            ]
+            updates = [update([weight], {seen: sighting, state: after}) for weight, sighting, after in sides if weight]
+            commands.append(Command(_LOOK, f"{state}={before} & {here}", updates))
+    meaning = (
+        "0 unknown, 1 true, 2 false"
+        if isinstance(known.fact, Fact)
+        else "the places found empty, as bits, or past those the place where it is"
+    )
+    return Module(
+        f"fact_{seen}",
+        [Definition(state, f"[0..{register.states - 1}] init 0", meaning), seen_variable(name, seen)],
+        commands,
+    )
+
+
+def _battery(textbook: Textbook, battery: Battery) -> tuple[Module, Definition]:
+    motion = textbook.problem.environment.motion
+    filled = f"{textbook.variables[battery.recharge]} ? {battery.capacity} : charge" if battery.recharge else "charge"
+    commands = []
+    for choices in members(classify(motion.choice_action, battery.use)[1]):
+        action, use = textbook.actions[motion.choice_action[choices[0]]], int(battery.use[choices[0]])
+        where = _at(motion.mdp.owner[choices].tolist()) if np.ptp(battery.use) else "true"
+        commands.append(Command(action, f"{where} & !empty & level>={use}", [update([], {"charge": f"level-{use}"})]))
+        commands.append(Command(action, f"{where} & (empty | level<{use})", [update([], {"charge": 0, "empty": True})]))
+    commands.append(Command(_LOOK, "true", [update([], {"stranded": "empty"})]))
+    variables = [Definition("charge", f"[0..{max(1, battery.capacity)}] init {battery.charge}")]
+    variables += [
+        Definition("empty", "bool init false"),
+        Definition("stranded", "bool init false", "nothing else is seen any more"),
+    ]
+    return Module("battery", variables, commands), Definition(
+        "level", f"({filled})", "the charge, once a recharge is counted"
+    )
+
+
+def encode_phases(textbook: Textbook) -> Program:
+    environment, battery = textbook.problem.environment, textbook.problem.environment.battery
+    modules = [_robot(textbook), _sensor(textbook), *(_fact(textbook, known) for known in textbook.world.knowledge)]
+    holds, formulas, notes = dict(textbook.variables), [], textbook.notes()
+    if battery:
+        module, level = _battery(textbook, battery)
+        modules.append(module)
+        formulas.append(level)
+        holds = {
+            name: "stranded" if name == STRANDED else f"!stranded & {variable}" for name, variable in holds.items()
+        }
+    if len(environment.vertices) <= _MOST_NAMED_VERTICES or not isinstance(environment.vertices, GridVertices):
+        notes += [f"v={vertex} is {name!r}" for vertex, name in enumerate(environment.vertices)]
+    else:
+        notes.append("v numbers the free cells, row by row.")
+    return Program(
+        notes=notes,
+        formulas=formulas,
+        modules=[module for module in modules if module.commands],
+        labels=[Definition(label, holds[name], repr(name)) for name, label in textbook.label_names.items()],
+        rewards=cost_rewards(textbook, _at),
+        properties=[textbook.task_property()],
+    )

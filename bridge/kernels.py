@@ -1,0 +1,67 @@
+"""Loops over arrays that Numba compiles, once that pays.
+
+Importing Numba and compiling a kernel take seconds, which a small model cannot afford. So a kernel
+starts out interpreted. Both ways run the same source and give the same result.
+"""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+LARGE_TRANSITIONS = 400_000
+"""From here on, compiled loops save more time than loading Numba takes."""
+MOST_INTERPRETED_SECONDS = 1.0
+"""Many small calls add up. Past the time that Numba takes to load, waiting longer cannot win."""
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class _Compiler:
+    """Numba is loaded once for a process, so this is the one thing that kernels share."""
+
+    wanted = False
+
+
+def expect_transitions(count: float) -> None:
+    """Says how large the model is that the kernels are about to work on."""
+    _Compiler.wanted |= count > LARGE_TRANSITIONS
+
+
+def _for_interpreter(value: Any) -> Any:
+    """A memory view gives Python's own numbers, which are several times faster than NumPy's scalars."""
+    if isinstance(value, tuple):
+        return type(value)(*map(_for_interpreter, value))
+    return value.data if isinstance(value, np.ndarray) else value
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    import numba
+
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # No directory can hold the cache.
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a function of numbers, arrays and named tuples of arrays. It may only index those, and take their length."""
+    compiled: Any = None
+    spent = 0.0
+
+    @functools.wraps(function)
+    def run(*arguments: Any) -> Any:
+        nonlocal compiled, spent
+        if compiled is None and (_Compiler.wanted or spent > MOST_INTERPRETED_SECONDS):
+            compiled = _compiled(function)
+        if compiled is not None:
+            return compiled(*arguments)
+        began = time.perf_counter()
+        result = function(*map(_for_interpreter, arguments))  # type: ignore[call-arg]
+        spent += time.perf_counter() - began
+        return result
+
+    return run  # type: ignore[return-value]

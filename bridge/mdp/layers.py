@@ -1,0 +1,122 @@
+"""An MDP that is never stored whole.
+
+Its states are numbered so that a run can only move to an earlier layer, or stay in its own. Every
+algorithm therefore takes one layer at a time, first to last, and keeps only a value or a choice for each state.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bridge.arrays import ChoiceMask, EntryMask, Indices, Marks, Numbers, Policy, Starts, StateLabels, StateMask, starts
+from bridge.deadline import NEVER, Deadline
+from bridge.kernels import LARGE_TRANSITIONS
+from bridge.mdp.sparse import Mdp
+
+WON, LOST = 0, 1
+"""The two states that end a run. They come before the first layer, and have no choices."""
+FIRST_STATE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    first: int
+    mdp: Mdp
+    """Its own states count from 0, but its targets are states of the whole."""
+    component: StateLabels
+    """Each state's strongly connected component. They ascend, and a run never moves to a higher one."""
+    cost: Numbers
+    """For each choice."""
+    marks: Marks
+    """For each choice: the acceptance marks that it can meet."""
+    sure_marks: Marks
+    """Those that it meets with positive probability whatever nature does."""
+
+    @property
+    def states(self) -> slice:
+        return slice(self.first, self.first + self.mdp.states)
+
+    def graph(self, goal: StateMask | None = None) -> Mdp:
+        """The layer on its own, with two sinks added: all earlier states outside the goal, and then those in it."""
+        size, target = self.mdp.states, self.mdp.target - np.int32(self.first)
+        earlier = np.flatnonzero(target < 0)
+        target[earlier] = size if goal is None else size + goal[self.mdp.target[earlier]]
+        return self.mdp.with_sinks(target, 2)
+
+    @cached_property
+    def is_flat(self) -> bool:
+        """Whether every transition leaves the layer, as when a clock ticks."""
+        return bool(self.mdp.target.max() < self.first)
+
+    def stays_in(self, mask: StateMask) -> ChoiceMask:
+        return mask[self.states][self.mdp.owner] & self.mdp.all_entries(mask[self.mdp.target])
+
+    def redirected(self, entries: EntryMask, state: int) -> "Layer":
+        return replace(self, mdp=replace(self.mdp, target=np.where(entries, np.int32(state), self.mdp.target)))
+
+    def alone(self, roundings: int) -> "LayeredMdp":
+        """The layer as a whole MDP, in which every earlier state is LOST."""
+        target = np.maximum(self.mdp.target - np.int32(self.first - FIRST_STATE), np.int32(LOST))
+        moved = replace(self, first=FIRST_STATE, mdp=replace(self.mdp, target=target))
+        return LayeredMdp(np.array([FIRST_STATE, moved.states.stop]), lambda _: moved, len(target), roundings)
+
+    def select(self, choices: Indices) -> "Layer":
+        mdp = self.mdp.select(choices)
+        return Layer(self.first, mdp, self.component, self.cost[choices], self.marks[choices], self.sure_marks[choices])
+
+
+@dataclass(frozen=True, eq=False)
+class LayeredMdp:
+    layer_start: Starts
+    build: Callable[[int], Layer]
+    transitions: int
+    roundings: int
+    """How many roundings, at most, lie between a probability or a cost and its exact value."""
+
+    @property
+    def states(self) -> int:
+        return int(self.layer_start[-1])
+
+    @property
+    def start(self) -> int:
+        """The last state draws the first vertex."""
+        return self.states - 1
+
+    @property
+    def large(self) -> bool:
+        return self.transitions > LARGE_TRANSITIONS
+
+    def layers(self, among: StateMask | None = None, deadline: Deadline = NEVER) -> Iterator[Layer]:
+        """First to last, leaving out those that hold none of the given states."""
+        wanted = np.ones(len(self.layer_start) - 1, dtype=bool)
+        if among is not None:
+            wanted = np.logical_or.reduceat(among, self.layer_start[:-1])
+        for number in np.flatnonzero(wanted).tolist():
+            deadline.check("going through the product")
+            yield self.build(number)
+
+    def changed(self, change: Callable[[Layer], Layer]) -> "LayeredMdp":
+        return replace(self, build=lambda number: change(self.build(number)))
+
+    def under(self, policy: Policy) -> "LayeredMdp":
+        """The Markov chain that the policy induces."""
+        return self.changed(lambda layer: layer.select(layer.mdp.choice_start[:-1] + policy[layer.states]))
+
+    def whole(self) -> Mdp:
+        """Written out in full, for another tool or a small picture. WON and LOST stay in place."""
+        parts = [layer.mdp for layer in self.layers()]
+        ends = np.arange(FIRST_STATE + 1)
+        one = np.ones(FIRST_STATE, dtype=parts[0].probability.dtype)
+        parts.insert(0, Mdp(ends, ends, ends[:-1], one))
+        choice_start, entry_start = (
+            starts(np.concatenate([np.diff(getattr(part, name)) for part in parts]))
+            for name in ("choice_start", "entry_start")
+        )
+        return Mdp(
+            choice_start,
+            entry_start,
+            np.concatenate([part.target for part in parts]),
+            np.concatenate([part.probability for part in parts]),
+        )

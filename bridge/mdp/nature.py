@@ -1,0 +1,37 @@
+"""What nature does with probability intervals. The checker relies on this module, which needs NumPy alone."""
+
+import numpy as np
+
+from bridge.arrays import ChoiceMask, EntryMask, EntryValues
+from bridge.mdp.sparse import Mdp
+
+FORCING_MARGIN = 1e-12
+"""Upper limits that sum to within this of 1 count as summing to 1. It is far above their rounding errors."""
+
+
+def lowest_distribution(mdp: Mdp, worth: EntryValues) -> EntryValues:
+    """For each choice: the distribution within the intervals under which the mean of `worth` is lowest.
+
+    Each entry gets its lower limit, and the rest goes to the entries in ascending order of worth (Givan,
+    Leach and Dean, Bounded-parameter Markov decision processes, 2000). It takes one sort for each choice.
+    """
+    assert mdp.intervals is not None
+    low, high, _ = mdp.intervals
+    probability = low.copy()
+    open_choices = mdp.any_entry(high > low)
+    for length in np.unique(mdp.lengths[open_choices]):
+        entries = mdp.entry_start[:-1][open_choices & (mdp.lengths == length), None] + np.arange(length)
+        entries = np.take_along_axis(entries, np.argsort(worth[entries], axis=1, kind="stable"), axis=1)
+        room = high[entries] - low[entries]
+        left = 1 - low[entries].sum(axis=1, keepdims=True) - (np.cumsum(room, axis=1) - room)
+        probability[entries] += np.clip(left, 0, room)
+    return probability
+
+
+def must_take(mdp: Mdp, entries: EntryMask) -> ChoiceMask:
+    """The choices that take one of the given entries with positive probability, whatever nature does."""
+    if mdp.intervals is None:
+        return mdp.any_entry(entries)
+    elsewhere = mdp.sum_entries(np.where(entries, 0, mdp.intervals.high))
+    forced: ChoiceMask = mdp.any_entry(entries & ~mdp.intervals.vanishes) | (elsewhere < 1 - FORCING_MARGIN)
+    return forced

@@ -1,0 +1,105 @@
+"""A Markov decision process as flat arrays."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.arrays import (
+    Array,
+    ChoiceMask,
+    EntryMask,
+    EntryValues,
+    Indices,
+    Numbers,
+    Starts,
+    group_of_items,
+    items_of,
+    starts,
+)
+
+
+class Intervals(NamedTuple):
+    """Nature gives each entry a probability between its two limits."""
+
+    low: EntryValues
+    high: EntryValues
+    vanishes: EntryMask
+    """Whether nature can take the successor out of the graph."""
+
+    def of(self, entries: Indices) -> "Intervals":
+        return Intervals(self.low[entries], self.high[entries], self.vanishes[entries])
+
+
+@dataclass(frozen=True, eq=False)
+class Mdp:
+    """States own choices, and choices own entries. With one choice a state it is a Markov chain.
+
+    An entry's existence says that its probability is positive, even where the float underflows. Two
+    entries of a choice may have the same target.
+    """
+
+    choice_start: Starts
+    entry_start: Starts
+    target: Indices
+    probability: Numbers
+    """With intervals: one distribution within them, in which every entry is positive."""
+    intervals: Intervals | None = None
+
+    @property
+    def states(self) -> int:
+        return len(self.choice_start) - 1
+
+    @property
+    def choices(self) -> int:
+        return len(self.entry_start) - 1
+
+    @cached_property
+    def owner(self) -> Indices:
+        """The state of each choice."""
+        return group_of_items(self.choice_start)
+
+    @cached_property
+    def lengths(self) -> Indices:
+        """The number of entries of each choice."""
+        return np.diff(self.entry_start)
+
+    @property
+    def source(self) -> Indices:
+        """The state of each entry."""
+        return self.per_entry(self.owner)
+
+    @property
+    def can_lose_entries(self) -> bool:
+        return self.intervals is not None and bool(self.intervals.vanishes.any())
+
+    def per_entry(self, per_choice: Array) -> Array:
+        return np.repeat(per_choice, self.lengths)
+
+    def sum_entries(self, per_entry: Numbers) -> Numbers:
+        return np.add.reduceat(per_entry, self.entry_start[:-1])
+
+    def any_entry(self, per_entry: EntryMask) -> ChoiceMask:
+        if not per_entry.any():
+            return np.zeros(self.choices, dtype=bool)
+        found: ChoiceMask = np.logical_or.reduceat(per_entry, self.entry_start[:-1])
+        return found
+
+    def all_entries(self, per_entry: EntryMask) -> ChoiceMask:
+        return ~self.any_entry(~per_entry)
+
+    def expectation(self, values: Numbers) -> Numbers:
+        """For each choice: the mean of the values of its successors."""
+        return self.sum_entries(self.probability * values[self.target])
+
+    def select(self, choices: Indices) -> "Mdp":
+        """The same states with the given choices alone, which must be ascending."""
+        entries, lengths = items_of(self.entry_start, choices)
+        counts = np.bincount(self.owner[choices], minlength=self.states)
+        intervals = self.intervals and self.intervals.of(entries)
+        return Mdp(starts(counts), starts(lengths), self.target[entries], self.probability[entries], intervals)
+
+    def with_sinks(self, target: Indices, sinks: int) -> "Mdp":
+        """With other targets, among them some more states that have no choices."""
+        return replace(self, choice_start=np.append(self.choice_start, [self.choices] * sinks), target=target)

@@ -1,0 +1,1 @@
+"""Policy iteration, sweeps and linear solvers. They propose, and are trusted with nothing."""

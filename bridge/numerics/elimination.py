@@ -1,0 +1,166 @@
+"""State elimination without subtraction (Grassmann, Taksar and Heyman, 1985), which may drop what is negligible.
+
+States go nearest the end first, so that the only fill is the chance of moving away from it, which falls off
+quickly. What is dropped counts as staying in place, as in modified incomplete LU (Gustafsson, 1978). With
+nothing dropped, every result has a small relative error however slow the chain is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.arrays import EPSILON, TINY, Floats, Indices, Starts
+from bridge.kernels import kernel
+from bridge.mdp.search import Matrix
+
+_NOISE = 8 * EPSILON
+"""The residual that rounding alone can leave, relative to the values."""
+
+
+class Rows(NamedTuple):
+    start: Starts
+    column: Indices
+    value: Floats
+
+
+class Factors(NamedTuple):
+    """x = (b + earlier · x') / pivot going forwards, and then x += later · x going backwards."""
+
+    earlier: Rows
+    later: Rows
+    pivot: Floats
+
+
+def unsigned(indices: Indices) -> Indices:
+    """Compiled code need not test such an index for its sign, which takes a third of a sweep's time."""
+    return indices.astype(np.int32, copy=False).view(np.uint32)
+
+
+def rows_of(matrix: Matrix) -> Rows:
+    return Rows(unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data)
+
+
+def renumbered(matrix: Matrix, order: Indices) -> Rows:
+    """With each column replaced by its position in the order."""
+    position = np.empty(len(order), dtype=np.int32)
+    position[order] = np.arange(len(order), dtype=np.int32)
+    return rows_of(matrix)._replace(column=unsigned(position.take(matrix.indices)))
+
+
+def _empty_rows(size: int, room: int) -> Rows:
+    return Rows(unsigned(np.zeros(size + 1, dtype=np.int32)), unsigned(np.empty(room, dtype=np.int32)), np.empty(room))
+
+
+class Elimination(NamedTuple):
+    """The chain, with its states renumbered in the order of elimination."""
+
+    order: Indices
+    chain: Rows
+    leak: Floats
+
+    @staticmethod
+    def of(chain: Matrix, leak: Floats, order: Indices) -> "Elimination":
+        return Elimination(order, renumbered(chain[order], order), leak[order])
+
+    def factorise(self, drop: float, room: int) -> Factors | None:
+        """None if the factors need more than `room` entries each."""
+        size = len(self.leak)
+        factors = Factors(_empty_rows(size, room), _empty_rows(size, room), np.empty(size))
+        work, gone, columns = np.zeros(size), np.zeros(size), unsigned(np.empty(size, dtype=np.int32))
+        fits = _factorise(self.chain, self.leak, drop, factors, work, gone, columns)
+        return factors if fits else None
+
+    def refine(self, factors: Factors, right: Floats, values: Floats, slack: Floats, steps: int) -> bool:
+        """Improves the values in place. Says whether each residual came within its slack, or down to rounding."""
+        own = values[self.order]
+        done = _refine(
+            self.chain, self.leak, factors, right[self.order], own, slack[self.order], steps, np.empty(len(own))
+        )
+        values[self.order] = own
+        return done
+
+
+@kernel
+def _factorise(
+    chain: Rows, leak: Floats, drop: float, factors: Factors, work: Floats, gone: Floats, columns: Indices
+) -> bool:
+    """`work` holds one row. The front of `columns` lists its earlier states, ascending, and the back its later ones."""
+    start, (earlier, later, pivot) = chain.start, factors
+    size, room, behind, ahead = len(leak), len(earlier.value), 0, 0
+    for row in range(size):
+        taken, waiting, last, leaving = 0, 0, size, leak[row]
+        source, first, end, scale = chain, start[row], start[row + 1], 1.0
+        while True:
+            for entry in range(first, end):
+                other, amount = source.column[entry], scale * source.value[entry]
+                if work[other] == 0 and amount > 0 and other > row:
+                    last -= 1
+                    columns[last] = other
+                elif work[other] == 0 and amount > 0 and other < row:
+                    at = waiting
+                    while at > taken and columns[at - 1] > other:
+                        columns[at] = columns[at - 1]
+                        at -= 1
+                    columns[at] = other
+                    waiting += 1
+                work[other] += amount
+            if taken == waiting:
+                break
+            other = columns[taken]
+            scale, work[other] = work[other], 0.0
+            taken += 1
+            first = end
+            if scale > drop or leaving + gone[other] * scale > 2 * leaving:
+                if behind == room:
+                    return False
+                earlier.column[behind], earlier.value[behind] = other, scale
+                behind += 1
+                leaving += scale * gone[other]
+                source, first, end = later, later.start[other], later.start[other + 1]
+        if ahead + size - last > room:
+            return False
+        total = leaving
+        for at in range(last, size):
+            total += work[columns[at]]
+        kept, began = leaving, ahead
+        for at in range(last, size):
+            other = columns[at]
+            if work[other] > drop * total:
+                later.column[ahead], later.value[ahead] = other, work[other]
+                kept += work[other]
+                ahead += 1
+            work[other] = 0.0
+        work[row], pivot[row] = 0.0, max(kept, TINY)
+        for at in range(began, ahead):
+            later.value[at] /= pivot[row]
+        gone[row], earlier.start[row + 1], later.start[row + 1] = leaving / pivot[row], behind, ahead
+    return True
+
+
+@kernel
+def _refine(
+    chain: Rows, leak: Floats, factors: Factors, right: Floats, values: Floats, slack: Floats, steps: int, step: Floats
+) -> bool:
+    (start, column, value), (earlier, later, pivot) = chain, factors
+    for taken in range(steps + 1):
+        done = True
+        for row in range(len(leak)):
+            # As differences, the residual does not inherit the rounding of the rows' sums.
+            own = values[row]
+            rest, scale = right[row] - leak[row] * own, abs(right[row]) + abs(own)
+            for entry in range(start[row], start[row + 1]):
+                rest += value[entry] * (values[column[entry]] - own)
+                scale += value[entry] * abs(values[column[entry]])
+            done = done and abs(rest) <= slack[row] + _NOISE * scale + TINY
+            for entry in range(earlier.start[row], earlier.start[row + 1]):
+                rest += earlier.value[entry] * step[earlier.column[entry]]
+            step[row] = rest / pivot[row]
+        if taken == steps or (done and taken > 0):
+            return done
+        for row in range(len(leak) - 1, -1, -1):
+            rest = step[row]
+            for entry in range(later.start[row], later.start[row + 1]):
+                rest += later.value[entry] * step[later.column[entry]]
+            step[row] = rest
+            values[row] += rest
+    return False

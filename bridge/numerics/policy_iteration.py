@@ -1,0 +1,102 @@
+"""Policy iteration for total reward (Howard, 1960), with value iteration between evaluations."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.arrays import EPSILON, Choices, ChoiceValues, Indices, StateValues
+from bridge.deadline import Deadline
+from bridge.mdp.quotient import Quotient
+from bridge.numerics.linear import Solver, solver
+from bridge.numerics.seeds import keep_proper
+from bridge.numerics.sweeps import swept
+
+_MAX_ITERATIONS = 100
+"""It takes under twenty on every model that we know. More means that rounding is deciding ties."""
+_NOISE = 4 * EPSILON
+"""A gain below this, relative to the values, may be rounding."""
+_FEWEST_SWEEPS = 8
+_SIDE_PER_SWEEP = {False: 4, True: 24}
+"""Sweeps between evaluations, as a share of the side of a square map: Jacobi's, and then Gauss-Seidel's.
+These balanced the time in sweeps and in evaluations on slippery floors."""
+_SLACK = 0.1
+"""The share of the tolerance that an evaluation may leave as its residual."""
+
+
+class Evaluated(NamedTuple):
+    choices: Choices
+    values: StateValues
+    solve: Solver
+    """For the chain of these choices."""
+
+
+@dataclass(frozen=True, eq=False)
+class TotalReward:
+    """Maximise the expected sum of the rewards until the quotient is left."""
+
+    part: Quotient
+    reward: ChoiceValues
+    tolerance: ChoiceValues
+    """A choice that gains no more than this is not worth switching to."""
+    large: bool
+    deadline: Deadline
+    """Improving stops at this. Evaluating has its grace too."""
+
+    def ordered(self, remoteness: StateValues | None) -> Indices:
+        """The blocks, component by component, and nearest the end first by any measure that is at hand."""
+        if remoteness is None or self.part.is_acyclic or not self.large:
+            return np.arange(self.part.size)
+        return np.lexsort((remoteness, self.part.component)) if np.ptp(self.part.component) else np.argsort(remoteness)
+
+    def evaluate(self, choices: Choices, guess: StateValues | None, order: Indices) -> Evaluated:
+        chain, leak, rough = self.part.matrix[choices], self.part.leak[choices], len(self.reward) > self.part.size
+        solve = solver(chain, leak, order, self.deadline.with_grace, large=self.large, rough=rough)
+        return Evaluated(choices, solve(self.reward[choices], guess, _SLACK * self.tolerance[choices]), solve)
+
+    def improved(self, choices: Choices, values: StateValues) -> Choices:
+        worth = self.reward + self.part.matrix @ values
+        best = self.part.best(worth)
+        noise = _NOISE * (np.abs(worth[best]) + np.abs(values) + np.abs(self.reward[best]))
+        return np.where(worth[best] - worth[choices] > self.tolerance[best] + noise, best, choices)
+
+    def swept(self, values: StateValues, order: Indices, times: int) -> StateValues:
+        return swept(
+            self.part, self.reward, values, order, times, float(self.tolerance.min()), self.deadline, large=self.large
+        )
+
+    def maximise(
+        self,
+        choices: Choices,
+        guess: StateValues | None = None,
+        remoteness: StateValues | None = None,
+        patience: float = 0.0,
+    ) -> Evaluated:
+        """From proper choices, until none gains more than its tolerance.
+
+        With `patience`, it also stops once an iteration raises no value by more than that many tolerances.
+        """
+        part, order = self.part, self.ordered(remoteness)
+        if part.is_acyclic and len(self.reward) > part.size:
+            guess = self.swept(np.zeros(part.size), order, 1) if part.matrix.nnz else np.zeros(part.size)
+            return self.evaluate(part.best(self.reward + part.matrix @ guess), guess, order)
+        sweeps, seen = max(_FEWEST_SWEEPS, int(part.size**0.5 / _SIDE_PER_SWEEP[self.large])), set()
+        current, steps = self.evaluate(choices, guess, order), None
+        for _ in range(_MAX_ITERATIONS):
+            choices, values, solve = current
+            seen.add(hash(choices.tobytes()))
+            greedy = choices if len(self.reward) == part.size else self.improved(choices, values)
+            if np.array_equal(greedy, choices) or self.deadline.passed:
+                break
+            if self.large:
+                steps = solve(np.ones(part.size), steps, _SLACK)
+                order = self.ordered(steps)
+            guess = self.swept(values, order, sweeps)
+            ahead = self.improved(choices, guess)
+            following = keep_proper(part, greedy if np.array_equal(ahead, choices) else ahead, choices)
+            if hash(following.tobytes()) in seen:
+                break
+            current = self.evaluate(following, guess, order)
+            if patience and np.mean(current.values - values) < patience * self.tolerance.mean():
+                break
+        return current

@@ -1,0 +1,160 @@
+"""Everything that is remembered beside the vertex, and how an action and an observation change it."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.arrays import Indices, Marks, Mask, Numbers, classify
+from bridge.deadline import Deadline
+from bridge.ltl.automaton import MAX_MARKS, Automaton, Register, verdicts
+from bridge.model.sensing import Sensing, sense
+from bridge.model.world import World, after_using
+from bridge.product.binding import BoundStrategy
+from bridge.product.folding import fold
+
+LAP = 1 << MAX_MARKS
+"""A mark that is no automaton's. A closed loop meets it when its patrol completes a lap."""
+MOST_COUNTED_VISITS = 1024
+"""A longer cruise is not counted out. It ends by chance, after the same number of visits on average."""
+_MOST_COUNTED_CELLS = 500_000
+"""Counting copies the product for each visit, and this many states take about a second to evaluate."""
+
+
+class Outcomes(NamedTuple):
+    """What can follow an arrival."""
+
+    row: Indices
+    states: Indices
+    marks: Marks
+    probability: Numbers
+    roundings: int
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """Its methods take rows of states. The columns are the world's registers, the automaton's factors and,
+    in a closed loop, the strategy's registers and its stage."""
+
+    world: World
+    automaton: Automaton
+    strategy: BoundStrategy | None = None
+    follows_success: bool = False
+    """Whether a run goes on once the task is met. Otherwise it ends in WON."""
+    every_charge: bool = False
+    """Whether to cover each charge at each vertex, since a real battery does not keep to the model."""
+
+    @cached_property
+    def registers(self) -> tuple[Register, ...]:
+        own = self.strategy.machine.registers if self.strategy else ()
+        return (*self.world.registers, *self.automaton.factors, *own)
+
+    @property
+    def task_columns(self) -> slice:
+        return slice(len(self.world.registers), self.strategy_columns.start)
+
+    @property
+    def strategy_columns(self) -> slice:
+        return slice(len(self.world.registers) + len(self.automaton.factors), len(self.registers))
+
+    @property
+    def initial(self) -> Indices:
+        """The initial row, and then the same with each other charge that is to be covered."""
+        row = [*(register.initial for register in self.registers), *([0] if self.strategy else [])]
+        battery = self.world.environment.battery
+        rows = np.tile(np.array(row, dtype=np.int32), (battery.capacity + 2 if battery and self.every_charge else 1, 1))
+        rows[1:, list(self.uses)] = np.arange(len(rows) - 1)[:, None]
+        return rows
+
+    @cached_property
+    def sensing(self) -> Sensing:
+        return sense(self.world.environment, self.world.propositions)
+
+    @cached_property
+    def vertex_classes(self) -> list[Indices]:
+        """Vertices that agree in all of these are alike to the registers."""
+        patrol = self.strategy and self.strategy.machine.patrol
+        own = [register.vertex_class for register in self.registers if register.vertex_class is not None]
+        return [*own, patrol.vertex_class] if patrol else own
+
+    @cached_property
+    def uses(self) -> dict[int, Indices]:
+        """For each column that holds a charge: what each choice takes from it."""
+        battery, strategy, found = self.world.environment.battery, self.strategy, {}
+        if battery:
+            found[len(self.world.knowledge)] = battery.use
+        if strategy and strategy.machine.battery is not None and strategy.use is not None:
+            found[self.strategy_columns.start + strategy.machine.battery] = strategy.use
+        return found
+
+    def verdicts(self, states: Indices) -> Indices:
+        return verdicts(self.automaton.factors, self.automaton.acceptance, states[:, self.task_columns])
+
+    def counting(self, states: Indices) -> Mask:
+        """The rows in a cruise that is not counted out."""
+        if self.strategy and (patrol := self.strategy.machine.patrol):
+            cells = len(self.strategy.machine.modes) * len(patrol.vertex_class)
+            if patrol.visits > min(MOST_COUNTED_VISITS, max(1, _MOST_COUNTED_CELLS // cells)):
+                return np.equal(states[:, -1], patrol.first_cruise)
+        return np.zeros(len(states), dtype=bool)
+
+    def tables(self, states: Indices) -> Indices:
+        """For each row: its table among the strategy's choices."""
+        assert self.strategy is not None
+        machine = self.strategy.machine
+        table = machine.tables_of(machine.modes_of(states[:, self.strategy_columns]), states[:, -1])
+        return table % len(self.strategy.choices)
+
+    def after_action(self, states: Indices, choices: Indices) -> Indices:
+        following = states.copy()
+        for column, use in self.uses.items():
+            following[:, column] = after_using(states[:, column], use[choices], self.registers[column].states - 1)
+        return following
+
+    def after_reading(self, states: Indices, vertices: Indices, edges: Indices) -> tuple[Indices, Marks]:
+        """The next states and the marks, where each register has taken the given edge."""
+        following = states.copy()
+        marks = np.zeros((2, len(states)), dtype=np.int64)
+        for column, (register, edge) in enumerate(zip(self.registers, edges, strict=True)):
+            following[:, column] = register.edge_target[edge]
+            marks[int(column >= self.strategy_columns.start)] |= register.edge_marks[edge]
+        if self.strategy and self.strategy.machine.patrol:
+            machine = self.strategy.machine
+            modes = machine.modes_of(following[:, self.strategy_columns])
+            following[:, -1], laps = machine.advance(states[:, -1], modes, vertices, marks[1])
+            marks[0] |= laps * LAP
+        return following, marks[0]
+
+    def outcomes(self, states: Indices, vertices: Indices, plain: Sensing, exact: bool, deadline: Deadline) -> Outcomes:
+        """Of each row's arrival at its vertex, where `plain` says what is seen apart from the facts."""
+        sensing, profiles = self.world.sensing_at(plain, states, vertices)
+        roots = np.array(
+            [register.roots_at(states[:, column], vertices) for column, register in enumerate(self.registers)]
+        )
+        diagrams = [register.diagram for register in self.registers]
+        row, edges, probability, roundings = fold(sensing, profiles, diagrams, roots, exact, deadline)
+        found = Outcomes(row, *self.after_reading(states[row], vertices[row], edges), probability, roundings)
+        return self._with_coin(found, exact) if self.counting(states).any() else found
+
+    def _with_coin(self, found: Outcomes, exact: bool) -> Outcomes:
+        """In place of counting a visit, end the cruise with probability 1 / visits."""
+        assert self.strategy and self.strategy.machine.patrol
+        patrol, (row, states, marks, probability, roundings) = self.strategy.machine.patrol, found
+        counted = np.flatnonzero(states[:, -1] > patrol.first_cruise)
+        coin = [Fraction(side, patrol.visits) if exact else side / patrol.visits for side in (1, patrol.visits - 1)]
+        ending, ends = states[counted], probability[counted] * coin[0]
+        ending[:, -1], states[counted, -1] = 0, patrol.first_cruise
+        probability[counted] *= coin[1]
+        return Outcomes(
+            np.append(row, row[counted]),
+            np.vstack([states, ending]),
+            np.append(marks, marks[counted]),
+            np.append(probability, ends),
+            roundings + 2,
+        )
+
+
+def distinct_rows(states: Indices) -> tuple[Indices, Indices]:
+    return classify(np.zeros(len(states), dtype=int), *states.T)

@@ -1,0 +1,261 @@
+"""The folded product: states (mode, v), where a mode is what has been remembered after seeing Z.
+
+Actions and motion depend on v and the mode alone, so Z need not be part of the state. The product moves from
+(m, v) to (m', v') with P_m(v, u, v') times the probability that what is seen at v' takes m to m'.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bridge.arrays import (
+    EntryMask,
+    Indices,
+    Marks,
+    Mask,
+    Numbers,
+    Starts,
+    StateLabels,
+    StateMask,
+    group_of_items,
+    run_starts,
+    starts,
+)
+from bridge.deadline import Deadline
+from bridge.errors import TooLargeError
+from bridge.kernels import expect_transitions
+from bridge.mdp.layers import FIRST_STATE, Layer, LayeredMdp
+from bridge.mdp.search import sparse_rows, strong_components
+from bridge.mdp.sparse import Intervals, Mdp
+from bridge.model.environment import Environment
+from bridge.model.rationals import Rationals
+from bridge.product.loops import EVERY_CHOICE, NO_MOVE, Tables, Written, find_components, write_layer
+from bridge.product.memory import Memory
+from bridge.product.modes import Modes, explore_modes
+
+MAX_TRANSITIONS = 1_000_000_000
+"""One pass over this many takes about half a minute, and solving makes several."""
+MAX_LAYER_TRANSITIONS = 100_000_000
+"""A layer is held whole, at about 70 bytes for each transition."""
+LAYER_STATES = 8_000
+"""Small components are gathered up to this size, which fits the cache and makes Python's overhead negligible."""
+_STORED_TRANSITIONS = 2_000_000
+"""A product this small is written out once, since the interpreter is slow to write it again."""
+
+NOWHERE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class ProductLayer(Layer):
+    origin: Indices
+    """For each choice: the environment's, or -1 where the robot only looks."""
+    move: Indices
+    """For each entry: the environment's, or -1."""
+    arrival: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    memory: Memory
+    modes: Modes
+    tables: Tables
+    cells: Indices
+    """For each state: mode × vertices + vertex, or NOWHERE for WON, LOST and the start."""
+    state_at: Indices
+    """By [mode, vertex]: the state, or NOWHERE where the robot cannot be."""
+    component: StateLabels
+    layer_start: Starts
+    layer_entries: Indices
+
+    @property
+    def exact(self) -> bool:
+        return bool(self.modes.arrivals.probability.dtype == object)
+
+    def exactly(self, deadline: Deadline) -> "Product":
+        """The same product, with fractions for probabilities and costs."""
+        return replace(self, modes=explore_modes(self.memory, deadline, exact=True))
+
+    @property
+    def environment(self) -> Environment:
+        return self.memory.world.environment
+
+    @cached_property
+    def mdp(self) -> LayeredMdp:
+        transitions = int(self.layer_entries.sum())
+        roundings = self.modes.roundings + self.environment.motion.roundings + 1
+        whole = LayeredMdp(self.layer_start, self.layer, transitions, roundings)
+        return replace(whole, build=list(whole.layers()).__getitem__) if transitions <= _STORED_TRANSITIONS else whole
+
+    def place(self, states: Indices) -> tuple[Indices, Indices]:
+        """The mode and the vertex of each state."""
+        return np.divmod(self.cells[states], self.state_at.shape[1])
+
+    def states_in(self, modes: Mask) -> StateMask:
+        """The states of the given true modes."""
+        wanted = np.zeros(len(self.state_at) + 1, dtype=bool)
+        wanted[: len(modes)] = modes
+        mask: StateMask = wanted[self.cells // self.state_at.shape[1]]
+        return mask
+
+    def entry_marks(self, layer: Layer) -> Marks:
+        assert isinstance(layer, ProductLayer)
+        return np.where(layer.arrival < 0, 0, self.modes.arrivals.marks[layer.arrival])
+
+    @cached_property
+    def _motion_numbers(self) -> tuple[Numbers, Numbers, Intervals | None]:
+        """The probabilities, costs and intervals. A last one of each is for where the robot only looks."""
+        motion, one = self.environment.motion, Rationals.ones(1)
+        probability = Rationals.join([motion.probability, one]).values(self.exact)
+        cost = Rationals.join([motion.cost or Rationals.ones(len(motion.choice_action)), Rationals.of([0])])
+        intervals = None
+        if self.environment.has_intervals:
+            low, high = (Rationals.join([limit, one]) for limit in motion.limits or [motion.probability] * 2)
+            intervals = Intervals(low.values(), high.values(), ~low.positive)
+        return probability, cost.values(self.exact), intervals
+
+    def layer(self, number: int) -> ProductLayer:
+        first, end = self.layer_start[number : number + 2].tolist()
+        if end == len(self.cells):
+            return self._start_layer()
+        mode, vertex = self.place(np.arange(first, end))
+        tables, arrivals = self.tables, self.modes.arrivals
+        counts = np.where(
+            tables.table_of[mode] == EVERY_CHOICE, tables.choice_start[vertex + 1] - tables.choice_start[vertex], 1
+        )
+        choice_start = starts(counts)
+        choices, entries = choice_start[-1], self.layer_entries[number]
+        per_choice = (np.empty(choices + 1, np.int64), np.empty(choices, np.int32), np.empty(choices, np.int64))
+        out = Written(*per_choice, *(np.empty(entries, np.int32) for _ in range(3)))
+        write_layer(tables, self.cells[first:end], self.state_at.reshape(-1), out)
+        probability, cost, intervals = self._motion_numbers
+        seen = arrivals.probability.take(out.arrival)
+        mdp, sure_marks = Mdp(choice_start, out.entry_start, out.target, probability.take(out.move) * seen), out.marks
+        if intervals:
+            (low, high, vanishes), free = intervals.of(out.move), arrivals.by_nature[out.arrival]
+            vanishes |= arrivals.vanishes[out.arrival]
+            mdp = replace(
+                mdp, intervals=Intervals(np.where(free, 0, low * seen), np.where(free, 1, high * seen), vanishes)
+            )
+            sure_marks = _sure_marks(mdp, arrivals.marks[out.arrival], vanishes)
+        component = self.component[first:end] - self.component[first]
+        return ProductLayer(
+            first, mdp, component, cost.take(out.origin), out.marks, sure_marks, out.origin, out.move, out.arrival
+        )
+
+    def _start_layer(self) -> ProductLayer:
+        environment = self.environment
+        target = self.state_at[self.modes.before_start, environment.initial_vertices]
+        mdp = Mdp(np.arange(2), np.array([0, len(target)]), target, environment.initial_probability.values(self.exact))
+        nothing, none = np.zeros(1, dtype=np.int64), np.full(len(target), -1)
+        cost = self._motion_numbers[1][-1:]
+        return ProductLayer(
+            len(self.cells) - 1, mdp, nothing.astype(np.int32), cost, nothing, nothing, none[:1], none, none
+        )
+
+
+def _sure_marks(mdp: Mdp, marks: Marks, vanishes: EntryMask) -> Marks:
+    """Those of an entry that cannot vanish, and those that every entry has."""
+    first = mdp.entry_start[:-1]
+    lasting = np.where(vanishes, 0, marks)
+    sure: Marks = np.bitwise_or.reduceat(lasting, first) | np.bitwise_and.reduceat(marks, first)
+    return sure
+
+
+def _tables(memory: Memory, modes: Modes) -> Tables:
+    motion, (gates, gate) = memory.world.environment.motion, memory.world.gates
+    shut = memory.world.is_shut(np.repeat(modes.states, len(gates), axis=0), np.tile(gates, len(modes.states)))
+    table_of = np.full(modes.count, NO_MOVE, dtype=np.int32)
+    table_of[: len(modes.states)] = memory.tables(modes.states) if memory.strategy else EVERY_CHOICE
+    return Tables(
+        motion.choice_start.astype(np.int64),
+        motion.entry_start.astype(np.int64, copy=False),
+        motion.target.astype(np.int32, copy=False),
+        modes.kind,
+        gate.astype(np.int32),
+        modes.use_class,
+        modes.departure,
+        shut.reshape(len(modes.states), -1),
+        modes.arrivals.start,
+        modes.arrivals.mode.astype(np.int32, copy=False),
+        modes.arrivals.marks,
+        table_of,
+        memory.strategy.choices if memory.strategy else np.zeros((1, 1), dtype=np.int32),
+    )
+
+
+def _mode_ranks(modes: Modes) -> Indices:
+    """An order of the modes in which a run only moves down, so that a layer holds few modes."""
+    arrivals, count = modes.arrivals, modes.count
+    onward = arrivals.mode >= 0
+    source = group_of_items(arrivals.start[:: (len(arrivals.start) - 1) // count])[onward]
+    source = np.append(source, np.repeat(np.arange(len(modes.states)), modes.departure.shape[1]))
+    target = np.append(arrivals.mode[onward], modes.departure)
+    order = np.argsort(source, kind="stable")
+    rank = strong_components(
+        sparse_rows(np.ones(len(order), dtype=bool), target[order], starts(np.bincount(source, minlength=count)), count)
+    )
+    return rank if (rank[target] <= rank[source]).all() else np.zeros_like(rank)  # SciPy does not promise the order.
+
+
+def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask | None = None) -> Product:
+    """The part that a run can reach from the start, or from the cells that `roots` has by [mode, vertex]."""
+    tables, environment = _tables(memory, modes), memory.world.environment
+    vertices = len(environment.vertices)
+    share = len(environment.motion.choice_action) / vertices if memory.strategy else 1
+    outcomes = np.diff(modes.arrivals.start).reshape(modes.count, -1)[: len(modes.states)].sum(axis=0)
+    expect_transitions(outcomes[modes.kind][tables.target].sum() / share)
+    number, degree = np.zeros((2, modes.count * vertices), dtype=np.int32)
+    first = modes.before_start * vertices + environment.initial_vertices.astype(np.int64)
+    find_components(tables, first if roots is None else np.append(np.flatnonzero(roots), first), number, degree)
+    deadline.check("building the product")
+    cells = np.flatnonzero(number).astype(np.int32)
+    key = _mode_ranks(modes)[cells // vertices].astype(np.int64) * len(number) - 1 - number[cells]
+    order = np.argsort(key, kind="stable")
+    cells, key = cells[order], key[order]
+    opens = run_starts(key)
+    cuts = _cuts(opens, run_starts(key // len(number)), len(cells))
+    del key, order
+    layer_entries = np.append(np.add.reduceat(degree[cells], cuts, dtype=np.int64), len(first))
+    _check_transitions(layer_entries)
+    state_at = np.full(len(number), NOWHERE, dtype=np.int32)
+    state_at[cells] = np.arange(FIRST_STATE, FIRST_STATE + len(cells), dtype=np.int32)
+    component = group_of_items(
+        np.concatenate(
+            [np.arange(FIRST_STATE), opens + FIRST_STATE, len(cells) + np.arange(FIRST_STATE, FIRST_STATE + 2)]
+        )
+    )
+    return Product(
+        memory,
+        modes,
+        tables,
+        np.concatenate([[NOWHERE] * FIRST_STATE, cells, [NOWHERE]], dtype=np.int32),
+        state_at.reshape(-1, vertices),
+        component,
+        np.append(cuts, [len(cells), len(cells) + 1]) + FIRST_STATE,
+        layer_entries,
+    )
+
+
+def _cuts(components: Indices, mode_groups: Indices, size: int) -> Indices:
+    """Where the layers begin, given where the components and the groups of modes do.
+
+    A group of modes is kept whole unless it is far too large. Small pieces are gathered, and large ones stand alone.
+    """
+    lengths = np.diff(mode_groups, append=size)
+    too_large = (lengths > 4 * LAYER_STATES)[np.searchsorted(mode_groups, components, "right") - 1]
+    pieces = np.union1d(mode_groups, components[too_large])
+    large = np.diff(pieces, append=size) >= LAYER_STATES // 2
+    return np.union1d(pieces[run_starts(pieces // LAYER_STATES)], pieces[large | np.append(False, large[:-1])])
+
+
+def _check_transitions(layer_entries: Indices) -> None:
+    for count, limit, where in (
+        (layer_entries.sum(), MAX_TRANSITIONS, ""),
+        (layer_entries.max(), MAX_LAYER_TRANSITIONS, " in one strongly connected part"),
+    ):
+        if count > limit:
+            raise TooLargeError(
+                f"The product of the model and the task has {count:,} transitions{where}; the limit is {limit:,}. "
+                "Use a coarser map or a simpler task."
+            )

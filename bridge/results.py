@@ -1,0 +1,142 @@
+"""What solving and checking return."""
+
+import math
+from dataclasses import dataclass, fields
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from bridge.model.problem import Problem
+from bridge.strategy.strategy import Strategy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bridge.proof.storage import StoredCertificate
+
+
+def plain(value: Any) -> Any:
+    """As strict JSON holds it, which has no infinity."""
+    if isinstance(value, Fraction):
+        # Python refuses to print an integer past 4,300 digits, but not a Decimal.
+        top, bottom = (f"{Decimal(part):f}" for part in value.as_integer_ratio())
+        return top if bottom == "1" else f"{top}/{bottom}"
+    if isinstance(value, tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, Record):
+        return value.to_dict()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class Record:
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        names = (
+            field.name for field in fields(self) if field.name not in ("problem", "strategy", "trace", "certificate")
+        )
+        return {name: plain(getattr(self, name)) for name in names}
+
+
+@dataclass(frozen=True)
+class Run(Record):
+    """One engine's or checker's turn."""
+
+    engine: str
+    status: str
+    """One of: ok, crashed, timed out, skipped."""
+    seconds: float
+    value: float | None = None
+    """The optimum, according to this engine."""
+    attained: float | None = None
+    """What its strategy attains in closed loop."""
+    lower: float | None = None
+    upper: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Record):
+    problem: Problem
+    strategy: Strategy
+    probability: float
+    guaranteed: float
+    lower: float
+    upper: float
+    certified: bool
+    exact: Fraction | None
+    engine: str
+    expected_steps: float | None
+    expected_cost: float | None
+    cost_per_cycle: float | None
+    cost_per_cycle_lower: float | None
+    runs: tuple[Run, ...]
+    notes: tuple[str, ...]
+    seconds: float
+    confirmed_by: str | None = None
+    expected_cost_lower: float | None = None
+    expected_cost_upper: float | None = None
+    cost_per_lap: float | None = None
+    best_case: float | None = None
+    certificate: "StoredCertificate | None" = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"task": self.problem.task, "vertices": len(self.problem.environment.vertices), **super().to_dict()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification(Record):
+    passed: bool
+    task: str
+    probability: float
+    """What the strategy attains. `lower` and `upper` are proved bounds on that."""
+    lower: float
+    upper: float
+    claimed: float | None
+    """None for another task than the strategy's own."""
+    expected_steps: float | None
+    expected_cost: float | None
+    cost_per_cycle: float | None
+    message: str
+    cost_per_lap: float | None = None
+    best_case: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crosscheck(Record):
+    passed: bool
+    verdict: str
+    """One of: agree, disagree, inconclusive."""
+    message: str
+    task: str
+    runs: tuple[Run, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TradeOff(Record):
+    """One corner of the curve between probability and cost."""
+
+    probability: float
+    expected_cost: float | None
+    expected_steps: float | None
+    strategy: Strategy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation(Record):
+    runs: int
+    won: int
+    lost: int
+    undecided: int
+    estimate: float
+    """The share of the runs that were won."""
+    interval: tuple[float, float]
+    """A 95% confidence interval for the probability, wide enough for any end to the undecided runs."""
+    probability: float
+    """The computed value, for comparison."""
+    mean_steps: float | None
+    """Until a run was won or lost, over those that were."""
+    seed: int
+    trace: "pd.DataFrame | None"
+    nature: str | None = None
+    """It is "worst case" where the model has intervals."""

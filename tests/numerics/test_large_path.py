@@ -1,0 +1,103 @@
+"""What large models get: compiled kernels, incomplete elimination, and many layers that are not stored."""
+
+import random
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import bridge
+from benchmarks import families
+from bridge.deadline import NEVER
+from bridge.numerics.elimination import Elimination
+from bridge.numerics.linear import solver
+from tests import oracles
+from tests.generators import random_costs, random_model, random_reach_model
+from tests.support import EXPECTED, case, optimum_by_storm, seeds
+
+pytestmark = pytest.mark.xdist_group("compiled")
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    for name, value in {
+        "mdp.layers.LARGE_TRANSITIONS": 0,
+        "kernels._Compiler.wanted": True,
+        "product.product.LAYER_STATES": 2,
+        "product.product._STORED_TRANSITIONS": 0,
+        "numerics.sweeps._CACHED_ENTRIES": 50,
+        "synthesis.reach._ROUGH_STATES": 50,
+        "synthesis.evaluation.MAX_EXACT_STATES": 0,  # It would hide a failure of floating point.
+    }.items():
+        monkeypatch.setattr(f"bridge.{name}", value)
+
+
+@seeds(30)
+def test_random_tasks_have_storms_value(seed, as_if_large):
+    problem = bridge.build(**random_model(random.Random(2000 + seed)))
+    solution = bridge.solve(problem, confirm=False)
+    assert solution.certified and solution.lower <= optimum_by_storm(problem) <= solution.upper
+
+
+@seeds(15)
+def test_costs_are_the_lowest_and_within_their_proved_bounds(seed, as_if_large):
+    rng = random.Random(seed)
+    model = random_reach_model(rng)
+    model["costs"] = random_costs(rng, model["motion"])
+    probability, cost = max(
+        oracles.outcomes(model["motion"], "v0", "goal", model["costs"]), key=lambda pair: (pair[0], -pair[1])
+    )
+    solution = bridge.solve(bridge.build(**model), confirm=False)
+    assert solution.lower <= probability <= solution.upper
+    assert (
+        solution.expected_cost_lower
+        <= cost
+        <= solution.expected_cost_upper
+        <= solution.expected_cost_lower * (1 + 1e-6)
+    )
+
+
+@pytest.mark.parametrize("name", ["hazard-20", "hazard-40"])
+def test_hazard_floors_are_proved_and_prompt(name, as_if_large):
+    solution = bridge.solve(case(name))
+    assert solution.certified and solution.lower <= EXPECTED[name]["optimum"] <= solution.upper + 5e-9
+    assert solution.expected_steps <= 1.1 * EXPECTED[name]["steps_that_suffice"]
+
+
+def test_rooms_in_any_order_take_the_shortest_way(as_if_large):
+    """On a line with sure moves, the nearer end comes first."""
+    seen = {f"{x},0": [f"r{x}"] for x in (0, 3, 7, 12, 19)}
+    problem = bridge.build(
+        task=" & ".join(f"F {name}" for (name,) in seen.values()),
+        initial="5,0",
+        grid={"rows": ["." * 20]},
+        observations=seen,
+    )
+    assert bridge.solve(problem, confirm=False).expected_steps == pytest.approx(5 + 19)
+
+
+def test_a_large_patrol_completes_its_laps(as_if_large):
+    solution = bridge.solve(bridge.build(**families.warehouse(20)), confirm=False)
+    assert solution.lower == 1 and solution.cost_per_lap > 10
+
+
+@seeds(10)
+@pytest.mark.parametrize("drop", [0.0, 1e-4])
+def test_elimination_agrees_with_a_dense_solve(seed, drop):
+    rng = np.random.default_rng(seed)
+    weights = rng.random((30, 31)) * (rng.random((30, 31)) < 0.2) + np.eye(30, 31, 1) * 0.1
+    weights[np.arange(30), np.arange(30)] = 0
+    weights /= weights.sum(axis=1, keepdims=True)
+    chain, right, values = sparse.csr_array(weights[:, :-1]), rng.random(30), np.zeros(30)
+    elimination = Elimination.of(chain, weights[:, -1], rng.permutation(30))
+    assert elimination.refine(elimination.factorise(drop, 900), right, values, np.zeros(30), 60)
+    assert values == pytest.approx(np.linalg.solve(np.eye(30) - chain, right), rel=1e-10)
+    assert elimination.factorise(drop, 5) is None
+
+
+def test_a_chain_that_defeats_lu_is_solved_by_elimination():
+    """Sixty heads in a row take 2^61 - 2 tosses."""
+    chain = sparse.csr_array(np.eye(60, k=1) / 2 + np.outer(np.arange(60) > 0, np.arange(60) == 0) / 2)
+    chain, tosses = sparse.diags_array(np.append(2.0, np.ones(59))) @ chain, np.append(2.0, np.ones(59))
+    solve = solver(chain.tocsr(), (np.arange(60) == 59) / 2, np.arange(60), NEVER, large=False)
+    assert solve(tosses)[0] == pytest.approx(2.0**61 - 2, rel=1e-12)

@@ -1,0 +1,43 @@
+"""Small MDPs written out by hand, so that the checker is tested without any solver."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from bridge.mdp.layers import FIRST_STATE, Layer, LayeredMdp
+from bridge.mdp.sparse import Intervals, Mdp
+from bridge.proof.certificates import Vector
+
+
+def model(*states, marks=None, costs=None, cuts=(), exact=False):
+    """States count from 2, after WON and LOST. A state is a list of choices, and a choice is {target: probability}.
+
+    A probability may be a pair of limits. `marks` and `costs` have a value for each choice.
+    """
+    starts = [FIRST_STATE, *cuts, FIRST_STATE + len(states)]
+    before = np.cumsum([0, *map(len, states)])
+    marks = np.array(marks or [1] * before[-1])
+    costs = np.array(costs or [1] * before[-1], dtype=object if exact else float)
+
+    def layer(number):
+        first, end = starts[number] - FIRST_STATE, starts[number + 1] - FIRST_STATE
+        choices = [choice for state in states[first:end] for choice in state]
+        weights = [weight for choice in choices for weight in choice.values()]
+        low, high = np.array(
+            [weight if isinstance(weight, tuple) else (weight, weight) for weight in weights], dtype=float
+        ).T
+        mdp = Mdp(
+            before[first : end + 1] - before[first],
+            np.cumsum([0, *map(len, choices)]),
+            np.array([target for choice in choices for target in choice], dtype=np.int32),
+            np.array([Fraction(weight) for weight in weights], dtype=object) if exact else (low + high) / 2,
+            Intervals(low, high, low == 0) if (low < high).any() else None,
+        )
+        own = slice(before[first], before[end])
+        return Layer(starts[number], mdp, np.zeros(end - first, dtype=np.int32), costs[own], marks[own], marks[own])
+
+    return LayeredMdp(np.array(starts), layer, 0, 1)
+
+
+def vector(*values):
+    return Vector.of(np.array(values, dtype=object if isinstance(values[-1], Fraction) else float))
