@@ -5,6 +5,7 @@ algorithm therefore takes one layer at a time, first to last, and keeps only a v
 """
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,6 +19,8 @@ from bridge.mdp.sparse import Mdp
 WON, LOST = 0, 1
 """The two states that end a run. They come before the first layer, and have no choices."""
 FIRST_STATE = 2
+_MANY_LAYERS = 16
+"""With this many, holding one more at a time adds little memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,16 @@ class Layer:
         return Layer(self.first, mdp, self.component, self.cost[choices], self.marks[choices], self.sure_marks[choices])
 
 
+def _built_ahead(build: Callable[[int], Layer], numbers: list[int]) -> Iterator[Layer]:
+    """A second thread writes each layer while the one before it is in use."""
+    with ThreadPoolExecutor(1) as writer:
+        coming = writer.submit(build, numbers[0])
+        for number in numbers[1:]:
+            ready, coming = coming, writer.submit(build, number)
+            yield ready.result()
+        yield coming.result()
+
+
 @dataclass(frozen=True, eq=False)
 class LayeredMdp:
     layer_start: Starts
@@ -93,9 +106,11 @@ class LayeredMdp:
         wanted = np.ones(len(self.layer_start) - 1, dtype=bool)
         if among is not None:
             wanted = np.logical_or.reduceat(among, self.layer_start[:-1])
-        for number in np.flatnonzero(wanted).tolist():
+        numbers = np.flatnonzero(wanted).tolist()
+        ahead = self.large and len(numbers) >= _MANY_LAYERS
+        for layer in _built_ahead(self.build, numbers) if ahead else map(self.build, numbers):
             deadline.check("going through the product")
-            yield self.build(number)
+            yield layer
 
     def changed(self, change: Callable[[Layer], Layer]) -> "LayeredMdp":
         return replace(self, build=lambda number: change(self.build(number)))

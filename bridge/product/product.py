@@ -43,6 +43,9 @@ LAYER_STATES = 8_000
 _STORED_TRANSITIONS = 2_000_000
 """A product this small is written out once, since the interpreter is slow to write it again."""
 
+_WIDE_INDEX_ENTRIES = 1_000_000
+"""NumPy indexes twice as fast by its own integers, which a large layer has no room for."""
+
 NOWHERE = -1
 
 
@@ -125,8 +128,9 @@ class Product:
         )
         choice_start = starts(counts)
         choices, entries = choice_start[-1], self.layer_entries[number]
+        index = np.intp if entries < _WIDE_INDEX_ENTRIES else np.int32
         per_choice = (np.empty(choices + 1, np.int64), np.empty(choices, np.int32), np.empty(choices, np.int64))
-        out = Written(*per_choice, *(np.empty(entries, np.int32) for _ in range(3)))
+        out = Written(*per_choice, np.empty(entries, np.int32), *np.empty((2, entries), index))
         write_layer(tables, self.cells[first:end], self.state_at.reshape(-1), out)
         probability, cost, intervals = self._motion_numbers
         seen = arrivals.probability.take(out.arrival)
@@ -158,7 +162,8 @@ def _sure_marks(mdp: Mdp, marks: Marks, vanishes: EntryMask) -> Marks:
     """Those of an entry that cannot vanish, and those that every entry has."""
     first = mdp.entry_start[:-1]
     lasting = np.where(vanishes, 0, marks)
-    sure: Marks = np.bitwise_or.reduceat(lasting, first) | np.bitwise_and.reduceat(marks, first)
+    sure: Marks = np.bitwise_or.reduceat(lasting, first)
+    sure |= np.bitwise_and.reduceat(marks, first)
     return sure
 
 

@@ -49,13 +49,16 @@ class Vector(NamedTuple):
     def beyond(self, limit: float, side: int, states: Any = slice(None)) -> Mask:
         """Where the value is the limit, or lies on the given side of it."""
         high = self.high[states]
-        found: Mask = (side * high > side * limit) | ((high == limit) & (side * self.low[states] >= 0))
+        further = np.greater if side == ABOVE else np.less
+        found: Mask = further(high, limit) | ((high == limit) & ~further(0, self.low[states]))
         return found
 
     def rounded(self, side: int) -> Numbers:
         if self.is_exact:
             return self.high
-        return np.where(side * self.low > 0, np.nextafter(self.high, side * np.inf), self.high)
+        inexact = self.low > 0 if side == ABOVE else self.low < 0
+        rounded: Numbers = np.nextafter(self.high, side * np.inf, out=self.high.copy(), where=inexact)
+        return rounded
 
 
 @dataclass(frozen=True, eq=False)

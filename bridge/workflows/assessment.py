@@ -34,6 +34,8 @@ from bridge.synthesis.plan import Plan
 from bridge.synthesis.rates import long_run_cost, meeting
 from bridge.synthesis.reach import MAX_RELATIVE_LOSS
 
+MOST_STATES_TO_PROVE_STEPS = 1_000_000
+"""Past this, bounds on a cost that the model does not even state would add a quarter to the time."""
 _FINE_CHANCES = 1_000_000
 """A larger table of chances keeps about four digits of each, which halves the strategy's file."""
 
@@ -99,8 +101,9 @@ def figures(loop: ClosedLoop, deadline: Deadline, *, prove: bool = False) -> Fig
     problem, found = loop.plan.problem, Figures()
     with contextlib.suppress(OutOfTimeError):
         ended = loop.won | loop.lost
-        found = replace(found, cost=expected_total(loop.chain, ended, deadline, prove=prove))
         priced = problem.environment.motion.cost is not None
+        prove = prove and (priced or loop.chain.states <= MOST_STATES_TO_PROVE_STEPS)
+        found = replace(found, cost=expected_total(loop.chain, ended, deadline, prove=prove))
         steps = (
             expected_total(loop.chain.changed(counting_steps), ended, deadline, prove=False) if priced else found.cost
         )
