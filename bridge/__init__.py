@@ -3,10 +3,10 @@
 The names in `__all__` are the public interface. The submodules are private and may change.
 """
 
-from bridge.api import bench, build, crosscheck, example, load, simulate, solve, trade_off, verify, write_export
+from bridge.api import bench, build, check, crosscheck, example, load, simulate, solve, trade_off, verify, write_export
 from bridge.errors import BridgeError, EngineError, InputError, Notice, OutOfTimeError, TooLargeError
 from bridge.model.problem import Problem
-from bridge.results import Crosscheck, Run, Simulation, TradeOff, Verification
+from bridge.results import Crosscheck, PropertyResult, Run, Simulation, TradeOff, Verification
 from bridge.solution import Solution
 from bridge.strategy.strategy import Controller, Strategy, load_strategy
 
@@ -21,6 +21,7 @@ __all__ = [
     "Notice",
     "OutOfTimeError",
     "Problem",
+    "PropertyResult",
     "Run",
     "Simulation",
     "Solution",
@@ -30,6 +31,7 @@ __all__ = [
     "Verification",
     "bench",
     "build",
+    "check",
     "crosscheck",
     "example",
     "load",

@@ -10,7 +10,7 @@ from bridge.examples import example_path
 from bridge.files import PathLike, as_path
 from bridge.model.problem import Problem
 from bridge.options import Options
-from bridge.results import Crosscheck, Simulation, TradeOff, Verification
+from bridge.results import Crosscheck, PropertyResult, Simulation, TradeOff, Verification
 from bridge.solution import Solution
 from bridge.strategy.strategy import Strategy, load_strategy
 
@@ -49,6 +49,12 @@ def _given(**sections: object) -> dict[str, Any]:
     return {name: value for name, value in sections.items() if value is not None}
 
 
+def _constants(constants: object) -> dict[str, Any]:
+    if not isinstance(constants, Mapping | None):
+        raise InputError(f"`constants` is a {type(constants).__name__}. Give a mapping, such as {{'N': 3}}.")
+    return {str(name): value for name, value in (constants or {}).items()}
+
+
 def load(
     path: PathLike,
     *,
@@ -56,11 +62,14 @@ def load(
     initial: str | Mapping[str, Any] | None = None,
     cycle: str | None = None,
     constants: Mapping[str, Any] | None = None,
+    rewards: str | None = None,
 ) -> Problem:
-    """Read a model file, a PRISM model or GraphML. The options override what the file says."""
+    """Read a model file, a PRISM, JANI, DRN or UMB model, or GraphML. The options override what the file says."""
     from bridge.readers.model import read_model_file
 
-    return read_model_file(as_path(path), _given(task=task, initial=initial, cycle=cycle, constants=constants))
+    return read_model_file(
+        as_path(path), _given(task=task, initial=initial, cycle=cycle, constants=_constants(constants), rewards=rewards)
+    )
 
 
 def build(
@@ -147,6 +156,31 @@ def verify(
     return verify_certificate(_problem(problem), _strategy(strategy), as_path(certificate), options)
 
 
+def check(
+    model: PathLike,
+    properties: PathLike | None = None,
+    *,
+    property: str | Iterable[str] = (),
+    constants: Mapping[str, Any] | None = None,
+    precision: float = Options.precision,
+    timeout: float | None = None,
+    strategy: bool = False,
+) -> list[PropertyResult]:
+    """Answer the properties of a PRISM, JANI, DRN or UMB model, in their file's order. The precision is relative.
+
+    `property` picks some by name, or gives their text. With `strategy`, the result of one P or R property has one.
+    """
+    from bridge.workflows.check import check
+
+    wanted = (
+        list(map(str, property))
+        if isinstance(property, Iterable) and not isinstance(property, str)
+        else [str(property)]
+    )
+    file, options = None if properties is None else as_path(properties), Options(precision=precision, timeout=timeout)
+    return check(as_path(model), file, wanted, _constants(constants), options, strategy)
+
+
 def crosscheck(
     problem: Problem | PathLike,
     *,
@@ -154,12 +188,27 @@ def crosscheck(
     timeout: float | None = None,
     prism: PathLike | None = None,
     keep: PathLike | None = None,
+    properties: PathLike | None = None,
+    constants: Mapping[str, Any] | None = None,
 ) -> Crosscheck:
-    """Compare the engines and PRISM, each with `timeout` seconds. `keep` gets files that reproduce it."""
+    """Compare the engines and PRISM, each with `timeout` seconds. `keep` gets files that reproduce it.
+
+    With `properties`, give the model's path: each property is compared, and PRISM reads both files itself.
+    """
     from bridge.workflows.crosscheck import crosscheck
+    from bridge.workflows.crosscheck_properties import crosscheck_properties
 
     options = Options(precision=precision, timeout=timeout)
-    return crosscheck(_problem(problem), options, prism, None if keep is None else as_path(keep))
+    if properties is not None:
+        if keep is not None:
+            raise InputError("--keep is for a task. The model and its properties file already reproduce this run.")
+        return crosscheck_properties(as_path(problem), as_path(properties), _constants(constants), options, prism)
+    return crosscheck(
+        _problem(problem) if constants is None else load(as_path(problem), constants=constants),
+        options,
+        prism,
+        None if keep is None else as_path(keep),
+    )
 
 
 def trade_off(
@@ -218,8 +267,23 @@ def bench(
     cluster: str | None = None,
     plot: PathLike | None = None,
     progress: Callable[[int, int], None] | None = None,
+    names: Iterable[str] = (),
+    min_states: int | None = None,
+    max_states: int | None = None,
+    timeout: float | None = None,
 ) -> "pd.DataFrame":
-    """Run what `output` does not hold yet, and return the suite's rows. `progress` gets done and total."""
+    """Run what `output` does not hold yet, and return the suite's rows. `progress` gets done and total.
+
+    `suite` may be a checkout of the Quantitative Verification Benchmark Set. The last four arguments are for that.
+    """
+    from bridge.workflows.bench.qvbs import Selection, run_qvbs
     from bridge.workflows.bench.running import run_suite
 
+    selection = Selection((names,) if isinstance(names, str) else tuple(names), min_states, max_states, timeout)
+    if as_path(suite).is_dir():
+        if cluster or plot:
+            raise InputError("--cluster and --plot are for a suite file. QVBS runs here, and gives a table.")
+        return run_qvbs(as_path(suite), as_path(output), selection, jobs, progress)
+    if selection != Selection():
+        raise InputError("--name, --min-states, --max-states and --timeout are for QVBS. A suite file has its own.")
     return run_suite(as_path(suite), as_path(output), jobs, cluster, None if plot is None else as_path(plot), progress)

@@ -53,6 +53,8 @@ class Run(Record):
     lower: float | None = None
     upper: float | None = None
     note: str = ""
+    property: str | None = None
+    """Which one, where `crosscheck` compares those of a properties file."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,3 +142,24 @@ class Simulation(Record):
     trace: "pd.DataFrame | None"
     nature: str | None = None
     """It is "worst case" where the model has intervals."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PropertyResult(Record):
+    name: str | None
+    line: int | None
+    property: str
+    value: float | bool | None = None
+    """None where the property could not be answered. The note then says why."""
+    lower: float | bool | None = None
+    upper: float | bool | None = None
+    proved: bool = False
+    """Whether the bounds are proved, and lie within the precision of each other."""
+    engine: str | None = None
+    note: str = ""
+    seconds: float = 0.0
+    strategy: Strategy | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        ends = {name: getattr(self, name) for name in ("value", "lower", "upper")}
+        return super().to_dict() | {name: str(end) for name, end in ends.items() if end in (math.inf, -math.inf)}

@@ -17,7 +17,7 @@ LAYERS = [
     {"strategy", "backends", "numerics"},
     {"product", "readers", "results"},
     {"synthesis", "export"},
-    {"engines"},
+    {"engines", "checking"},
     {"workflows"},
     {"report"},
     {"solution", "ros"},

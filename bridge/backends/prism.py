@@ -22,22 +22,51 @@ def find_prism(path: PathLike | None) -> str | None:
     return str(found) if found else None
 
 
-def prism_value(program: str, model: str, properties: str, deadline: Deadline) -> float:
-    """The call goes through the child, so that PRISM's Java process ends with it."""
-    return float(isolation.call(f"{__name__}:_run", program, model, properties, tool="PRISM", deadline=deadline))
+def prism_value(program: str, model: str | Path, properties: str, deadline: Deadline, constants: str = "") -> float:
+    """Of the last property. The model is its text, or the user's own file."""
+    value = prism_results(program, model, properties, deadline, constants)[-1]
+    if isinstance(value, str):
+        raise EngineError(f"PRISM gave no result: {value}")
+    return float(value)
 
 
-def _run(program: str, model: str, properties: str) -> float:
+def prism_results(
+    program: str, model: str | Path, properties: str | Path, deadline: Deadline, constants: str = ""
+) -> list[float | bool | str]:
+    """For each property: its value, or PRISM's complaint.
+
+    The call goes through the child, so that PRISM's Java process ends with it.
+    """
+    files = [each.absolute() if isinstance(each, Path) else each for each in (model, properties)]
+    return list(isolation.call(f"{__name__}:_run", program, files, constants, tool="PRISM", deadline=deadline))
+
+
+def _run(program: str, files: list[str | Path], constants: str) -> list[float | bool | str]:
     with tempfile.TemporaryDirectory() as directory:
-        files = [Path(directory, "model.prism"), Path(directory, "model.props")]
-        for path, text in zip(files, (model, properties), strict=True):
-            path.write_text(text, encoding="utf-8")
-        done = subprocess.run(
-            [program, *files, *PRISM_FLAGS], capture_output=True, text=True, errors="replace", check=False
+        for position, name in enumerate(("model.prism", "model.props")):
+            if isinstance(text := files[position], str):
+                files[position] = Path(directory, name)
+                Path(directory, name).write_text(text, encoding="utf-8")
+        command = [program, *files, *PRISM_FLAGS, *(["-const", constants] if constants else [])]
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+    sections = done.stdout.split("\nModel checking: ")
+    results = [_result(section) for section in sections[1:] or sections]
+    if (done.returncode and all(isinstance(result, str) for result in results)) or (
+        len(sections) == 1 and isinstance(results[0], str)
+    ):
+        raise EngineError(
+            f"PRISM gave no result (exit code {done.returncode}): {_complaint(done.stdout + done.stderr)}"
         )
-    result = re.search(r"(?m)^Result: (\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\b", done.stdout)
-    if done.returncode or not result:
-        lines = [line for line in (done.stdout + done.stderr).splitlines() if line.strip()]
-        reason = next((line for line in lines if "rror" in line or "Exception" in line), "".join(lines[-1:]))
-        raise EngineError(f"PRISM gave no result (exit code {done.returncode}): {reason[:300]}")
-    return float(result[1])
+    return results
+
+
+def _result(output: str) -> float | bool | str:
+    found = re.search(r"(?m)^Result: (true|false|-?Infinity|-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\b", output)
+    if not found:
+        return _complaint(output)
+    return found[1] == "true" if found[1] in ("true", "false") else float(found[1])
+
+
+def _complaint(output: str) -> str:
+    lines = [line for line in output.splitlines() if line.strip()]
+    return next((line for line in lines if "rror" in line or "Exception" in line), "".join(lines[-1:]))[:300]

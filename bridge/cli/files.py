@@ -44,11 +44,23 @@ def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None
 
 
 def bench(
-    suite: Annotated[Path, typer.Argument(metavar="SUITE", help="A YAML or JSON suite.")],
+    suite: Annotated[Path, typer.Argument(metavar="SUITE", help="A YAML or JSON suite, or a checkout of QVBS.")],
     save_to: Annotated[Path, typer.Option("--output", "-o", help="The CSV table. Rows that it has are not run again.")],
     jobs: Annotated[int, typer.Option(help="How many runs at a time on this machine.")] = 1,
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw scaling plots as .png, .svg or .pdf.")] = None,
+    names: Annotated[
+        list[str] | None, typer.Option("--name", help="QVBS: only this benchmark. May be repeated.")
+    ] = None,
+    min_states: Annotated[
+        int | None, typer.Option(help="QVBS: every instance from this size.", show_default="each one's smallest")
+    ] = None,
+    max_states: Annotated[
+        int | None, typer.Option(help="QVBS: instances up to this size.", show_default="2000000")
+    ] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="QVBS: for each run.", show_default="120")
+    ] = None,
 ) -> None:
     """Run a benchmark suite, each run in a process of its own."""
     with output.status_line() as show:
@@ -58,10 +70,17 @@ def bench(
             jobs=jobs,
             cluster=cluster,
             plot=plot,
+            names=names or (),
+            min_states=min_states,
+            max_states=max_states,
+            timeout=timeout,
             progress=lambda done, total: show(f"{done} of {total} runs done"),
         )
     columns = ["benchmark", "parameters", "engine", "status", "value", "error", "seconds", "peak_megabytes"]
     formats = {"value": "{:.9g}", "error": "{:.1e}", "seconds": "{:.2f}", "peak_megabytes": "{:.0f}"}
+    if suite.is_dir():
+        columns = ["benchmark", "parameters", "property", "status", "value", "published", "seconds", "storm_seconds"]
+        formats = {"value": "{:.9g}", "published": "{:.9g}", "seconds": "{:.2f}", "storm_seconds": "{:.2f}"}
     shown = table[columns].assign(
         **{name: table[name].map(form.format, na_action="ignore") for name, form in formats.items()}
     )

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +8,9 @@ import typer
 
 import bridge
 from bridge.errors import InputError, MissingTaskError, another_model, quote
+from bridge.readers.suffixes import CHECKER_SUFFIXES
 
-Model = Annotated[Path, typer.Argument(metavar="MODEL", help="A YAML or JSON model, a PRISM model, or GraphML.")]
+Model = Annotated[Path, typer.Argument(metavar="MODEL", help="YAML or JSON; PRISM, JANI, DRN or UMB; or GraphML.")]
 SavedStrategy = Annotated[Path, typer.Argument(metavar="STRATEGY", help="A file from `solve -o`.")]
 Task = Annotated[str | None, typer.Option(metavar="LTL", help="Replaces the model's task.")]
 Initial = Annotated[str | None, typer.Option(metavar="VERTEX", help="Replaces the model's initial vertex.")]
@@ -16,6 +18,8 @@ Cycle = Annotated[str | None, typer.Option(metavar="PROPOSITION", help="Minimise
 Constants = Annotated[
     list[str] | None, typer.Option("--const", metavar="NAME=VALUE", help="A PRISM model's constants.")
 ]
+Rewards = Annotated[str | None, typer.Option(metavar="NAME", help="Take the costs from this reward structure.")]
+Properties = Annotated[Path | None, typer.Argument(metavar="[PROPERTIES]", help="A .props, .pctl or .prctl file.")]
 Precision = Annotated[float, typer.Option(help="The largest gap allowed between the bounds.")]
 Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="The time limit.", show_default="600")]
 GiveUp = Annotated[float | None, typer.Option(help="Give up at most this much probability for a lower cost.")]
@@ -23,15 +27,25 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same runs.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
-def load(
-    model: Path, task: str | None, initial: str | None, constants: list[str] | None, cycle: str | None = None
-) -> bridge.Problem:
+def constant_values(constants: list[str] | None) -> dict[str, str]:
     values: dict[str, str] = {}
     for definition in (part for option in constants or () for part in option.split(",")):
         name, _, value = (part.strip() for part in definition.partition("="))
         if not (name and value) or values.setdefault(name, value) != value:
             raise InputError(f"--const {quote(definition)}: give each constant once, as in --const N=3,p=0.5.")
-    return bridge.load(model, task=task, initial=initial, cycle=cycle, constants=values or None)
+    return values
+
+
+def load(
+    model: Path,
+    task: str | None,
+    initial: str | None,
+    constants: list[str] | None,
+    cycle: str | None = None,
+    rewards: str | None = None,
+) -> bridge.Problem:
+    values = constant_values(constants)
+    return bridge.load(model, task=task, initial=initial, cycle=cycle, constants=values, rewards=rewards)
 
 
 def load_with_strategy(
@@ -41,15 +55,16 @@ def load_with_strategy(
     initial: str | None,
     constants: list[str] | None,
     cycle: str | None = None,
+    rewards: str | None = None,
     *,
     other_model: bool = False,
 ) -> tuple[bridge.Problem, bridge.Strategy]:
-    """A model that has no task of its own, such as a PRISM model, takes the strategy's."""
-    saved = bridge.load_strategy(strategy)
-    try:
-        problem = load(model, task, initial, constants, cycle)
-    except MissingTaskError:
-        problem = load(model, saved.task, initial, constants, cycle)
+    """A model that has no task of its own takes the strategy's. So does a PRISM model whose first task is another."""
+    saved, problem = bridge.load_strategy(strategy), None
+    with contextlib.suppress(MissingTaskError):
+        problem = load(model, task, initial, constants, cycle, rewards)
+    if problem is None or (model.suffix.lower() in CHECKER_SUFFIXES and not task and problem.task != saved.task):
+        problem = load(model, saved.task, initial, constants, cycle, rewards)
     if problem.fingerprint != saved.fingerprint and not other_model:
         raise InputError(f"{strategy}: {another_model(problem.name)}")
     return problem, saved

@@ -1,4 +1,4 @@
-"""The commands that compute: solve, verify, crosscheck and tradeoff."""
+"""The commands that compute: solve, verify and tradeoff."""
 
 import time
 from fractions import Fraction
@@ -32,6 +32,7 @@ def solve(
     ] = Options.cycle_tolerance,
     initial: shared.Initial = None,
     constants: shared.Constants = None,
+    rewards: shared.Rewards = None,
     certificate: Annotated[
         Path | None, typer.Option(metavar="FILE.npz", help="Save the proof of both bounds here.")
     ] = None,
@@ -46,7 +47,7 @@ def solve(
     check_range("require", require, 0.0, 1.0, "a probability, such as 0.95")
     Options(precision=precision, timeout=timeout, give_up=give_up, cycle_tolerance=cycle_tolerance)
     with output.status_line() as show:
-        problem = shared.load(model, task, initial, constants, cycle)
+        problem = shared.load(model, task, initial, constants, cycle, rewards)
         if save_to:
             check_writable(save_to, *problem.sources)
         if certificate:
@@ -104,6 +105,7 @@ def verify(
     cycle: shared.Cycle = None,
     initial: shared.Initial = None,
     constants: shared.Constants = None,
+    rewards: shared.Rewards = None,
     certificate: Annotated[
         Path | None, typer.Option(metavar="FILE.npz", help="Check both bounds from this, with no solver.")
     ] = None,
@@ -115,7 +117,7 @@ def verify(
 ) -> None:
     """Check in closed loop that a saved strategy attains what it claims."""
     problem, saved = shared.load_with_strategy(
-        model, strategy, task, initial, constants, cycle, other_model=other_model
+        model, strategy, task, initial, constants, cycle, rewards, other_model=other_model
     )
     checked = bridge.verify(
         problem, saved, precision=precision, timeout=timeout, certificate=certificate, other_model=other_model
@@ -137,42 +139,6 @@ def verify(
     raise typer.Exit(0 if checked.passed else output.CHECK_FAILED)
 
 
-def crosscheck(
-    model: shared.Model,
-    task: shared.Task = None,
-    precision: shared.Precision = Options.precision,
-    timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="For each checker.", show_default="60")
-    ] = None,
-    prism: Annotated[Path | None, typer.Option(metavar="PATH", help="The PRISM program, if not on PATH.")] = None,
-    keep: Annotated[Path | None, typer.Option(metavar="DIR", help="Leave files that reproduce the run.")] = None,
-    initial: shared.Initial = None,
-    constants: shared.Constants = None,
-    as_json: shared.AsJson = False,
-) -> None:
-    """Compare the values and strategies of Storm, PRISM and our two engines."""
-    with output.status_line() as show:
-        problem = shared.load(model, task, initial, constants)
-        show("running the checkers")
-        outcome = bridge.crosscheck(problem, precision=precision, timeout=timeout, prism=prism, keep=keep)
-    if as_json:
-        output.print_json(outcome.to_dict())
-    else:
-        output.say(f"Task  {outcome.task}\n")
-        heading = ("checker", "status", "value", "bounds", "attained", "seconds", "")
-        output.print_rows([heading, *map(_checker_row, outcome.runs)])
-        output.say(f"\n{outcome.verdict.upper()}  {outcome.message}")
-    raise typer.Exit(0 if outcome.passed else output.CHECK_FAILED)
-
-
-def _checker_row(run: bridge.Run) -> tuple[str, ...]:
-    value, attained = ("-" if number is None else summary.probability(number) for number in (run.value, run.attained))
-    bounds = "-"
-    if run.lower is not None and run.upper is not None:
-        bounds = f"[{summary.bound(run.lower, upper=False)}, {summary.bound(run.upper, upper=True)}]"
-    return run.engine, run.status, value, bounds, attained, f"{run.seconds:.2f}", run.note
-
-
 def tradeoff(
     model: shared.Model,
     task: shared.Task = None,
@@ -181,11 +147,12 @@ def tradeoff(
     timeout: shared.Timeout = None,
     initial: shared.Initial = None,
     constants: shared.Constants = None,
+    rewards: shared.Rewards = None,
     as_json: shared.AsJson = False,
 ) -> None:
     """List the corners of the curve between probability and expected cost."""
     with output.status_line() as show:
-        problem = shared.load(model, task, initial, constants)
+        problem = shared.load(model, task, initial, constants, rewards=rewards)
         show("tracing the curve")
         corners = bridge.trade_off(problem, points=points, precision=precision, timeout=timeout)
     if as_json:

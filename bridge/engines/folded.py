@@ -67,7 +67,7 @@ def first_optimum(plan: Plan, options: Options, effort: Effort, log: Log) -> Opt
 
 def rescued(plan: Plan, optimum: Optimum, effort: Effort, log: Log) -> Optimum | None:
     """The exact optimum, where floating point has left a gap and the product is small."""
-    possible = allows_exact(plan.problem.environment.has_intervals, plan.reach.mdp)
+    possible = allows_exact(plan.problem.environment, plan.reach.mdp)
     if not possible or optimum.certificate.values.is_exact or effort.deadline.passed:
         return None
     log.progress("computing in exact arithmetic", optimum.best.probability, float(optimum.upper))

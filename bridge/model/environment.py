@@ -101,6 +101,8 @@ class Battery:
     """For each choice."""
     recharge: str | None
     """The proposition whose sighting fills it."""
+    halts: bool = True
+    """Otherwise the run goes on as before, and sees `stranded` too. That makes it a counter for a bound on a reward."""
 
 
 @dataclass(frozen=True, eq=False)

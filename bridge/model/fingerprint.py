@@ -21,7 +21,8 @@ def fingerprint(environment: Environment) -> str:
         rank = np.arange(len(vertices))
         names = [vertices.free.shape, hashlib.sha256(np.packbits(vertices.free).tobytes()).hexdigest()]
     else:
-        rank, names = _ranks(vertices.names), sorted(vertices.names)
+        listed = list(vertices)
+        rank, names = _ranks(listed), sorted(listed)
     mdp = motion.mdp
     choice = _mix(rank[mdp.owner], _ranks(motion.actions)[motion.choice_action])
     observed = sorted(seen.propositions[index] for index in np.unique(seen.proposition))

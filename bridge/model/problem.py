@@ -13,6 +13,19 @@ from bridge.model.fingerprint import fingerprint
 from bridge.model.vertices import Vertex, cell_to_world, world_to_cell
 
 
+@dataclass(frozen=True)
+class Original:
+    """The user's PRISM file, where that alone is the model. PRISM can then be asked about it directly."""
+
+    path: Path
+    constants: str
+    definitions: str
+    """From its properties file."""
+    query: str | None
+    """The property that the task was read from."""
+    labels: frozenset[str]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """A model with its task. Get one from `bridge.load` or `bridge.build`."""
@@ -24,6 +37,7 @@ class Problem:
     sources: tuple[Path, ...] = ()
     regions: Mapping[str, Indices] = field(default_factory=dict)
     """Named sets of vertices. Each name is also a proposition."""
+    original: Original | None = None
 
     @property
     def task(self) -> str:

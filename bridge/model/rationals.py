@@ -1,6 +1,6 @@
 """Arrays of exact numbers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -30,6 +30,11 @@ class Rationals:
         palette: dict[Ratio, int] = {}
         index = [palette.setdefault(value.as_integer_ratio(), len(palette)) for value in values]
         return Rationals.from_palette(list(palette), np.array(index, dtype=np.int32))
+
+    @staticmethod
+    def of_floats(values: Array, meaning: Callable[[float], Fraction] = Fraction) -> "Rationals":
+        palette = np.unique(values)
+        return Rationals.of(map(meaning, palette.tolist()))[np.searchsorted(palette, values)]
 
     @staticmethod
     def ones(count: int) -> "Rationals":
@@ -63,6 +68,11 @@ class Rationals:
             palette = (self.numerators / self.denominators).astype(float)
         values: Array = palette[self.index]
         return values
+
+    def combined(self, other: "Rationals", operation: Callable[[Any, Any], Any]) -> "Rationals":
+        """The operation gets arrays of fractions, with each distinct pair once."""
+        example, pair = classify(self.index, other.index)
+        return Rationals.of(operation(self[example].values(exact=True), other[example].values(exact=True)))[pair]
 
     def complement(self) -> "Rationals":
         return Rationals(self.denominators - self.numerators, self.denominators, self.index)

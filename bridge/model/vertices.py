@@ -1,14 +1,14 @@
 """The names of vertices: a list of texts, or the free cells of a grid."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 
 import numpy as np
 
-from bridge.arrays import Floats, Indices, Mask
+from bridge.arrays import Array, Floats, Indices, Mask
 from bridge.errors import InputError, quote, suggest
 
 _FARTHEST = 1e100
@@ -16,8 +16,51 @@ _FARTHEST = 1e100
 
 
 @dataclass(frozen=True, eq=False)
+class Valuations:
+    """The states of a model checker's model. A name such as "s=1,done=false" is made only when it is asked for."""
+
+    columns: Mapping[str, Array]
+    """With none, a state's name is its number."""
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, state: int) -> str:
+        values = (f"{name}={str(column[state].item()).lower()}" for name, column in self.columns.items())
+        return ",".join(values) or str(state)
+
+    def __iter__(self) -> Iterator[str]:
+        texts = []
+        for name, column in self.columns.items():
+            values, code = np.unique(column, return_inverse=True)
+            texts.append(np.array([f"{name}={str(value).lower()}" for value in values.tolist()], dtype=object)[code])
+        return map(",".join, zip(*texts, strict=True)) if texts else map(str, range(self.count))
+
+    def find(self, name: str) -> int:
+        if not self.columns:
+            return int(name) if name.isdecimal() and len(name) < 20 and int(name) < self.count else -1
+        values = valuation_in(name)
+        if values.keys() != self.columns.keys():
+            return -1
+        found = np.arange(self.count)
+        for variable, value in values.items():
+            found = found[self.columns[variable][found] == value]
+        return int(found[0]) if len(found) else -1
+
+
+def valuation_in(name: str) -> dict[str, int]:
+    """The values in a state's name, or none if it is no such name."""
+    pairs = [[word.strip() for word in part.split("=")] for part in name.split(",")]
+    try:
+        return {variable: int({"true": 1, "false": 0}.get(value, value)) for variable, value in pairs}
+    except ValueError:
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
 class NamedVertices:
-    names: Sequence[str]
+    names: Sequence[str] | Valuations
     positions: Floats | None = None
     """A row (x, y) for each vertex."""
     frame_id: str | None = None
@@ -38,7 +81,7 @@ class NamedVertices:
 
     def find(self, name: str) -> int:
         """The vertex's number, or -1."""
-        return self._numbers.get(name, -1)
+        return self.names.find(name) if isinstance(self.names, Valuations) else self._numbers.get(name, -1)
 
     def explain_unknown(self, name: str) -> str:
         return f"unknown vertex {quote(name)}. {suggest(name, self.names)}"

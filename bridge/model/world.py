@@ -112,10 +112,14 @@ class World:
 
     def is_shut(self, states: Indices, vertices: Indices) -> Mask:
         """For each row: whether a move to its vertex stays in place."""
-        shut = self.stranded(states)
+        shut = self.stranded(states) & self._halts
         for column, blocked in self._blocks.items():
             shut |= (states[:, column] == IS_TRUE) & blocked[vertices]
         return shut
+
+    @property
+    def _halts(self) -> bool:
+        return self.environment.battery is not None and self.environment.battery.halts
 
     @cached_property
     def _blocks(self) -> dict[int, Mask]:
@@ -144,16 +148,18 @@ class World:
         index = plain.chance.index[cases].astype(np.int64)
         for known, column in zip(self.knowledge, palette.index.reshape(len(looks), len(row)), strict=True):
             index[:, self.propositions.index(known.fact.name)] = column
-        index[stranded[row]] = [name == STRANDED for name in plain.propositions]
+        marker = np.array([name == STRANDED for name in plain.propositions], dtype=bool)
+        index[stranded[row]] = np.where(marker | self._halts, marker, index[stranded[row]])
         chance = Rationals(palette.numerators, palette.denominators, index)
         return Sensing(plain.propositions, plain.profile, starts(counts), plain.weight[cases], chance), profile
 
     def sights(self, plain: Sensing) -> list[str]:
         """Patterns of 0, 1 and ? that match every letter that the robot can see."""
         facts = {known.fact.name for known in self.knowledge}
+        facts |= {STRANDED} if self.environment.battery and not self._halts else set()
         found = [
             "".join("?" if name in facts else seen for name, seen in zip(self.propositions, sight, strict=True))
             for sight in plain.case_sights()
         ]
         alone = "".join("1" if name == STRANDED else "0" for name in self.propositions)
-        return sorted({*found, alone} if self.environment.battery else set(found))
+        return sorted({*found, alone} if self._halts else set(found))

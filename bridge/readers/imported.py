@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from bridge.arrays import Array
 from bridge.model.environment import Motion
+from bridge.model.problem import Original
 from bridge.readers.observations import JointEntry, SightingRows
 
 
@@ -19,3 +20,4 @@ class Imported:
     """Meanings for names in the task, unless the model observes a proposition of that name."""
     regions: Mapping[str, Array] = field(default_factory=dict)
     """More names for sets of vertices."""
+    original: Original | None = None

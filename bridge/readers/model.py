@@ -26,14 +26,15 @@ from bridge.readers.imported import Imported
 from bridge.readers.motion import check_edges, read_inline_motion
 from bridge.readers.observations import JointEntry, assemble_observations, read_inline_observations
 from bridge.readers.regions import Regions
+from bridge.readers.suffixes import CHECKER_SUFFIXES, PROPERTY_SUFFIXES, TABLE_SUFFIXES
 
 FORMAT_VERSION = 1
-PRISM_SUFFIXES = (".prism", ".nm", ".pm")
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _KEYS = (
     *("task", "initial", "propositions", "edges", "motion", "grid", "observations"),
-    *("costs", "cycle", "constants", "version"),
+    *("costs", "cycle", "constants", "rewards", "version"),
 )
+_BEYOND_PRISM = {"initial", "observations", "battery", "facts", "regions"}
+"""With one of these, the model is no longer the PRISM file that it names."""
 
 
 def read_model_file(path: Path, overrides: Mapping[str, Any], root: Path | None = None) -> Problem:
@@ -43,8 +44,10 @@ def read_model_file(path: Path, overrides: Mapping[str, Any], root: Path | None 
     """
     findings, suffix = Findings(str(path)), path.suffix.lower()
     document: Any
-    if suffix in (*PRISM_SUFFIXES, ".graphml"):
+    if suffix in (*CHECKER_SUFFIXES, ".graphml"):
         document = {"motion": Path(path.name)}
+    elif suffix in PROPERTY_SUFFIXES:
+        raise findings.failure(None, "this is a properties file. Name its model first: `ltl-bridge check MODEL FILE`.")
     elif suffix in (".csv", ".tsv", ".map"):
         section = f"grid: {{map: {path.name}}}" if suffix == ".map" else f"motion: {path.name}"
         raise findings.failure(None, f"this is only part of a model. Name it in a model file: `{section}`.")
@@ -103,10 +106,12 @@ class _Reader:
         regions = Regions(imported.motion.vertices, findings, imported.regions)
         if not shapes.is_absent(sections.get("edges")):
             check_edges(sections["edges"], imported.motion, findings)
-        motion = with_costs(imported.motion, self.mapping(sections, "costs"), regions, findings)
+        motion = imported.motion
+        if "rewards" not in sections:
+            motion = with_costs(motion, self.mapping(sections, "costs"), regions, findings)
         observations = self.observations(imported, regions)
         initial = self.initial(sections.get("initial", imported.initial), motion.vertices)
-        task = sections.get("task", imported.task)
+        task = imported.task or sections.get("task")
         formula = TRUE if task is None else self.task(task, observations)
         cycle = sections.get("cycle")
         if cycle is not None and not (isinstance(cycle, str) and cycle in observations.propositions):
@@ -117,7 +122,10 @@ class _Reader:
             raise MissingTaskError(f"{findings.source}: `task` is missing. Add it, or pass --task.")
         name = self.path.name if self.path else "model"
         environment = Environment(motion, observations, *initial)
-        return Problem(environment, formula, name, cycle and str(cycle), tuple(dict.fromkeys(self.sources)))
+        original = None if sections.keys() & _BEYOND_PRISM else imported.original
+        return Problem(
+            environment, formula, name, cycle and str(cycle), tuple(dict.fromkeys(self.sources)), {}, original
+        )
 
     def motion(self) -> Imported:
         """The readers that need pandas, NetworkX or Storm are imported only when they are used."""
@@ -127,12 +135,16 @@ class _Reader:
             raise findings.failure(self.document, "a model needs either `motion` or `grid`. Give exactly one.")
         path = self.locate(source) if isinstance(source, str | os.PathLike) else None
         suffix = path.suffix.lower() if path else ""
-        if path and suffix in PRISM_SUFFIXES:
-            from bridge.readers.prism import read_prism
+        if path and suffix in CHECKER_SUFFIXES:
+            from bridge.readers.checker_tasks import read_checker_model
 
-            return read_prism(path, self.constants, sections, findings)
+            return read_checker_model(path, self.constants, sections, findings)
         if self.constants:
             findings.error(self.document.get("constants"), "constants apply to a PRISM model alone. Remove them.")
+        if "rewards" in sections:
+            findings.error(
+                self.document.get("rewards"), "only a PRISM, JANI, DRN or UMB model has rewards. Use `costs`."
+            )
         if "grid" in sections:
             return Imported(read_grid(self.mapping(sections, "grid"), self.locate, findings))
         if path and suffix == ".graphml":
@@ -148,7 +160,7 @@ class _Reader:
 
             return Imported(read_motion_table(path or sections["motion"]))
         if path:
-            known = ", ".join([*TABLE_SUFFIXES, ".graphml", *PRISM_SUFFIXES])
+            known = ", ".join([*TABLE_SUFFIXES, ".graphml", *CHECKER_SUFFIXES])
             raise findings.failure(source, f"cannot tell the format of {quote(path.name)}. Use one of {known}.")
         return Imported(read_inline_motion(self.mapping(sections, "motion"), findings))
 

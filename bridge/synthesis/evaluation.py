@@ -9,6 +9,7 @@ from bridge.arrays import Numbers, StateMask, StateValues
 from bridge.deadline import Deadline
 from bridge.errors import OutOfTimeError
 from bridge.mdp.layers import Layer, LayeredMdp
+from bridge.model.environment import Environment
 from bridge.numerics.exact import MAX_EXACT_STATES, check_exact_size, exact_optimum
 from bridge.numerics.inductive import Inequality, inductive_vector
 from bridge.numerics.linear import UnsolvableError
@@ -82,7 +83,7 @@ def attained(loop: ClosedLoop, tolerance: float, deadline: Deadline, *, exact: b
         )
     found = _proved_lower(loop, loop.chain, estimates, values, deadline)
     close = solved and estimates[-1] - found.lower < tolerance * abs(estimates[-1])
-    if undecided[-1] and (exact or not close) and allows_exact(loop.plan.problem.environment.has_intervals, loop.chain):
+    if undecided[-1] and (exact or not close) and allows_exact(loop.plan.problem.environment, loop.chain):
         with contextlib.suppress(OutOfTimeError):
             limit = deadline if exact else deadline.at_most(EXACT_RESCUE_SECONDS)
             chain = loop.product.exactly(limit).mdp
@@ -93,8 +94,8 @@ def attained(loop: ClosedLoop, tolerance: float, deadline: Deadline, *, exact: b
     return found
 
 
-def allows_exact(has_intervals: bool, mdp: LayeredMdp) -> bool:
-    return not has_intervals and mdp.states <= MAX_EXACT_STATES
+def allows_exact(environment: Environment, mdp: LayeredMdp) -> bool:
+    return not environment.has_intervals and environment.motion.roundings == 1 and mdp.states <= MAX_EXACT_STATES
 
 
 def attained_at_most(loop: ClosedLoop, found: Attained, deadline: Deadline) -> Bound:

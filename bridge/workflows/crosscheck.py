@@ -16,6 +16,7 @@ from bridge.export.model_file import model_file_text
 from bridge.export.prism import encode, model_text, properties_text
 from bridge.export.textbook import Textbook
 from bridge.files import PathLike, check_writable, write_together
+from bridge.ltl.printers import to_prism
 from bridge.model.problem import Problem
 from bridge.options import Options
 from bridge.results import Crosscheck, Run
@@ -53,9 +54,7 @@ def crosscheck(problem: Problem, options: Options, prism: PathLike | None, keep:
         if not attempts or attempts[1].run.status == "crashed":
             runs.insert(2, _value_run("storm-value", lambda: _storm_value(problem, options)))
         if program:
-            runs.append(
-                _value_run("prism", lambda: (exported_value_by_prism(problem, program, Deadline.after(seconds)), ""))
-            )
+            runs.append(_value_run("prism", lambda: _prism_value(problem, program, Deadline.after(seconds))))
         else:
             runs.append(Run("prism", "skipped", 0.0, note="PRISM is not on PATH. Name it with --prism."))
     verdict, message = judge(runs, options.precision)
@@ -86,6 +85,26 @@ def _with_bounds(found: Attempt, options: Options) -> Run:
 def _storm_value(problem: Problem, options: Options) -> tuple[float, str]:
     result = ask_storm(Textbook(problem), options, options.deadline(), schedule=False)
     return float(result.answer.value), result.note
+
+
+def _prism_value(problem: Problem, program: str, deadline: Deadline) -> tuple[float, str]:
+    """PRISM reads the user's own file where there is one, so that a misreading of ours shows."""
+    original = problem.original
+    if original is None or (original.query is None and problem.formula.windows()):
+        note = "On our export, since PRISM has no deadlines inside LTL." if original else ""
+        return exported_value_by_prism(problem, program, deadline), note
+    labels = {
+        name: f"ltl_bridge_{n}" for n, name in enumerate(problem.formula.propositions()) if name not in original.labels
+    }
+    lines = [original.definitions, *(f'label "{label}" = {text};' for text, label in labels.items())]
+    head = "Pmaxmin" if problem.environment.has_intervals else "Pmax"
+    if original.query is None:
+        lines.append(f"{head}=? [ {to_prism(problem.formula, {name: name for name in original.labels} | labels)} ];")
+    else:
+        lines[1:] = [f"{head}=? {original.query[original.query.index('[') :]};"]
+    return prism_value(
+        program, original.path, "\n".join(lines), deadline, original.constants
+    ), f"On {original.path.name}."
 
 
 def exported_value_by_prism(problem: Problem, program: str, deadline: Deadline) -> float:

@@ -16,14 +16,14 @@ from bridge.files import check_writable, write_together
 from bridge.model.problem import Problem
 from bridge.options import DEFAULT_TIMEOUT
 from bridge.product.binding import bind
-from bridge.readers.model import PRISM_SUFFIXES
+from bridge.readers.suffixes import PRISM_SUFFIXES
 from bridge.readers.text import read_text
 from bridge.strategy.strategy import Strategy, parts_of
 from bridge.synthesis.closed_loop import ClosedLoop, close_loop
 from bridge.synthesis.plan import make_plan
 from bridge.workflows.verify import check_fit, plan_for
 
-_CONVERTED = (".jani", ".drn")
+_CONVERTED = (".jani", ".drn", ".umb")
 _SUFFIXES = (*PRISM_SUFFIXES, *_CONVERTED, ".hoa", ".csv", ".dot")
 
 
@@ -39,9 +39,12 @@ def export(problem: Problem, path: Path, strategy: Strategy | None, folded: bool
         raise InputError(f"{path}: this format holds a strategy. Name one with --strategy.")
     if suffix == ".hoa" and strategy:
         raise InputError(f"{path}: HOA holds the task's automaton. Leave out --strategy.")
+    if suffix in _CONVERTED and problem.environment.has_intervals and not template:
+        raise InputError(f"{path}: intervals are exported in PRISM's syntax alone. Use .prism.")
     if strategy:
         check_fit(problem, strategy)
     deadline = Deadline.after(DEFAULT_TIMEOUT)
+    texts: dict[Path, str | bytes]
     with isolation.shared_child():
         if template:
             textbook = Textbook(problem)

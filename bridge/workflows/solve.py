@@ -9,7 +9,7 @@ from bridge import isolation
 from bridge.backends.storm import STORM_MODULE
 from bridge.deadline import Deadline
 from bridge.engines.folded import first_optimum, rescued
-from bridge.errors import EngineError, InputError, OutOfTimeError, quote, suggest
+from bridge.errors import EngineError, InputError, OutOfTimeError, TooLargeError, quote, suggest
 from bridge.model.problem import Problem
 from bridge.options import ENGINES, Options
 from bridge.proof.certificates import Bound, Certificate
@@ -46,6 +46,8 @@ def check_request(problem: Problem, engine: str, options: Options) -> None:
             f"The {engine} engine cannot optimise cost, which `costs`, `cycle` and --give-up ask for. "
             "Use --engine folded, or `crosscheck` to compare the probabilities alone."
         )
+    if options.exact and problem.environment.motion.roundings > 1:
+        raise TooLargeError("--exact does not work on a model this large, whose probabilities were read as floats.")
     if problem.environment.has_intervals:
         for asked, what, reason in (
             (options.exact, "--exact", "the game against nature is solved in floating point"),

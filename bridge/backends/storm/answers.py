@@ -1,11 +1,15 @@
 """What the child process sends back. Importing this does not load Storm."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from bridge.arrays import Array
-from bridge.mdp.sparse import Mdp
+from bridge.backends.umb import Archive
+from bridge.model.rationals import Rationals
+
+MOST_READ_ONE_BY_ONE = 200_000
+"""Reading this many fractions takes a second. Past it, one is read for each distinct float."""
 
 
 @dataclass(frozen=True)
@@ -26,18 +30,11 @@ class Answer:
     scheduler: Scheduler | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BuiltModel:
-    """A user's PRISM model, state by state."""
+    """A user's model, state by state."""
 
-    names: list[str]
-    mdp: Mdp
-    """Its probabilities are indices into `numbers`."""
-    numbers: list[str]
-    actions: list[str]
-    """For each choice. Empty where the command has no label."""
-    initial: list[int]
-    labels: dict[str, Array]
-    expressions: dict[str, Array]
-    faults: dict[str, str]
-    """Why each of the other candidates is no state expression."""
+    archive: Archive
+    probability: Rationals | None = None
+    """For each entry, if Storm built the model in exact arithmetic."""
+    rewards: Mapping[str, tuple[Rationals | None, ...]] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import stormpy
 
-from bridge.arrays import Indices
+from bridge.arrays import Floats, Indices
 from bridge.backends.storm.answers import Answer, Scheduler
 
 
@@ -58,6 +58,20 @@ def check(text: str, query: str, method: str, precision: float | None, schedule:
     value = result.get_value(model.initial_states[0])
     scheduler = _read_out(result.get_scheduler(), model) if schedule and result.has_scheduler() else None
     return Answer(Fraction(str(value)), scheduler)
+
+
+def check_file(files: tuple[Path, ...], name: str, constants: dict[str, str]) -> float:
+    """Storm on its own, by its sound method: the baseline for a benchmark."""
+    if files[1:]:
+        description = stormpy.parse_prism_program(str(files[0]))
+        listed = stormpy.parse_properties(files[1].read_text(encoding="utf-8-sig"), description)
+    else:
+        description, listed = stormpy.parse_jani_model(files[0])
+    values = ",".join(f"{constant}={value}" for constant, value in constants.items())
+    description, asked = stormpy.instantiate_constants(description, values, [p for p in listed if p.name == name])
+    model = stormpy.build_model(description, asked)
+    result = stormpy.model_checking(model, asked[0], only_initial_states=True, environment=settings_for("sound", None))
+    return float(result.get_value(model.initial_states[0]))
 
 
 def model_of(archive: bytes) -> Any:
@@ -110,14 +124,38 @@ def _read_out(scheduler: Any, model: Any) -> Scheduler:
     return Scheduler(valuations, start, actions, successors)
 
 
-def convert(text: str, query: str, suffix: str) -> str:
-    """The program as JANI or DRN, with exact probabilities."""
+def value_on_archive(archive: bytes, query: str) -> tuple[Floats | None, str]:
+    """Each state's value of any property that Storm takes. One that has no single value gives Storm's words."""
+    model = model_of(archive)
+    everywhere = not query.startswith("multi")
+    result = stormpy.model_checking(model, stormpy.parse_property(query), only_initial_states=not everywhere)
+    if not hasattr(result, "get_value"):
+        return None, " ".join(str(result).split())
+    if everywhere:
+        return np.array([result.get_value(state) for state in range(model.nr_states)], dtype=float), ""
+    return np.full(model.nr_states, float(result.get_value(model.initial_states[0]))), ""
+
+
+def archive_of(model: Any) -> bytes:
+    options = stormpy.io.UmbExportOptions()
+    options.compression = stormpy.io.CompressionMode.NO_COMPRESSION
+    options.value_type = stormpy.io.UmbExportValueType.DOUBLE
+    with tempfile.TemporaryDirectory() as directory:
+        stormpy.io.export_to_umb(model, Path(directory, "model.umb"), options=options)
+        return Path(directory, "model.umb").read_bytes()
+
+
+def convert(text: str, query: str, suffix: str) -> str | bytes:
+    """The program as JANI, DRN or UMB."""
     program = parse_program(text)
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory, f"model{suffix}")
         if suffix == ".jani":
             program = program.substitute_formulas()
             stormpy.io.export_jani_to_file(path, *program.to_jani(stormpy.parse_properties(query, program)))
-        else:
-            stormpy.io.export_to_drn(stormpy.build_model[stormpy.Rational](program, options=builder_options()), path)
+            return path.read_text(encoding="utf-8")
+        model = stormpy.build_model[stormpy.Rational](program, options=builder_options())
+        if suffix == ".umb":
+            return archive_of(model)
+        stormpy.io.export_to_drn(model, path)
         return path.read_text(encoding="utf-8")

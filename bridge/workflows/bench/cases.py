@@ -19,7 +19,7 @@ from bridge.options import ENGINES
 from bridge.readers import numbers, shapes
 from bridge.readers.document import read_document
 from bridge.readers.findings import Findings
-from bridge.readers.model import PRISM_SUFFIXES
+from bridge.readers.suffixes import CHECKER_SUFFIXES, properties_beside
 
 BASELINES = ("storm-stock", "storm-matrix-sound", "storm-matrix-vi", "prism")
 MAX_CASES = 100_000
@@ -155,8 +155,8 @@ def _normal(path: Path) -> Path:
 def _dependencies(path: Path, depth: int = 0) -> dict[str, bytes]:
     """The files that a model names. A faulty model is left for its run to report."""
     names: list[object] = []
-    if path.suffix.lower() in PRISM_SUFFIXES:
-        names = [path.with_suffix(".props").name]
+    if path.suffix.lower() in CHECKER_SUFFIXES:
+        names = [getattr(properties_beside(path), "name", None)]
     elif path.suffix.lower() in (".yaml", ".yml", ".json") and depth < 2:
         with contextlib.suppress(BridgeError, AttributeError):
             document = read_document(path, Findings(str(path)))

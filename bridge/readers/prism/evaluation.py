@@ -1,0 +1,102 @@
+"""The values of expressions, as PRISM computes them: on all states at once, or on constants."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from bridge.arrays import Array
+from bridge.readers.prism.syntax import DOUBLE, INT, Expression, Real
+
+_MOST_BITS = 20_000
+"""Of a constant's fraction. A power past this is taken in floating point."""
+_LARGEST_INT = 2**63 - 1
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "!": np.logical_not,
+    "&": lambda *terms: reduce(np.logical_and, terms),
+    "|": lambda *terms: reduce(np.logical_or, terms),
+    "=>": lambda premise, conclusion: np.logical_or(np.logical_not(premise), conclusion),
+    "<=>": np.equal,
+    "?": np.where,
+    **{"=": np.equal, "!=": np.not_equal, "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal},
+    **{"+": lambda *terms: reduce(np.add, terms), "-": np.negative, "*": np.multiply, "/": np.true_divide},
+    "min": lambda *terms: reduce(np.minimum, terms),
+    "max": lambda *terms: reduce(np.maximum, terms),
+    **{"floor": np.floor, "ceil": np.ceil, "round": lambda value: np.floor(2 * value + 1) // 2},
+    **{"pow": np.float_power, "mod": np.mod, "log": lambda value, base: np.log(value) / np.log(base)},
+}
+_EXACT: dict[str, Callable[..., Any]] = {
+    "+": lambda *terms: sum(terms),
+    "-": operator.neg,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "min": min,
+    "max": max,
+}
+
+
+def exact_value(constant: int | Real) -> Fraction:
+    return constant.exact if isinstance(constant, Real) else Fraction(constant)
+
+
+def folded(name: str, kind: str, constants: Sequence[Any]) -> bool | int | Real | None:
+    """The operator's value on constants, or None where it has none, as for a division by 0."""
+    if name == "mod" and constants[1] <= 0:
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            value = OPERATIONS[name](*(float(c.rounded if isinstance(c, Real) else c) for c in constants))
+    except OverflowError:
+        return None
+    if not math.isfinite(value):
+        return None
+    if kind != DOUBLE:
+        return (
+            bool(value) if kind != INT else int(value) if value == int(value) and abs(value) <= _LARGEST_INT else None
+        )
+    exact, rational = list(map(exact_value, constants)), all(getattr(c, "is_rational", True) for c in constants)
+    bits = sum(part.bit_length() for number in exact for part in number.as_integer_ratio())
+    if name == "pow" and exact[1].denominator == 1 and bits * abs(exact[1]) <= _MOST_BITS and exact[0]:
+        return Real(float(value), exact[0] ** int(exact[1]), rational)
+    if name in _EXACT and bits <= _MOST_BITS and (name != "/" or exact[1]):
+        return Real(float(value), Fraction(_EXACT[name](*exact)), rational)
+    return Real(float(value), Fraction(repr(float(value))), False)
+
+
+def evaluate(expression: Expression, variables: Mapping[str, Array], labels: Mapping[str, Array]) -> Any:
+    """A plain expression's value in each state, or one value for all. Numbers are floats."""
+    known: dict[Expression, Any] = {}
+
+    def value(part: Expression) -> Any:
+        if part.operator == "literal":
+            return part.value.rounded if part.type == DOUBLE else part.value
+        if part.operator in ("name", "label"):
+            return (variables if part.operator == "name" else labels)[part.value]
+        if part in known:
+            return known[part]
+        operands: Any = map(value, part.operands)
+        if part.type in (INT, DOUBLE) and part.operator != "?":  # A variable's own type is too narrow for arithmetic.
+            operands = (np.asarray(operand, dtype=float) for operand in operands)
+        operation = OPERATIONS[part.operator]
+        found = reduce(operation, operands) if part.operator in ("&", "|", "+") else operation(*operands)
+        if part in repeated:
+            known[part] = found
+        return found
+
+    repeated = _repeated(expression)
+    with np.errstate(all="ignore"):
+        return value(expression)
+
+
+def _repeated(expression: Expression) -> set[Expression]:
+    seen: set[Expression] = set()
+    repeated: set[Expression] = set()
+    for part in expression.parts():
+        for operand in part.operands:
+            (repeated if operand in seen else seen).add(operand)
+    return repeated

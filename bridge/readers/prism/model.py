@@ -1,0 +1,106 @@
+"""Reads a PRISM model into its states."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bridge.backends.storm.answers import BuiltModel
+from bridge.errors import InputError, quote
+from bridge.model.environment import Limits
+from bridge.model.rationals import Rationals
+from bridge.model.vertices import Valuations, valuation_in
+from bridge.readers.intervals import Tightened, tighten
+from bridge.readers.prism.checks import check_probabilities, check_ranges
+from bridge.readers.prism.printing import LOW, PREFIX, STAND_IN, safe_text
+from bridge.readers.prism.program import Program, resolve_program
+from bridge.readers.prism.syntax import BOOL, Real, Source
+from bridge.readers.state_space import OUT_OF_BOUNDS, Building, StateSpace, state_space, states_of
+
+IRRATIONAL = (
+    "Some probabilities or rewards involve a root, a power or a logarithm. The bounds are proved for the model in "
+    "which those are rounded to 16 digits."
+)
+
+
+def _named_order(program: Program) -> dict[str, str]:
+    """The globals and then each module's variables, integers first. Strategy files hold names in this order."""
+    groups = [program.globals, *(module.variables for module in program.modules)]
+    return {each.name: PREFIX + each.name for group in groups for each in sorted(group, key=lambda v: v.type == BOOL)}
+
+
+def _possible_start(name: str, program: Program) -> dict[str, int] | None:
+    values = valuation_in(name)
+    if values.keys() != program.scope.variables.keys():
+        return None
+    for variable in program.variables:
+        ends = [0, 1] if variable.type == BOOL else [limit.value for limit in variable.limits] or [-(2**31), 2**31]
+        if not ends[0] <= values[variable.name] <= ends[1]:
+            return None
+    return values
+
+
+def read_prism(parts: list[Any], source: Source, path: Path, building: Building) -> StateSpace:
+    program = resolve_program(parts, source, building.constants)
+    building = replace(building, always_exact=building.always_exact or program.has_intervals)
+    built = building.by_storm(safe_text(program), "prism", path)
+    states = states_of(built.archive, _named_order(program))
+    own_starts = [states[state] for state in np.flatnonzero(built.archive.initial).tolist()] if building.starts else []
+    unreached = [_possible_start(name, program) for name in building.starts if states.find(name) < 0]
+    if starts := [start for start in unreached if start]:
+        built = building.by_storm(safe_text(program, starts), "prism", path)
+        states = states_of(built.archive, _named_order(program))
+        built.archive.initial[:] = np.isin(np.arange(len(states)), [states.find(name) for name in own_starts])
+    archive = built.archive
+    if OUT_OF_BOUNDS in archive.labels and (escaped := archive.labels[OUT_OF_BOUNDS]).any():
+        suspects = archive.mdp.source[escaped[archive.mdp.target]]
+        check_ranges(program, states, suspects[~escaped[suspects]][:1])
+        raise InputError(f"{path}: an update in state {quote(states[suspects[0]])} takes a variable out of its range.")
+    roundings = check_probabilities(program, states)
+    ranged = (
+        _intervals(built, building.by_storm(safe_text(program, starts, LOW), "prism", path), states, path)
+        if program.has_intervals
+        else None
+    )
+    space = state_space(built, path, states, prefix=PREFIX, roundings=roundings, numbers=ranged and ranged.probability)
+    motion = (
+        replace(space.motion, limits=ranged.limits.of(np.flatnonzero(ranged.probability.positive)))
+        if ranged
+        else space.motion
+    )
+    labels = {name: space.labels[name] for name in ("deadlock", "init")}
+    labels |= {name: space.values(expression) for name, expression in program.labels.items()}
+    return replace(
+        space,
+        motion=motion,
+        labels=dict(sorted(labels.items())),
+        rewards={each.name: space.rewards.get(each.name, (None, None)) for each in program.rewards},
+        scope=program.scope,
+        caveat=IRRATIONAL if _is_irrational(program, built) else "",
+    )
+
+
+def _is_irrational(program: Program, built: BuiltModel) -> bool:
+    numbers = [branch.probability for command in program.commands for branch in command.branches]
+    numbers += [item.amount for rewards in program.rewards for item in rewards.items]
+    return any(
+        (isinstance(part.value, Real) and not part.value.is_rational)
+        or (part.operator in ("pow", "log") and not built.probability)
+        for number in numbers
+        for part in number.parts()
+    )
+
+
+def _intervals(upper: BuiltModel, lower: BuiltModel, states: Valuations, path: Path) -> Tightened:
+    """Storm built the model once with each end of the intervals. Like PRISM, it adds and multiplies the ends."""
+    mdp = upper.archive.mdp
+    high, low = (each.probability or Rationals.of_floats(each.archive.mdp.probability) for each in (upper, lower))
+    palette = replace(low, index=np.arange(len(low.numerators))).values(exact=True)
+    low = Rationals.of(each.limit_denominator(int(STAND_IN**-0.4)) for each in palette)[low.index]
+    found = tighten(Limits(low, high), mdp.entry_start)
+    for choice in found.impossible[:1]:
+        raise InputError(
+            f"{path}: no distribution lies within the intervals in state {quote(states[mdp.owner[choice]])}."
+        )
+    return found

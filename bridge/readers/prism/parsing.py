@@ -1,0 +1,274 @@
+"""From text to syntax trees, by the grammars beside this file."""
+
+import sys
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lark import Lark, Token, Transformer
+from lark.exceptions import UnexpectedInput, UnexpectedToken
+
+from bridge.errors import quote
+from bridge.readers.prism import syntax
+from bridge.readers.prism.syntax import Bound, Expression, Limit, Place, Query, Real, Source, literal
+
+_FRAMES_PER_LEVEL = 12
+_MOST_DIGITS = 400
+"""A double ends at 1e308."""
+_UNSUPPORTED = {
+    **dict.fromkeys(["ctmc", "stochastic"], "a CTMC, in continuous time"),
+    **dict.fromkeys(["pta", "popta", "clock", "invariant"], "a timed automaton (PTA)"),
+    **dict.fromkeys(["pomdp", "observables", "observable"], "a POMDP"),
+    **dict.fromkeys(["ma", "ctmdp"], "a Markov automaton, in continuous time"),
+    "smg": "a stochastic game",
+}
+_WORDS = {"NAME": "a name", "NUMBER": "a number", "QUOTED": "a name in quotes", "PRIMED": "x'", "$END": "the end"}
+_SIGNS = {"OPTIMUM": "min or max", "FUNCTION": "a function"}
+
+Part = TypeVar("Part")
+_source: ContextVar[Source] = ContextVar("source")
+
+
+def _place(children: Sequence[Any]) -> Place:
+    first, last = children[0], children[-1]
+    start = first.start_pos if isinstance(first, Token) else first.place.start
+    return Place(_source.get(), start or 0, (last.end_pos if isinstance(last, Token) else last.place.end) or 0)
+
+
+def _all(kind: type[Part], children: Sequence[Any]) -> tuple[Part, ...]:
+    return tuple(child for child in children if isinstance(child, kind))
+
+
+def _names(children: Sequence[Any], kind: str = "NAME") -> list[str]:
+    return [token.strip("\" \t'") for token in _all(Token, children) if token.type == kind]
+
+
+def _node(operator: str, children: Sequence[Any], value: object = None) -> Expression:
+    return Expression(operator, _all(Expression, children), _place(children), value)
+
+
+def _refuse_unsupported(token: Token) -> None:
+    if token in _UNSUPPORTED:
+        raise _place([token]).error(f"this is {_UNSUPPORTED[token]}. Only an MDP or a DTMC can be solved.")
+
+
+def number_value(text: str, place: Place) -> int | Real:
+    if len(text) > _MOST_DIGITS or abs(int(text.lower().partition("e")[2] or 0)) > _MOST_DIGITS:
+        raise place.error(f"this number is past the limit of {_MOST_DIGITS} digits. Round it.")
+    return int(text) if text.isdecimal() else Real(float(text), Fraction(Decimal(text)))
+
+
+class _Builder(Transformer[Token, Any]):
+    """A method for each rule of the grammars. It gets the rule's parts, tokens included."""
+
+    start: Callable[..., list[Any]] = staticmethod(lambda parts: [p for p in parts if not isinstance(p, Token)])
+
+    def number(self, parts: list[Any]) -> Expression:
+        return literal(number_value(parts[0], _place(parts)), _place(parts))
+
+    def truth(self, parts: list[Any]) -> Expression:
+        return literal(parts[0] == "true", _place(parts))
+
+    def name(self, parts: list[Any]) -> Expression:
+        return _node("name", parts, str(parts[0]))
+
+    def quoted(self, parts: list[Any]) -> Expression:
+        return _node("label", parts, _names(parts, "QUOTED")[0])
+
+    def grouped(self, parts: list[Any]) -> Expression:
+        return _node("()", parts)
+
+    def call(self, parts: list[Any]) -> Expression:
+        return _node(str(parts[2] if parts[0] == "func" else parts[0]), parts, "call")
+
+    def conditional(self, parts: list[Any]) -> Expression:
+        return _node("?", parts)
+
+    def binary(self, parts: list[Any]) -> Expression:
+        return _node({"^": "pow", "%": "mod"}.get(parts[1], str(parts[1])), parts)
+
+    def prefix(self, parts: list[Any]) -> Expression:
+        return _node(str(parts[0]), parts)
+
+    def chain(self, parts: list[Any]) -> Expression:
+        """A difference is a sum with a negated term."""
+        terms = [
+            _node("-", [sign, term]) if sign == "-" else term
+            for sign, term in zip(parts[1::2], parts[2::2], strict=True)
+        ]
+        return _node(str(parts[1]).replace("-", "+"), [parts[0], *terms])
+
+    def constant(self, parts: list[Any]) -> syntax.Definition:
+        kind = syntax.DOUBLE if parts[0] != "const" else syntax.INT if parts[1].type == "NAME" else str(parts[1])
+        return syntax.Definition("constant", _names(parts)[0], (*_all(Expression, parts), None)[0], _place(parts), kind)
+
+    def formula(self, parts: list[Any]) -> syntax.Definition:
+        return syntax.Definition(str(parts[0]), parts[1].strip('" \t'), parts[3], _place(parts))
+
+    label = formula
+
+    def model_type(self, parts: list[Any]) -> syntax.Section:
+        _refuse_unsupported(parts[0])
+        return syntax.Section("type", parts[0] in ("dtmc", "probabilistic", "idtmc"), _place(parts))
+
+    def invariant(self, parts: list[Any]) -> None:
+        _refuse_unsupported(parts[0])
+
+    observed = invariant
+
+    def variable(self, parts: list[Any]) -> syntax.Variable:
+        _refuse_unsupported(parts[2])
+        given, kind = _all(Expression, parts), syntax.BOOL if parts[2] == "bool" else syntax.INT
+        limits, initial = given[: 2 * (parts[2] == "[")], given[-1] if len(given) % 2 else None
+        return syntax.Variable(str(parts[0]), kind, limits, initial, _place(parts))
+
+    def module(self, parts: list[Any]) -> syntax.Module:
+        return syntax.Module(str(parts[1]), _all(syntax.Variable, parts), _all(syntax.Command, parts), _place(parts))
+
+    def renamed(self, parts: list[Any]) -> syntax.RenamedModule:
+        name, base, *pairs = _names(parts)
+        if len(set(pairs[::2])) < len(pairs) // 2:
+            raise _place(parts).error("this module renames one name twice. Keep one of the two.")
+        return syntax.RenamedModule(name, base, dict(zip(pairs[::2], pairs[1::2], strict=True)), _place(parts))
+
+    def command(self, parts: list[Any]) -> syntax.Command:
+        place = _place(parts)
+        branches = _all(syntax.Branch, parts) or (syntax.Branch(literal(1, place), parts[-2]),)
+        return syntax.Command("".join(_names(parts)), _all(Expression, parts)[0], branches, place)
+
+    def branch(self, parts: list[Any]) -> syntax.Branch:
+        return syntax.Branch(parts[0], parts[2])
+
+    def interval(self, parts: list[Any]) -> Expression:
+        return _node("interval", parts)
+
+    def update(self, parts: list[Any]) -> tuple[syntax.Assignment, ...]:
+        return _all(syntax.Assignment, parts)
+
+    def assignment(self, parts: list[Any]) -> syntax.Assignment:
+        return syntax.Assignment(_names(parts, "PRIMED")[0], parts[3], _place(parts))
+
+    def rewards(self, parts: list[Any]) -> syntax.Rewards:
+        return syntax.Rewards("".join(_names(parts, "QUOTED")), _all(syntax.Reward, parts), _place(parts))
+
+    def reward(self, parts: list[Any]) -> syntax.Reward:
+        return syntax.Reward("".join(_names(parts)) if parts[0] == "[" else None, parts[-4], parts[-2])
+
+    def initial(self, parts: list[Any]) -> syntax.Section:
+        return syntax.Section("init", parts[1], _place(parts))
+
+    def system(self, parts: list[Any]) -> syntax.Section:
+        return syntax.Section("system", list(map(str, parts[1:-1])), _place(parts))
+
+    def global_variable(self, parts: list[Any]) -> syntax.Section:
+        return syntax.Section("global", parts[1], _place(parts))
+
+    def property(self, parts: list[Any]) -> syntax.Property:
+        return syntax.Property("".join(_names(parts, "QUOTED")) or None, parts[-1])
+
+    def temporal(self, parts: list[Any]) -> Expression:
+        operator = _all(Token, parts)[0]
+        if operator not in syntax.TEMPORAL:
+            raise _place([operator]).error("an operator such as & or U is missing before this.")
+        return _node(str(operator), parts, (*_all(Bound, parts), None)[0])
+
+    def limit(self, parts: list[Any]) -> Limit:
+        return Limit(str(parts[0]), parts[1])
+
+    def bound(self, parts: list[Any]) -> Bound:
+        limits = _all(Limit, parts) or (Limit(">=", parts[1]), Limit("<=", parts[3]))
+        return Bound(limits, "".join(_names(parts, "QUOTED")) or None)
+
+    def structure(self, parts: list[Any]) -> Query:
+        return Query(rewards=parts[1].value if parts[1].operator == "label" else parts[1])
+
+    def question(self, parts: list[Any]) -> Limit | str:
+        return "".join(_names(parts, "OPTIMUM")) if parts[-1] == "?" else Limit(str(parts[0]), parts[1])
+
+    def span(self, parts: list[Any]) -> Expression:
+        return _node({"S": "average", "I": "instant", "C": "cumulative" if parts[1:] else "total"}[parts[0]], parts)
+
+    def shown(self, parts: list[Any]) -> syntax.Section:
+        return syntax.Section("".join(sorted(set(_names(parts, "OPTIMUM")))), parts[1], _place(parts))
+
+    def query(self, parts: list[Any]) -> Expression:
+        head, question = parts[0], parts[parts.index("[") - 1]
+        threshold, optima = (question, head[1:]) if isinstance(question, Limit) else (None, head[1:] + question)
+        if len(optima) > len("minmax"):
+            raise _place(parts).error("min or max can stand twice at most: for the strategy, and for nature.")
+        rewards = syntax.STEPS if head[0] == "T" else (*_all(Query, parts), Query())[0].rewards
+        operator = {"P": "probability", "S": "steady"}.get(head[0], "reward")
+        query = _node(operator, parts, Query(optima[:3] or None, optima[3:] or None, threshold, rewards))
+        for kind, states, _ in _all(syntax.Section, parts):  # The filter of PRISM 3.
+            kind = "forall" if threshold else {"": "state", "maxmin": "range"}.get(kind, kind)
+            return Expression("filter", (query, states), query.place, kind)
+        return query
+
+    def coalition(self, parts: list[Any]) -> Expression:
+        """<<*>> asks for some strategy and [[*]] for every one. With no player it is the other way round."""
+        query: Query = parts[1].value
+        if isinstance(query, Query) and query.threshold:
+            some = parts[0].startswith("<<") == bool(parts[0][2:-2].strip())
+            query = query._replace(strategy="max" if some == query.threshold.relation.startswith(">") else "min")
+        return Expression(parts[1].operator, parts[1].operands, _place(parts), query)
+
+    def quantified(self, parts: list[Any]) -> Expression:
+        return _node("exists" if parts[0] == "E" else "forall", parts)
+
+    def filter(self, parts: list[Any]) -> Expression:
+        return _node("filter", parts, {"+": "sum", "&": "forall", "|": "exists"}.get(parts[2], str(parts[2])))
+
+
+@cache
+def _parser(language: str) -> Lark:
+    files = (Path(__file__).with_name(f"{name}.lark") for name in (language, "expressions"))
+    grammar = "\n".join(path.read_text(encoding="utf-8") for path in files)
+    return Lark(grammar, parser="lalr", transformer=_Builder(), keep_all_tokens=True, maybe_placeholders=False)
+
+
+def _parse(language: str, source: Source) -> list[Any]:
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * syntax.MAX_HEIGHT))
+    parser = _parser(language)
+    _source.set(source)
+    try:
+        parts: Any = parser.parse(source.text)
+    except UnexpectedInput as error:
+        ended = isinstance(error, UnexpectedToken) and error.token.type == "$END"
+        at = len(source.text.rstrip()) if ended else error.pos_in_stream or 0
+        found = str(error.token) if isinstance(error, UnexpectedToken) else source.text[at]
+        cause = "the text ends too soon" if ended else f"{quote(found)} cannot stand here"
+        if source.text.startswith("/*", at):
+            raise Place(source, at).error("PRISM has no /* */ comments. Start each line with //.") from None
+        raise Place(source, at).error(f"{cause}. {_expected(parser, error)}") from None
+    return list(parts)
+
+
+def _expected(parser: Lark, error: Any) -> str:
+    names = set(error.accepts or error.expected if isinstance(error, UnexpectedToken) else error.allowed)
+    if "NUMBER" in names:
+        return "Expected an expression."
+    words = [(_WORDS | _SIGNS).get(name) or parser.get_terminal(name).pattern.value for name in names]
+    if "*" in words:
+        words = [word for word in words if word in (";", ":", ")", "]", "->", "..", ",", "}")] + ["an operator"]
+    return f"Expected {' or '.join(sorted(word if ' ' in word else repr(word) for word in words)[:10])}."
+
+
+def parse_model(source: Source) -> list[Any]:
+    """The parts of a model, in the file's order."""
+    return _parse("model", source)
+
+
+def parse_properties(source: Source) -> tuple[tuple[syntax.Definition, ...], tuple[syntax.Property, ...]]:
+    parts = _parse("properties", source)
+    return _all(syntax.Definition, parts), _all(syntax.Property, parts)
+
+
+def parse_expression(source: Source) -> Expression:
+    definitions, properties = parse_properties(source)
+    if definitions or len(properties) != 1:
+        raise Place(source).error("expected one expression or property.")
+    return properties[0].expression

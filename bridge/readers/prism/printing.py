@@ -1,0 +1,126 @@
+"""A print of a model that Storm cannot read in any other way than PRISM reads the original.
+
+Every name has a prefix, every operator has parentheses, constants are folded, and the operators on which the two
+tools differ are spelled out.
+"""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cache
+
+from bridge.ltl.printers import balanced
+from bridge.readers.prism.program import Program
+from bridge.readers.prism.syntax import BOOL, DOUBLE, INT, Branch, Expression, Variable
+
+PREFIX = "u_"
+LOW, HIGH = 0, 1
+STAND_IN = Fraction(1, 10**200)
+"""For a lower limit of 0, which would take its transition out of the model."""
+_MOST_FACTORS = 8
+"""A power up to this is written as a product."""
+_EXACT_DIGITS = 10**15
+"""Whole numbers up to this survive Storm's conversion to floats."""
+
+
+def _ratio(value: Fraction) -> str:
+    text = f"({abs(value.numerator)}.0/{value.denominator}.0)"
+    return f"(0-{text})" if value < 0 else text
+
+
+class _Printer:
+    def __init__(self, end: int) -> None:
+        """`end` says which end of each interval is printed."""
+        self.end, self.text = end, cache(self._text)
+
+    def _text(self, expression: Expression, exact: bool = False) -> str:
+        """`exact` is for a probability or a reward. What decides a guard or an update is a float, as in PRISM."""
+        operator, kind, value = expression.operator, expression.type, expression.value
+        if operator == "name":
+            return f"{PREFIX}{value}"
+        if operator == "literal" and kind == DOUBLE:
+            short = Fraction(repr(value.rounded))
+            rounded = short if max(abs(short.numerator), short.denominator) < _EXACT_DIGITS else value.rounded
+            return _ratio(value.exact if exact else Fraction(rounded))
+        if operator == "literal":
+            return str(value).lower() if value >= 0 else f"(0-{-value})"
+        terms = [self.text(operand, exact and kind == DOUBLE) for operand in expression.operands]
+        first, last = terms[0], terms[-1]
+        if operator in ("&", "|", "+"):
+            return balanced(operator, terms)
+        if operator in ("=", "!=", "<=>") and expression.operands[0].type == BOOL:
+            return f"({first} ? {last} : (!{last}))" if operator != "!=" else f"({first} ? (!{last}) : {last})"
+        if operator in ("min", "max"):
+            return first if len(terms) == 1 else f"{operator}({', '.join(terms)})"
+        if operator == "pow":
+            return _power(first, last, expression)
+        if operator == "interval":
+            return terms[HIGH] if self.end == HIGH else f"max({first}, min({last}, {_ratio(STAND_IN)}))"
+        return _FORMS.get(operator, f"({{0}} {operator} {{1}})").format(*terms)
+
+    def branch(self, branch: Branch) -> str:
+        updates = " & ".join(f"({PREFIX}{name}'={self.text(value)})" for name, value, _ in branch.assignments)
+        return f"{self.text(branch.probability, True)} : {updates or 'true'}"
+
+    def variable(self, variable: Variable, with_start: bool) -> str:
+        assert variable.initial
+        kind = f"[{'..'.join(map(self.text, variable.limits))}]" if variable.limits else variable.type
+        return f"{PREFIX}{variable.name} : {kind}" + (f" init {self.text(variable.initial)};" if with_start else ";")
+
+
+_FORMS = {
+    "!": "(!{0})",
+    "-": "(0-{0})",
+    "=>": "((!{0}) | {1})",
+    "?": "({0} ? {1} : {2})",
+    "/": "((1.0*{0})/{1})",
+    "floor": "floor({0})",
+    "ceil": "ceil({0})",
+    "round": "floor({0}+0.5)",
+    "mod": "({0}-({1}*floor((1.0*{0})/{1})))",
+    "log": "log({0}, {1})",
+}
+
+
+def _power(base: str, exponent: str, power: Expression) -> str:
+    root, times = power.operands
+    if times.operator == "literal" and times.type == INT and 0 < times.value <= _MOST_FACTORS:
+        return balanced("*", [base] * times.value)
+    plain = f"pow({base}, {exponent})"
+    if root.operator == "literal" and (root.value.exact if root.type == DOUBLE else root.value) >= 0:
+        return plain
+    sign = f"({_FORMS['mod'].format(exponent, 2)}=0 ? 1 : (0-1))"
+    return f"(({base}>=0) ? {plain} : ({sign}*pow((0-{base}), {exponent})))"
+
+
+def safe_text(program: Program, starts: Sequence[Mapping[str, int]] = (), end: int = HIGH) -> str:
+    """Without its labels. `starts` are more initial states."""
+    printer, by_variable = _Printer(end), program.initial is None and not starts
+    lines = ["dtmc" if program.is_chain else "mdp"]
+    lines += [f"global {printer.variable(variable, by_variable)}" for variable in program.globals]
+    for module in program.modules:
+        lines += [f"module m_{module.name}", *(printer.variable(each, by_variable) for each in module.variables)]
+        for action, guard, branches, _ in module.commands:
+            updates = " + ".join(map(printer.branch, branches))
+            lines.append(f"[{action and PREFIX}{action}] {printer.text(guard)} -> {updates};")
+        lines.append("endmodule")
+    for name, items, _ in program.rewards:
+        lines += [f'rewards "{PREFIX}{name}"', "false : 0;"]
+        for label, guard, amount in items:
+            head = "" if label is None else f"[{label and PREFIX}{label}] "
+            lines.append(f"{head}{printer.text(guard)} : {printer.text(amount, True)};")
+        lines.append("endrewards")
+    if not by_variable:
+        own = {variable.name: variable.initial.value for variable in program.variables if variable.initial}
+        states = [printer.text(program.initial) if program.initial else _state(own, program)]
+        lines.append(f"init {balanced('|', states + [_state(start, program) for start in starts])} endinit")
+    return "\n".join(lines)
+
+
+def _state(values: Mapping[str, int], program: Program) -> str:
+    terms = [
+        f"({'' if value else '!'}{PREFIX}{name})"
+        if program.scope.variables[name] == BOOL
+        else f"({PREFIX}{name}={value})"
+        for name, value in values.items()
+    ]
+    return balanced("&", terms or ["true"])

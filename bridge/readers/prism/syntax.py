@@ -1,0 +1,199 @@
+"""The syntax trees of PRISM's models and properties."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from bridge.errors import InputError, TooLargeError
+
+MAX_HEIGHT = 1000
+"""Storm's parser overflows its stack not far beyond this."""
+MAX_SIZE = 5_000_000
+"""Of one expression, with its formulas written out. Nested formulas can double it at each level."""
+
+BOOL, INT, DOUBLE, PATH = "bool", "int", "double", "path"
+TEMPORAL = frozenset("XFGUWR")
+CONNECTIVES = frozenset(["!", "&", "|", "=>", "<=>"])
+QUERIES = frozenset(["probability", "reward", "steady", "exists", "forall", "filter", "multi"])
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    text: str = ""
+    """Empty for a format that has no lines to point at."""
+
+
+class Place(NamedTuple):
+    source: Source
+    start: int = 0
+    end: int = 0
+
+    @property
+    def line(self) -> int:
+        return self.source.text.count("\n", 0, self.start) + 1
+
+    @property
+    def text(self) -> str:
+        return self.source.text[self.start : self.end]
+
+    def error(self, cause: str, kind: type[InputError] = InputError) -> InputError:
+        text = self.source.text
+        if not text:
+            return kind(f"{self.source.name}: {cause}")
+        line_start = text.rfind("\n", 0, self.start) + 1
+        first = max(line_start, self.start - 60)
+        excerpt = "".join(c if c.isprintable() else " " for c in text[first : self.start + 60].partition("\n")[0])
+        place = f"{self.source.name}, line {self.line}, column {self.start - line_start + 1}"
+        return kind(f"{place}: {cause}\n    {excerpt.rstrip()}\n    {' ' * (self.start - first)}^")
+
+
+class Real(NamedTuple):
+    """A constant of type double. PRISM compares and rounds the float, and a probability means the fraction."""
+
+    rounded: float
+    exact: Fraction
+    is_rational: bool = True
+    """False where a root or a logarithm went into it, so that the fraction is only near."""
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """`value` is a literal's value, a name, a Query, a temporal operator's Bound, or the kind of a filter."""
+
+    operator: str
+    operands: tuple["Expression", ...]
+    place: Place
+    value: Any = None
+    type: str = ""
+    """Known once the names are resolved."""
+    height: int = field(init=False)
+    size: int = field(init=False)
+    is_plain: bool = field(init=False)
+    """Whether one state decides it, with no temporal operator and no query."""
+
+    def __post_init__(self) -> None:
+        height, size, plain = 0, 1, self.operator not in TEMPORAL and self.operator not in QUERIES
+        for operand in self.operands:
+            height, size, plain = max(height, operand.height + 1), size + operand.size, plain and operand.is_plain
+        if height > MAX_HEIGHT or size > MAX_SIZE:
+            limits = f"{MAX_HEIGHT:,} levels or {MAX_SIZE:,} terms"
+            raise self.place.error(f"this expression is past the limit of {limits}. Flatten it.", TooLargeError)
+        self.__dict__.update(height=height, size=size, is_plain=plain)
+
+    def parts(self) -> Iterator["Expression"]:
+        """Itself and each distinct expression within it."""
+        seen, pending = {self}, [self]
+        while pending:
+            yield (part := pending.pop())
+            pending += (operand for operand in part.operands if operand not in seen)
+            seen.update(part.operands)
+
+
+def literal(value: bool | int | Real, place: Place) -> Expression:
+    kind = BOOL if isinstance(value, bool) else INT if isinstance(value, int) else DOUBLE
+    return Expression("literal", (), place, value, kind)
+
+
+class Limit(NamedTuple):
+    relation: str
+    amount: Expression
+
+
+class Bound(NamedTuple):
+    """On the steps that a temporal operator looks at or, with `rewards`, on the reward gathered by then."""
+
+    limits: tuple[Limit, ...]
+    rewards: str | None = None
+
+
+class Query(NamedTuple):
+    """The head of a P, R or S operator."""
+
+    strategy: str | None = None
+    """"min" or "max"."""
+    nature: str | None = None
+    threshold: Limit | None = None
+    rewards: str | Expression | None = None
+    """A structure's name, or its number from 1."""
+
+
+STEPS = "(steps)"
+"""Names the rewards that are 1 for each step."""
+
+
+class Definition(NamedTuple):
+    kind: str
+    """One of: constant, formula, label."""
+    name: str
+    body: Expression | None
+    place: Place
+    type: str = ""
+
+
+class Property(NamedTuple):
+    name: str | None
+    expression: Expression
+
+
+class Variable(NamedTuple):
+    name: str
+    type: str
+    limits: tuple[Expression, ...]
+    """The two ends of its range, if it has one."""
+    initial: Expression | None
+    place: Place
+
+
+class Assignment(NamedTuple):
+    variable: str
+    value: Expression
+    place: Place
+
+
+class Branch(NamedTuple):
+    probability: Expression
+    assignments: tuple[Assignment, ...]
+
+
+class Command(NamedTuple):
+    action: str
+    guard: Expression
+    branches: tuple[Branch, ...]
+    place: Place
+
+
+class Module(NamedTuple):
+    name: str
+    variables: tuple[Variable, ...]
+    commands: tuple[Command, ...]
+    place: Place
+
+
+class RenamedModule(NamedTuple):
+    name: str
+    base: str
+    renaming: dict[str, str]
+    place: Place
+
+
+class Reward(NamedTuple):
+    action: str | None
+    """None for a state's reward."""
+    guard: Expression
+    amount: Expression
+
+
+class Rewards(NamedTuple):
+    name: str
+    items: tuple[Reward, ...]
+    place: Place
+
+
+class Section(NamedTuple):
+    """Any other part of a model: its type, a global variable, `init` or `system`."""
+
+    kind: str
+    content: Any
+    place: Place

@@ -1,0 +1,171 @@
+"""Answers each property of a model, trying harder where the first bounds do not settle it."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bridge import isolation
+from bridge.checking.enclosures import Enclosure
+from bridge.checking.evaluator import Evaluator, UndecidedError
+from bridge.checking.questions import Accuracy
+from bridge.errors import BridgeError, InputError, Notice, OutOfTimeError, quote, suggest
+from bridge.ltl.printers import to_text
+from bridge.numerics.exact import MAX_EXACT_STATES
+from bridge.options import Options
+from bridge.readers.checker_files import read_properties, read_state_space
+from bridge.readers.model import read_model_file
+from bridge.readers.prism.parsing import parse_properties
+from bridge.readers.prism.paths import shown
+from bridge.readers.prism.syntax import BOOL, DOUBLE, INT, Definition, Property, Query, Source
+from bridge.readers.state_space import Building, StateSpace
+from bridge.readers.suffixes import CHECKER_SUFFIXES, properties_beside
+from bridge.results import PropertyResult
+from bridge.strategy.strategy import Strategy
+from bridge.synthesis.evaluation import EXACT_RESCUE_SECONDS
+from bridge.synthesis.plan import make_plan
+from bridge.workflows.assessment import as_strategy, assess, chance_table, rounded_down, rounded_up
+
+_FINEST_PRECISION = 1e-11
+"""For a threshold that is too close to call on a model too large for fractions."""
+
+
+def open_model(
+    model: Path, properties: Path | None, wanted: Sequence[str], constants: Mapping[str, Any], options: Options
+) -> tuple[StateSpace, list[Property]]:
+    """The model, and the properties that are asked for. Each of `wanted` is a name, or a property's text."""
+    if model.suffix.lower() not in CHECKER_SUFFIXES:
+        raise InputError(
+            f"{model}: `check` takes a model in one of {', '.join(CHECKER_SUFFIXES)}. Use `solve` for this one, or "
+            "`export` it to .prism first."
+        )
+    definitions, listed = read_properties(
+        properties or (None if model.suffix.lower() == ".jani" else properties_beside(model))
+    )
+    space = read_state_space(model, Building(constants, options.deadline(), always_exact=False), definitions)
+    known = list(listed or space.properties)
+    by_name = {each.name: each for each in known if each.name}
+    # A property can stand in another by its name.
+    references = [
+        Definition("property", name, each.expression, each.expression.place) for name, each in by_name.items()
+    ]
+    space = replace(
+        space, scope=replace(space.scope, labels={each.name: each for each in references} | dict(space.scope.labels))
+    )
+    asked = []
+    for text in wanted:
+        if text.strip('"') in by_name:
+            asked.append(by_name[text.strip('"')])
+        elif text.isidentifier() and text not in (*space.scope.variables, *space.scope.names, "true", "false"):
+            raise InputError(f"--property {quote(text)}: no property has this name. {suggest(text, by_name)}")
+        else:
+            asked += parse_properties(Source("--property", text))[1]
+    if not (asked or known):
+        raise InputError(f"{model}: there is no property to check. Name a properties file, or pass --property.")
+    return space, asked or known
+
+
+def check(
+    model: Path,
+    properties: Path | None,
+    wanted: Sequence[str],
+    constants: Mapping[str, Any],
+    options: Options,
+    with_strategy: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
+) -> list[PropertyResult]:
+    """`options.timeout` is for building the model, and again for each property."""
+    with isolation.shared_child():
+        space, asked = open_model(model, properties, wanted, constants, options)
+        if with_strategy and (len(asked) > 1 or not isinstance(asked[0].expression.value, Query)):
+            raise InputError("A strategy belongs to one P or R property. Choose it with --property.")
+        results = []
+        for each in asked:
+            progress(f"checking {each.name or shown(each.expression)}")
+            result, evaluator = answer(space, each, options)
+            if with_strategy and result.value is not None:
+                result = replace(result, strategy=_strategy(evaluator, constants, options))
+            results.append(result)
+        return results
+
+
+def _attempts(space: StateSpace, options: Options) -> Iterator[Accuracy]:
+    deadline = options.deadline()
+    yield Accuracy(options.precision / 2, False, deadline)
+    small = len(space.states) <= MAX_EXACT_STATES and space.motion.roundings == 1 and not space.motion.limits
+    yield Accuracy(min(options.precision / 2, _FINEST_PRECISION), False, deadline)
+    if small:
+        yield Accuracy(options.precision / 2, True, deadline.at_most(EXACT_RESCUE_SECONDS))
+
+
+def answer(space: StateSpace, asked: Property, options: Options) -> tuple[PropertyResult, Evaluator]:
+    began, written = time.perf_counter(), asked.expression
+    line = written.place.line if written.place.source.text and written.place.source.name != "--property" else None
+    blank = result = PropertyResult(name=asked.name, line=line, property=shown(written))
+    for accuracy in _attempts(space, options):
+        evaluator = Evaluator(space, accuracy)
+        try:
+            if written.operator == "unreadable":
+                raise InputError(written.value)
+            resolved = space.scope.resolve(written, BOOL, INT, DOUBLE)
+            found = _result(blank, evaluator.at(resolved, space.initial), evaluator, options.precision)
+        except UndecidedError as error:
+            result = replace(blank, note=str(error))
+            continue
+        except BridgeError as error:
+            mend = " Raise --timeout." if isinstance(error, OutOfTimeError) else ""
+            result = result if result.lower is not None else replace(blank, note=f"{error}{mend}")
+            break
+        result = found
+        if result.proved or evaluator.unproved or result.lower is None:
+            break
+    return replace(result, seconds=time.perf_counter() - began), evaluator
+
+
+def _result(blank: PropertyResult, values: Enclosure, evaluator: Evaluator, precision: float) -> PropertyResult:
+    """With several initial states, a Boolean must hold in all of them, and a number must be the same in all."""
+    notes, is_boolean = [evaluator.space.caveat], values.lower.dtype == bool
+    lower: Any
+    upper: Any
+    if is_boolean:
+        lower, upper = bool(values.lower.all()), bool(values.upper.all())
+        value, close = lower if lower == upper else None, lower == upper
+        notes.append("" if close else "The value is too close to the threshold to call.")
+    else:
+        lower, upper = rounded_down(values.lower.min()) + 0.0, rounded_up(values.upper.max())
+        value = min(max(float(values.estimate[0]), lower), upper) + 0.0
+        close = lower == upper or upper - lower <= precision * min(abs(lower), abs(upper))
+        if math.isnan(value):
+            return replace(blank, note="It has no value, as 0/0 has none.")
+        if not close and np.max(values.lower) > np.min(values.upper):
+            note = f"It ranges from {lower:.9g} to {upper:.9g} over the initial states. Use a filter to choose."
+            return replace(blank, note=note)
+        notes.append("" if close else "The precision was not reached, but the bounds are proved.")
+    if evaluator.unproved:
+        note = " ".join([*dict.fromkeys(evaluator.unproved), "This is Storm's answer."])
+        return replace(blank, value=value, engine="storm", note=note)
+    return replace(
+        blank, value=value, lower=lower, upper=upper, proved=close, engine="folded", note=" ".join(filter(None, notes))
+    )
+
+
+def _strategy(evaluator: Evaluator, constants: Mapping[str, Any], options: Options) -> Strategy:
+    """It is evaluated afresh on the model as `verify` reads it, for the task that its machine follows."""
+    if evaluator.unproved or len(evaluator.solved) != 1 or evaluator.solved[0][0].counter:
+        raise InputError(
+            "No strategy is saved for a nested property, for one that counts a reward or the steps of C and I, or "
+            "for one that Storm answers. Leave out -o."
+        )
+    solved = evaluator.solved[0][1]
+    with warnings.catch_warnings():  # They were given when the model was first read.
+        warnings.simplefilter("ignore", Notice)
+        problem = read_model_file(evaluator.space.source, {"task": to_text(solved.task), "constants": constants})
+    deadline = options.deadline()
+    plan = make_plan(problem, deadline, first=solved.machine.variables)
+    found = assess(plan, solved.machine, options, deadline)
+    return as_strategy(problem, solved.machine, found.probability, "folded", chance_table(found))
