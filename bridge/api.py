@@ -84,16 +84,23 @@ def build(
     costs: Mapping[Any, Any] | None = None,
     cycle: str | None = None,
     constants: Mapping[str, Any] | None = None,
+    regions: Mapping[str, Any] | None = None,
+    battery: Mapping[str, Any] | None = None,
+    facts: Mapping[str, Any] | None = None,
+    confidence: float | None = None,
+    rewards: str | None = None,
 ) -> Problem:
     """Make a problem from the sections of a model file, given as Python values.
 
-    `motion` may also be a DataFrame, a NetworkX graph or a path, and `observations` a DataFrame or a path.
+    `motion` and `observations` may also be a DataFrame, a path or a function of a vertex. `motion` may be a NetworkX
+    graph, an array by [vertex, action, next] or a Gymnasium toy-text environment too.
     """
     from bridge.readers.model import read_sections
 
     sections = _given(task=task, initial=initial, motion=motion, grid=grid, observations=observations)
     sections |= _given(propositions=propositions, costs=costs, cycle=cycle, constants=constants)
-    return read_sections(sections | _given(edges=None if edges is None else list(edges)))
+    sections |= _given(regions=regions, battery=battery, facts=facts, confidence=confidence, rewards=rewards)
+    return read_sections(sections | _given(edges=list(edges) if isinstance(edges, Iterable) else edges))
 
 
 def example(name: str, *, task: str | None = None) -> Problem:

@@ -26,6 +26,8 @@ from bridge.deadline import Deadline
 from bridge.errors import BridgeError, EngineError, OutOfTimeError, TooLargeError
 
 _POLL_SECONDS = 0.02
+_POLLS_PER_SURVEY = 25
+"""Finding a process's children reads every process on the machine, so it is done seldom."""
 _SET_PARENT_DEATH_SIGNAL = 1
 _BOOTSTRAP = """\
 import sys
@@ -47,7 +49,8 @@ class Child:
         self._stop = stop or threading.Event()
         self._directory = tempfile.TemporaryDirectory(prefix="ltl-bridge-", ignore_cleanup_errors=True)
         self._log = Path(self._directory.name, "output.log")
-        self.peak_bytes = 0
+        self.peak_bytes, self._polls = 0, 0
+        self._family: list[psutil.Process] = []
         ours, theirs = socket.socketpair()
         package_root = str(Path(__file__).parents[1])
         arguments = [package_root, str(theirs.fileno()), str(os.getpid()), *filter(None, sys.path)]
@@ -78,6 +81,8 @@ class Child:
         try:
             self._connection.send((module, name, arguments, deadline.remaining))
             while not self._connection.poll(_POLL_SECONDS):
+                if self._process.poll() is not None and not self._connection.poll():
+                    raise EOFError
                 if deadline.passed or self._stop.is_set():
                     raise OutOfTimeError(f"{tool} gave no answer in the time allowed.")
                 if self._resident_bytes() > memory:
@@ -98,19 +103,27 @@ class Child:
         return answer
 
     def close(self) -> None:
-        if self._process.returncode is None:
+        """Ends the child's whole group, which outlives a child that the system has killed for memory."""
+        if not self.closed:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
+            for member in self._family[1:]:  # One that has a child of its own puts that in another group.
+                with contextlib.suppress(psutil.Error):
+                    member.kill()
             self._process.wait()
         self._connection.close()
         self._directory.cleanup()
 
     def _resident_bytes(self) -> int:
         with contextlib.suppress(psutil.Error):
-            process = psutil.Process(self._process.pid)
-            total = sum(member.memory_info().rss for member in [process, *process.children(recursive=True)])
+            if self._polls % _POLLS_PER_SURVEY == 0:
+                process = psutil.Process(self._process.pid)
+                self._family = [process, *process.children(recursive=True)]
+            self._polls += 1
+            total = sum(member.memory_info().rss for member in self._family)
             self.peak_bytes = max(self.peak_bytes, total)
             return int(total)
+        self._polls = 0
         return 0
 
     def _cause_of_death(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from bridge.arrays import Indices, StateMask
 from bridge.deadline import Deadline
 from bridge.errors import InputError, TooLargeError
+from bridge.kernels import expect_transitions
 from bridge.ltl.formula import Formula
 from bridge.model.environment import STRANDED, Battery, Environment, Motion, Observations
 from bridge.model.problem import Problem
@@ -17,8 +18,10 @@ from bridge.product.product import Product
 from bridge.proof.certificates import SUCCESS, Payoff
 from bridge.synthesis.plan import Log, Plan, memory_for, plan_on
 
-MAX_COUNTED = 1_000_000
+MAX_COUNTED = 50_000
 """Each unit of a bounded reward, or each step of a cumulative one, is a mode of the product."""
+_PASSES = 4
+"""A question goes through the model in loops about this often, so they are compiled sooner."""
 
 
 class UnprovableError(InputError):
@@ -43,6 +46,7 @@ class Question:
     """Makes `stranded` true once more than its capacity has been gathered."""
 
     def plan(self, deadline: Deadline, nature: int, payoff: Payoff = SUCCESS) -> Plan:
+        expect_transitions(_PASSES * len(self.motion.target))
         places = [np.flatnonzero(holds).astype(np.int32) for holds in self.atoms.values()]
         vertex = np.concatenate([np.zeros(0, dtype=np.int32), *places])
         proposition = np.repeat(np.arange(len(places), dtype=np.int32), list(map(len, places)))

@@ -15,7 +15,7 @@ from bridge.files import check_writable
 def export(
     model: shared.Model,
     save_to: Annotated[
-        Path, typer.Option("--output", "-o", help="The suffix picks the format: .prism .jani .drn .hoa .csv .dot")
+        Path, typer.Option("--output", "-o", help="The suffix picks the format: .prism .jani .drn .umb .hoa .csv .dot")
     ],
     task: shared.Task = None,
     strategy: Annotated[Path | None, typer.Option(help="Export this strategy, or its closed loop as a DTMC.")] = None,
@@ -23,13 +23,14 @@ def export(
     template: Annotated[Path | None, typer.Option(help="Render your own Jinja template.")] = None,
     initial: shared.Initial = None,
     constants: shared.Constants = None,
+    rewards: shared.Rewards = None,
 ) -> None:
     """Write the model for Storm and PRISM, or the automaton, or a strategy."""
     if strategy:
         check_writable(save_to, strategy)
-        problem, saved = shared.load_with_strategy(model, strategy, task, initial, constants)
+        problem, saved = shared.load_with_strategy(model, strategy, task, initial, constants, rewards=rewards)
     else:
-        problem, saved = shared.load(model, task, initial, constants), None
+        problem, saved = shared.load(model, task, initial, constants, rewards=rewards), None
     for path in bridge.write_export(problem, save_to, strategy=saved, folded=folded, template=template):
         output.say(f"Wrote {path}")
 
@@ -53,7 +54,7 @@ def bench(
         list[str] | None, typer.Option("--name", help="QVBS: only this benchmark. May be repeated.")
     ] = None,
     min_states: Annotated[
-        int | None, typer.Option(help="QVBS: every instance from this size.", show_default="each one's smallest")
+        int | None, typer.Option(help="QVBS: every instance from this size.", show_default="each one's first")
     ] = None,
     max_states: Annotated[
         int | None, typer.Option(help="QVBS: instances up to this size.", show_default="2000000")

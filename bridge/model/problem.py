@@ -1,6 +1,6 @@
 """An environment with a task."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -36,8 +36,10 @@ class Problem:
     cycle: str | None = None
     sources: tuple[Path, ...] = ()
     regions: Mapping[str, Indices] = field(default_factory=dict)
-    """Named sets of vertices. Each name is also a proposition."""
+    """Named sets of vertices. A region's name is also a proposition."""
     original: Original | None = None
+    as_point: Callable[[], "Problem"] | None = None
+    """Reads the model again with no `robot_radius`, where it has one."""
 
     @property
     def task(self) -> str:

@@ -7,9 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from bridge.arrays import Array, classify, group_of_items
+from bridge.arrays import EPSILON, Array, classify, group_of_items
 
 Ratio = tuple[int, int]
+_SIMPLEST_DENOMINATOR = 10**7
+"""Two fractions with smaller denominators lie much further apart than a few roundings."""
+
+
+def meant(number: float) -> Fraction:
+    """The simple fraction that a float was made from, if there is one, and otherwise its shortest decimal."""
+    simple = Fraction(number).limit_denominator(_SIMPLEST_DENOMINATOR)
+    return simple if abs(simple - Fraction(number)) <= 2 * EPSILON * abs(number) else Fraction(repr(number))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +80,17 @@ class Rationals:
     def combined(self, other: "Rationals", operation: Callable[[Any, Any], Any]) -> "Rationals":
         """The operation gets arrays of fractions, with each distinct pair once."""
         example, pair = classify(self.index, other.index)
-        return Rationals.of(operation(self[example].values(exact=True), other[example].values(exact=True)))[pair]
+        return Rationals.of(operation(self[example].values(exact=True), other[example].values(exact=True)).tolist())[
+            pair
+        ]
+
+    def where(self, condition: Array, other: "Rationals") -> "Rationals":
+        """These values where the condition holds, and the other's elsewhere."""
+        return Rationals.join([self, other])[np.arange(len(self)) + len(self) * ~condition]
+
+    def equals(self, other: "Rationals") -> Array:
+        same: Array = np.equal(*Rationals.join([self, other]).canonical().index.reshape(2, -1))
+        return same
 
     def complement(self) -> "Rationals":
         return Rationals(self.denominators - self.numerators, self.denominators, self.index)

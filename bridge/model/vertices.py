@@ -153,6 +153,10 @@ class GridVertices:
             return -1
         return int(self.numbers.item(cell[1], cell[0]))
 
+    def nearest(self, column: int, row: int) -> str:
+        """The nearest free cell."""
+        return self.name(int(np.hypot(self.coordinates[0] - column, self.coordinates[1] - row).argmin()))
+
     def explain_unknown(self, name: str) -> str:
         cell = _cell(name)
         height, width = self.free.shape
@@ -161,18 +165,20 @@ class GridVertices:
         elif cell[0] >= width or cell[1] >= height:
             cause = f'it is off the grid, which ends at "{width - 1},{height - 1}"'
         else:
-            cause = "that cell is blocked. Choose a free one"
+            cause = f"that cell is blocked. Choose a free one, such as {quote(self.nearest(*cell))}"
         return f"unknown vertex {quote(name)}: {cause}."
 
 
 Vertices = NamedVertices | GridVertices
-Vertex = str | tuple[int, ...]
-"""As a caller gives one: its name, or (x, y) for the cell "x,y"."""
+Vertex = str | int | tuple[int, ...]
+"""As a caller gives one: its name, 7 for "7", or (x, y) for the cell "x,y"."""
 
 
 def vertex_name(vertex: object) -> str:
     if isinstance(vertex, tuple):
         return ",".join(map(str, vertex))
+    if isinstance(vertex, int | np.integer) and not isinstance(vertex, bool):
+        return str(vertex)
     if not isinstance(vertex, str):
         raise InputError(
             f'The vertex {vertex!r} is not text. Give its name, such as "7" or "3,4", or a cell as (3, 4).'

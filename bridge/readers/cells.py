@@ -34,8 +34,18 @@ def cells_from_rows(
         elif len(row) != width:
             findings.error(Line(line), f"row {y} has {len(row)} cells, not {width}. Make the rows equally long.")
     findings.check()
-    characters = np.frombuffer("".join(rows).encode(), dtype=np.uint8).reshape(len(rows), width)
-    return np.isin(characters, list(free.encode()))
+    return np.isin(code_points(rows), list(map(ord, free)))
+
+
+def code_points(rows: Sequence[str]) -> Array:
+    """By [row, column], for rows of one length."""
+    text = "".join(rows)
+    points = (
+        np.frombuffer(text.encode(), "u1")
+        if text.isascii()
+        else np.frombuffer(text.encode("utf-32-le", "replace"), "<u4")
+    )
+    return points.reshape(len(rows), len(rows[0]) if rows else 0)
 
 
 def read_movingai(path: Path) -> Array:

@@ -18,7 +18,6 @@ from bridge.model.problem import Original
 from bridge.model.rationals import Rationals
 from bridge.readers import shapes
 from bridge.readers.checker_files import PropertiesFile, read_properties, read_state_space
-from bridge.readers.columns import Column
 from bridge.readers.findings import Findings
 from bridge.readers.imported import Imported
 from bridge.readers.observations import SightingRows
@@ -74,18 +73,13 @@ def read_checker_model(
                 outer.error(task, f"{quote(name)} is no label, and no state expression either: {error}")
     outer.check()
 
-    def certain(name: str, holds: StateMask) -> SightingRows:
-        zeros = np.zeros(np.count_nonzero(holds), dtype=np.int32)
-        states = np.flatnonzero(holds).astype(np.int32)
-        return SightingRows(states, Column([name], zeros), Rationals.ones(len(zeros)), zeros, findings)
-
     return Imported(
         replace(space.motion, cost=_costs(space, sections, findings)),
-        tuple(certain(*label) for label in space.labels.items()),
+        tuple(SightingRows.certain(name, np.flatnonzero(holds), findings) for name, holds in space.labels.items()),
         initial=space.states[space.initial[0]],
         task=task,
-        implied={name: certain(name, meanings[name]) for name in atoms if name in meanings},
-        regions={name: np.flatnonzero(holds).astype(np.int32) for name, holds in meanings.items()},
+        names={name: np.flatnonzero(holds).astype(np.int32) for name, holds in meanings.items()},
+        is_checker_model=True,
         original=_original(path, space, building, asked, [each.place.text for each in definitions]),
     )
 

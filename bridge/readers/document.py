@@ -40,7 +40,7 @@ class Entries(dict[Any, Any]):
 
 def read_document(path: Path, findings: Findings) -> Any:
     text = read_text(path)
-    return _parse_json(text, findings) if path.suffix.lower() == ".json" else parse_yaml(text, findings)
+    return _parse_json(text, findings) if path.suffix.lower() in (".json", ".geojson") else parse_yaml(text, findings)
 
 
 @dataclass(slots=True)

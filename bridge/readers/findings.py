@@ -21,6 +21,10 @@ class Findings:
         self._errors: list[str] = []
         self._unlisted = 0
 
+    @property
+    def has_errors(self) -> bool:
+        return bool(self._errors)
+
     def place(self, where: object) -> str:
         """`where` is a Line, or a piece of a document, which may know its line."""
         line = where.number if isinstance(where, Line) else getattr(where, "line", 0)

@@ -1,49 +1,51 @@
-"""Topological maps: NetworkX graphs and GraphML files."""
+"""Topological maps: the graphs that NetworkX, GraphML and Nav2's route files give."""
 
-import re
-import warnings
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
-from typing import Any
-from xml.etree.ElementTree import ParseError
+from typing import Any, NamedTuple
 
-from bridge.errors import missing_extra, quote
+import numpy as np
+
+from bridge.arrays import Floats
+from bridge.errors import quote
+from bridge.model.environment import Motion
 from bridge.model.rationals import Rationals
+from bridge.model.vertices import NamedVertices
 from bridge.readers import numbers, shapes
 from bridge.readers.document import parse_yaml
-from bridge.readers.findings import Findings, Line
+from bridge.readers.findings import Findings
 from bridge.readers.imported import Imported
 from bridge.readers.motion import MotionRows, assemble
 from bridge.readers.observations import read_inline_observations
 from bridge.readers.regions import Regions
-from bridge.readers.text import read_text
 
 _EDGE_ATTRIBUTES = ("action", "probability", "cost")
-_DRAWING_ATTRIBUTES = ("id", "label", "key")
+_OTHER_ATTRIBUTES = ("id", "label", "key", "observations")
 
 
-def read_graphml(path: Path) -> Imported:
-    try:
-        import networkx
-    except ImportError:
-        raise missing_extra(f"{path}: reading GraphML", "networkx", "graphs") from None
-    findings = Findings(str(path))
-    text = read_text(path, declaration=rb"<\?xml[^>]*encoding=[\"']([\w.-]+)")
-    if "<!ENTITY" in text:
-        raise findings.failure(None, "XML entities can expand without limit. Write their values out.")
-    # As text, numbers keep their exact values, and may be written as 1/3 or 80%.
-    text = re.sub(r"""attr\.type\s*=\s*["'](double|float|int|long)["']""", 'attr.type="string"', text)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            graph = networkx.parse_graphml(text.lstrip(), force_multigraph=True)
-    except ParseError as error:
-        raise findings.failure(Line(error.position[0]), f"not valid XML: {error}. Save it again.") from None
-    except (networkx.NetworkXError, ValueError, KeyError, RecursionError) as error:
-        raise findings.failure(None, f"not valid GraphML: {error}. Save it again.") from None
-    return read_graph(graph, findings)
+class Graph(NamedTuple):
+    nodes: Mapping[str, Mapping[Any, Any]]
+    edges: list[tuple[str, str, dict[str, Any]]]
+    """Directed."""
+    attributes: Mapping[Any, Any]
+    frame_id: str | None = None
+
+
+def read_networkx(graph: Any, findings: Findings) -> Imported:
+    directed = graph if graph.is_directed() else graph.to_directed(as_view=True)
+    nodes = {
+        shapes.name_of(node): _attributes(graph.graph.get("node_default", {}), own)
+        for node, own in graph.nodes(data=True)
+    }
+    if len(nodes) < len(graph):
+        raise findings.failure(None, "two nodes have the same name as text, like 1 and '1'. Rename one.")
+    edges = [
+        (shapes.name_of(source), shapes.name_of(target), _attributes(graph.graph.get("edge_default", {}), own))
+        for source, target, own in directed.edges(data=True)
+    ]
+    return replace(read_graph(Graph(nodes, edges, graph.graph), findings), keys=list(graph))
 
 
 def _attributes(*layers: Mapping[Any, Any]) -> dict[str, Any]:
@@ -55,56 +57,73 @@ def _attributes(*layers: Mapping[Any, Any]) -> dict[str, Any]:
     }
 
 
-def read_graph(graph: Any, findings: Findings) -> Imported:
-    """An edge with no `action` is the action of going to its end, which may fail and stay in place."""
+def _motion(graph: Graph, findings: Findings) -> Motion:
+    """An edge with no `action` is the action of going to its end, which may fail and stay in place.
+
+    A second such edge to the same end is `END#2`.
+    """
     rows: list[tuple[str, str, str, Any, int]] = []
     costs: list[Fraction | int] = []
-    ignored: set[str] = set()
-    directed = graph if graph.is_directed() else graph.to_directed(as_view=True)
-    names = {node: shapes.name_of(node) for node in graph}
-    if len(set(names.values())) < len(names):
-        raise findings.failure(None, "two nodes have the same name as text, like 1 and '1'. Rename one.")
-    for node, vertex in names.items():
-        before = len(rows)
-        for _, end, own in directed.out_edges(node, data=True):
-            edge, successor = _attributes(graph.graph.get("edge_default", {}), own), names[end]
-            ignored.update(edge.keys() - {*_EDGE_ATTRIBUTES, *_DRAWING_ATTRIBUTES})
+    leaving, ignored = defaultdict(list), set()
+    for source, target, own in graph.edges:
+        leaving[source].append((target, _attributes(own)))
+    if dead_ends := [name for name in graph.nodes if name not in leaving]:
+        findings.notice(None, f"{len(dead_ends):,} dead ends, such as {quote(dead_ends[0])}, now stay in place.")
+    for vertex in graph.nodes:
+        parallel: Counter[str] = Counter()
+        for successor, edge in leaving[vertex] or [(vertex, {})]:
+            ignored.update(edge.keys() - {*_EDGE_ATTRIBUTES, *_OTHER_ATTRIBUTES})
             what = f"of the edge from {quote(vertex)} to {quote(successor)}"
-            chance = shapes.number(
-                numbers.probability, edge.get("probability", 1), None, f"the probability {what}", findings
-            )
-            if "action" in edge or chance is None:
-                rows.append((vertex, shapes.name_of(edge.get("action", successor)), successor, chance or 0, 0))
-            elif successor == vertex:
-                rows.append((vertex, successor, vertex, 1, 0))
+            low, high = shapes.interval(edge.get("probability", 1), None, f"the probability {what}", findings)
+            if "action" in edge:
+                rows.append((vertex, shapes.name_of(edge["action"]), successor, (low, high), 0))
             else:
-                rows += [(vertex, successor, successor, chance, 0), (vertex, successor, vertex, 1 - chance, 0)]
+                parallel[successor] += 1
+                action = successor + (f"#{parallel[successor]}" if parallel[successor] > 1 else "")
+                moves = {successor: (low, high), vertex: (1 - high, 1 - low)} if successor != vertex else {vertex: 1}
+                rows += [(vertex, action, end, chance, 0) for end, chance in moves.items()]
             cost = "cost" in edge and shapes.number(numbers.cost, edge["cost"], None, f"the cost {what}", findings)
             costs += [cost or 0] * (len(rows) - len(costs))
-        if len(rows) == before:
-            findings.error(None, f"vertex {quote(vertex)} has no action. Give it an edge, if only to itself.")
-    if not names:
+    if not graph.nodes:
         findings.error(None, "the graph is empty. Give it nodes and edges.")
     findings.check()
     if ignored:
         findings.notice(
             None, f"ignored the edge attributes {sorted(ignored)}. Those read: {', '.join(_EDGE_ATTRIBUTES)}."
         )
-    motion = assemble(replace(MotionRows.of(rows), cost=Rationals.of(costs) if any(costs) else None), findings)
+    return assemble(replace(MotionRows.of(rows), cost=Rationals.of(costs) if any(costs) else None), findings)
 
-    seen = {}
-    for node, own in graph.nodes(data=True):
-        value = _attributes(graph.graph.get("node_default", {}), own).get("observations")
-        if isinstance(value, str):
-            inner = Findings(f"{findings.source}, `observations` of node {quote(names[node])}")
+
+def _positions(nodes: Mapping[str, Mapping[str, Any]]) -> Floats | None:
+    """From `x` and `y`, or `pos`, if every node has them."""
+    try:
+        found = np.array([own["pos"] if "pos" in own else (own["x"], own["y"]) for own in nodes.values()], dtype=float)
+    except (KeyError, TypeError, ValueError):
+        return None
+    return found if found.shape == (len(nodes), 2) and np.isfinite(found).all() else None
+
+
+def read_graph(graph: Graph, findings: Findings) -> Imported:
+    """A node's label, as yEd gives one, is another name for it."""
+    nodes = {name: _attributes(own) for name, own in graph.nodes.items()}
+    motion = replace(_motion(graph, findings), vertices=NamedVertices(list(nodes), _positions(nodes), graph.frame_id))
+    seen, labelled = {}, defaultdict(list)
+    for vertex, (name, own) in enumerate(nodes.items()):
+        if isinstance(value := own.get("observations"), str):
+            inner = Findings(f"{findings.source}, `observations` of node {quote(name)}")
             value = _plain(parse_yaml(value if value[0] in "[{" or ":" in value else f"[{value}]", inner))
             inner.check()
         if value is not None:
-            seen[names[node]] = value
+            seen[name] = value
+        if "label" in own:
+            labelled[str(own["label"])].append(vertex)
     sightings, joint = read_inline_observations(seen, Regions(motion.vertices, findings), findings)
     findings.check()
-    whole = _attributes(graph.graph)
-    return Imported(motion, (sightings,), tuple(joint), whole.get("initial"), whole.get("task"))
+    whole, labels = (
+        _attributes(graph.attributes),
+        {label: np.array(own, dtype=np.int32) for label, own in labelled.items()},
+    )
+    return Imported(motion, (sightings,), tuple(joint), whole.get("initial"), whole.get("task"), labels)
 
 
 def _plain(value: Any) -> Any:

@@ -5,65 +5,137 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bridge.arrays import Array, mask_of
 from bridge.errors import TooLargeError, quote
-from bridge.model.grid import SLIPS, GridMotion, grid_motion
+from bridge.model.grid import SLIPS, GridMotion, MoveLimits, grid_motion
+from bridge.model.intervals import tighten_one
 from bridge.model.vertices import GridVertices
 from bridge.readers import numbers, shapes
-from bridge.readers.cells import cells_from_rows, read_movingai
+from bridge.readers.cells import cells_from_rows, check_map_size, code_points, read_movingai
 from bridge.readers.distributions import read_distribution
 from bridge.readers.findings import Findings
 from bridge.readers.regions import Regions
 
 MAX_FREE_CELLS = 10_000_000
+_KEYS = ("rows", "map", "blocked", "legend", "cell_size", "robot_radius", "keepout", "move", "absorbing")
+_IN_METRES = ("cell_size", "robot_radius", "keepout")
 
 
-def read_grid(section: Mapping[Any, Any], locate: Callable[[object], Path], findings: Findings) -> GridMotion:
-    shapes.known_keys(section, ("rows", "map", "cell_size", "move", "absorbing"), findings)
-    grid = _read_cells(section, locate, findings)
+def read_cells(
+    section: Mapping[Any, Any], locate: Callable[[object], Path], findings: Findings
+) -> tuple[GridVertices, dict[str, Array]]:
+    """The free cells, and the regions that a legend makes."""
+    shapes.known_keys(section, _KEYS, findings)
+    if sum(key in section for key in ("rows", "map", "blocked")) != 1:
+        raise findings.failure(section, "a grid needs either `rows`, `map` or `blocked`. Give exactly one.")
+    if "legend" in section and "rows" not in section:
+        raise findings.failure(shapes.key_in(section, "legend"), "`legend` names the letters in `rows`. Remove it.")
+    path = locate(section["map"]) if "map" in section else None
+    letters: dict[str, Array] = {}
+    if path is not None and path.suffix.lower() in (".yaml", ".yml"):
+        grid = _ros_cells(path, section, locate, findings)
+    else:
+        for key in section:
+            if key in _IN_METRES and section[key] is not None:
+                findings.error(key, f"`{key}` applies to a ROS map alone. Remove it.")
+        if path and path.suffix.lower() in (".pgm", ".png"):
+            raise findings.failure(section["map"], f"{quote(path.name)} is an image. Name its ROS .yaml file.")
+        if "rows" in section:
+            free, letters = _inline_cells(section, findings)
+        else:
+            free = read_movingai(path) if path else ~_blocked_cells(section["blocked"], section, findings)
+        grid = GridVertices(free)
     if not len(grid):
-        raise findings.failure(section, "the grid has no free cell. Check its rows, or its map's thresholds.")
+        raise findings.failure(
+            section, "the grid has no free cell. Check its rows, or its map's thresholds and the radius."
+        )
     if len(grid) > MAX_FREE_CELLS:
         raise TooLargeError(
             f"{findings.place(section)}: the grid has {len(grid):,} free cells; the limit is "
             f"{MAX_FREE_CELLS:,}. Use a coarser map, or set `cell_size`."
         )
-    move = {"forward": Fraction(1)}
+    return grid, {name: grid.numbers[marked & grid.free] for name, marked in letters.items()}
+
+
+def read_grid_motion(
+    section: Mapping[Any, Any], grid: GridVertices, regions: Regions, findings: Findings
+) -> GridMotion:
+    move, ends = {"forward": Fraction(1)}, None
     if "move" in section:
         key = shapes.key_in(section, "move")
         slips = shapes.mapping(section["move"], key, "`move`, such as {forward: 0.8, stay: 0.2}", findings)
         shapes.known_keys(slips, SLIPS, findings)
-        chances = read_distribution(slips, key, "`move`", findings)
-        move = {str(slip): chance for slip, chance in chances.items() if slip in SLIPS} or move
-    absorbing, regions = mask_of(len(grid), []), Regions(grid, findings)
-    for name in shapes.names(section.get("absorbing"), section, "`absorbing`", findings):
-        absorbing[regions.resolve(name, "absorbing")] = True
-    return grid_motion(grid, move, absorbing)
+        if any(map(shapes.is_list, slips.values())):
+            move, ends = _move_intervals(slips, key, findings)
+        else:
+            chances = read_distribution(slips, key, "`move`", findings)
+            move = {str(slip): chance for slip, chance in chances.items() if slip in SLIPS} or move
+    absorbing = regions.union(shapes.places(section.get("absorbing"), section, "`absorbing`", findings), "absorbing")
+    return grid_motion(grid, move, mask_of(len(grid), absorbing), ends)
 
 
-def _read_cells(section: Mapping[Any, Any], locate: Callable[[object], Path], findings: Findings) -> GridVertices:
-    if ("rows" in section) == ("map" in section):
-        raise findings.failure(section, "a grid needs either `rows` or `map`. Give exactly one.")
-    path = locate(section["map"]) if "map" in section else None
-    cell_size, key = section.get("cell_size"), shapes.key_in(section, "cell_size")
-    if path is not None and path.suffix.lower() in (".yaml", ".yml"):
-        from bridge.readers.ros import read_ros_map  # Pillow loads only for an image.
-
-        if cell_size is not None:
-            cell_size = shapes.number(numbers.length, cell_size, key, "`cell_size`", findings)
-        return read_ros_map(path, cell_size, locate)
-    if cell_size is not None:
-        findings.error(key, "`cell_size` applies to a ROS map alone. Remove it.")
-    if path is None:
-        return GridVertices(_inline_cells(section["rows"], section, findings))
-    if path.suffix.lower() in (".pgm", ".png"):
-        raise findings.failure(section["map"], f"{quote(path.name)} is an image. Name its ROS .yaml file.")
-    return GridVertices(read_movingai(path))
+def _move_intervals(
+    slips: Mapping[Any, Any], key: object, findings: Findings
+) -> tuple[dict[str, Fraction], MoveLimits | None]:
+    given = [
+        shapes.interval(value, slip, f"the probability of {quote(slip)} in `move`", findings)
+        for slip, value in slips.items()
+    ]
+    findings.check()
+    lows, highs = ([pair[end] for pair in given] for end in (0, 1))
+    if (found := tighten_one(lows, highs)) is None:
+        total = ", ".join(numbers.shown(sum(end, Fraction(0))) for end in (lows, highs))
+        raise findings.failure(key, f"the intervals of `move` sum to [{total}], which does not hold 1. Widen them.")
+    move, low, high = (
+        {str(slip): own for slip, own, most in zip(slips, part, found[2], strict=True) if most} for part in found
+    )
+    return move, None if low == high else (low, high)
 
 
-def _inline_cells(rows: object, where: object, findings: Findings) -> Array:
+def _ros_cells(
+    path: Path, section: Mapping[Any, Any], locate: Callable[[object], Path], findings: Findings
+) -> GridVertices:
+    from bridge.readers.ros import read_ros_map  # Pillow loads only for an image.
+
+    cell_size, radius = (
+        None
+        if shapes.is_absent(section.get(key))
+        else shapes.number(read, section[key], shapes.key_in(section, key), f"`{key}`", findings)
+        for key, read in (("cell_size", numbers.length), ("robot_radius", numbers.radius))
+    )
+    keepout = None if shapes.is_absent(section.get("keepout")) else locate(section["keepout"])
+    return read_ros_map(path, cell_size, locate, radius or Fraction(0), keepout)
+
+
+def _blocked_cells(given: Any, where: object, findings: Findings) -> Array:
+    try:
+        cells = np.asarray(given)
+        if cells.dtype.kind == "U":  # As a file has them.
+            cells = np.where(np.isin(cells, ["true", "1"]), 1, np.where(np.isin(cells, ["false", "0"]), 0, -1))
+    except ValueError:
+        cells = np.zeros(0)
+    if cells.ndim != 2 or cells.dtype.kind not in "biuf" or not np.isin(cells, [0, 1]).all():
+        raise findings.failure(where, "`blocked` must be an array of true and false, indexed by [y, x].")
+    check_map_size(cells.shape[1], cells.shape[0], findings.source)
+    return cells.astype(bool)
+
+
+def _inline_cells(section: Mapping[Any, Any], findings: Findings) -> tuple[Array, dict[str, Array]]:
+    """Which cells are free, and which each name of the legend marks."""
+    rows, legend = section["rows"], shapes.mapping(section.get("legend"), section, "`legend`", findings)
     texts: Sequence[Any] = rows.split() if isinstance(rows, str) else list(rows) if shapes.is_list(rows) else []
     if not texts or not all(isinstance(row, str) for row in texts):
-        raise findings.failure(where, '`rows` must be a list of texts, such as ["...", ".@."].')
+        raise findings.failure(section, '`rows` must be a list of texts, such as ["...", ".@."].')
+    for letter, name in legend.items():
+        if len(str(letter)) != 1 or letter == "@" or not shapes.is_name(name):
+            raise findings.failure(
+                letter, f"in `legend`, {quote(letter)} must be one letter other than @, with a name."
+            )
     lines = [getattr(row, "line", getattr(rows, "line", 0)) for row in texts]
-    return cells_from_rows(texts, lines, len(texts[0]), findings, free=".", blocked="@")
+    free = cells_from_rows(texts, lines, len(texts[0]), findings, free="." + "".join(map(str, legend)), blocked="@")
+    marked: dict[str, Array] = {}
+    for letter, name in legend.items():
+        marked[str(name)] = marked.get(str(name), False) | (code_points(texts) == ord(str(letter)))
+    return free, marked

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from bridge.arrays import Array
 from bridge.model.environment import Motion
@@ -16,8 +17,10 @@ class Imported:
     joint: tuple[JointEntry, ...] = ()
     initial: object = None
     task: object = None
-    implied: Mapping[str, SightingRows] = field(default_factory=dict)
-    """Meanings for names in the task, unless the model observes a proposition of that name."""
-    regions: Mapping[str, Array] = field(default_factory=dict)
-    """More names for sets of vertices."""
+    names: Mapping[str, Array] = field(default_factory=dict)
+    """More names for sets of vertices. One that the task uses is a proposition, unless the model observes its own."""
+    keys: list[Any] | None = None
+    """The vertices as the caller's Python values."""
+    is_checker_model: bool = False
+    """Such a one has read the model's task itself, since that may be in PRISM's language."""
     original: Original | None = None

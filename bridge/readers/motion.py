@@ -9,7 +9,8 @@ import numpy as np
 
 from bridge.arrays import Array, classify, group_of_items, run_starts, starts
 from bridge.errors import quote
-from bridge.model.environment import Motion
+from bridge.model.environment import Limits, Motion
+from bridge.model.intervals import clopper_pearson, tighten
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import NamedVertices
 from bridge.readers import numbers, shapes
@@ -29,13 +30,18 @@ class MotionRows:
     """Whether the weights are counts from experiments, and not probabilities."""
     cost: Rationals | None = None
     """For each row, with 0 where none is given."""
+    high: Column | None = None
+    """With it, the weights are the low ends of intervals."""
+    confidence: Fraction | None = None
+    """With it, counts give intervals."""
 
     @staticmethod
     def of(rows: list[tuple[str, str, str, Any, int]]) -> "MotionRows":
+        """A weight that is a pair is an interval."""
         vertex, action, successor, weight, lines = zip(*rows, strict=True)
-        return MotionRows(
-            Column.of(vertex), Column.of(action), Column.of(successor), Column.of(weight), np.array(lines)
-        )
+        low, high = (Column.of([each[end] if type(each) is tuple else each for each in weight]) for end in (0, 1))
+        named = (Column.of(vertex), Column.of(action), Column.of(successor))
+        return MotionRows(*named, low, np.array(lines), high=high if tuple in map(type, weight) else None)
 
     def choice(self, row: int) -> str:
         return f"action {quote(self.action[row])} at vertex {quote(self.vertex[row])}"
@@ -61,7 +67,12 @@ def read_inline_motion(section: Mapping[Any, Any], findings: Findings) -> Motion
                 )
                 successors = {vertex: "1"}
             for successor, weight in successors.items():
-                text = weight if isinstance(weight, str | Fraction | None) else str(weight)
+                text: object = weight if isinstance(weight, str | Fraction | None) else str(weight)
+                if shapes.is_list(weight):
+                    what = (
+                        f"the probability of {quote(successor)} after action {quote(action)} at vertex {quote(vertex)}"
+                    )
+                    text = shapes.interval(weight, successor, what, findings)
                 place = getattr(successor, "line", line) if len(successors) > 1 else line
                 rows.append((vertex, shapes.name_of(action), shapes.name_of(successor), text, place))
         if len(rows) == before:
@@ -77,6 +88,7 @@ def assemble(rows: MotionRows, findings: Findings) -> Motion:
     vertices = NamedVertices(rows.vertex.values)
     read, noun = (numbers.count, "count") if rows.counted else (numbers.probability, "probability")
     weight, unreadable = rows.weight.numbers(read, rows.lines, lambda row: f"the {noun} of {rows.move(row)}", findings)
+    high = rows.high and rows.high.numbers(read, rows.lines, lambda row: f"the {noun} of {rows.move(row)}", findings)[0]
     target = rows.successor.lookup(vertices.find)
     findings.errors_at(
         np.flatnonzero(target < 0),
@@ -104,7 +116,13 @@ def assemble(rows: MotionRows, findings: Findings) -> Motion:
 
     start = np.append(run_starts(choice[order]), len(order))
     heads = first_row[choice[order[start[:-1]]]]
-    probability = _normalise(rows, weight, start, heads, np.isin(choice[heads], choice[unreadable]), findings)
+    reported, limits = np.isin(choice[heads], choice[unreadable]), None
+    if high:
+        probability, limits = _within_intervals(rows, Limits(weight, high[order]), order, start, heads, findings)
+    else:
+        probability = _normalise(rows, weight, start, heads, reported, findings)
+    if rows.confidence and not findings.has_errors:
+        probability, limits, _ = tighten(clopper_pearson(weight, start, rows.confidence), start)
     kept = probability.positive
     return Motion(
         vertices,
@@ -115,7 +133,33 @@ def assemble(rows: MotionRows, findings: Findings) -> Motion:
         target[order[kept]],
         probability[kept],
         cost,
+        None if limits is None or limits.low.equals(limits.high).all() else limits.of(np.flatnonzero(kept)),
     )
+
+
+def _within_intervals(
+    rows: MotionRows, given: Limits, order: Array, start: Array, heads: Array, findings: Findings
+) -> tuple[Rationals, Limits]:
+    """A choice with no interval of its own is read as in any other model, where its sum may be off by rounding."""
+    findings.errors_at(
+        order[given.low.combined(given.high, np.greater).positive],
+        rows.lines,
+        lambda row: f"the interval of {rows.move(row)} has its low end above its high end. Swap them.",
+    )
+    findings.check()
+    found, is_point = tighten(given, start), np.logical_and.reduceat(given.low.equals(given.high), start[:-1])
+
+    def sums(choice: int) -> str:
+        low, high = (numbers.shown(end[start[choice] : start[choice + 1]].values(exact=True).sum()) for end in given)
+        return (
+            f"the intervals of {rows.choice(heads[choice])} sum to [{low}, {high}], which does not hold 1. Widen them."
+        )
+
+    findings.errors_at(found.impossible[~is_point[found.impossible]], rows.lines[heads], sums)
+    findings.check()
+    plain = is_point[group_of_items(start)]
+    probability = _normalise(rows, given.low.where(plain, found.probability), start, heads, ~is_point, findings)
+    return probability, Limits(*(probability.where(plain, end) for end in found.limits))
 
 
 def _normalise(

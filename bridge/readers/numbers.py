@@ -14,6 +14,11 @@ MAX_METRES = 10**12
 MIN_COST, MAX_COST = Fraction(1, 10**100), 10**100
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_THOUSANDS = re.compile(
+    r"(?P<whole>[1-9][0-9]{0,2}(?P<group>[.,' \xa0\u202f\u2019])[0-9]{3}(?:(?P=group)[0-9]{3})*)"
+    r"(?P<decimals>[.,][0-9]+)?"
+)
+"""As in 1,250.5 or 1 250,5. With one point or comma alone, it could be a decimal mark."""
 
 NumberReader = Callable[[object], Ratio]
 """Raises ValueError with the rest of a sentence that starts with "the probability of ..."."""
@@ -27,6 +32,10 @@ def _number(value: object) -> Ratio:
         raise ValueError(f"is longer than the limit of {MAX_DIGITS} characters. Round it.")
     if _DECIMAL.fullmatch(text):
         return Decimal(text).as_integer_ratio()
+    if thousands := _THOUSANDS.fullmatch(text):
+        whole_part, mark, decimals = thousands["whole"], thousands["group"], thousands["decimals"]
+        if (decimals and decimals[0] != mark) or (not decimals and (whole_part.count(mark) > 1 or mark not in ".,")):
+            return Decimal(whole_part.replace(mark, "") + "." + (decimals or "")[1:]).as_integer_ratio()
     if not text:
         raise ValueError("is missing. Give a number.")
     parts = [part.strip().replace(",", ".").replace("−", "-") for part in text.removesuffix("%").split("/")]
@@ -54,6 +63,14 @@ def count(value: object) -> Ratio:
     return top, bottom
 
 
+def whole(value: object) -> Ratio:
+    _refuse_grouping(value, ".,")
+    top, bottom = _number(value)
+    if top < 0 or bottom != 1:
+        raise ValueError(f"is {quote(value)}. Give a whole number, 0 or more, in a smaller unit if need be.")
+    return top, bottom
+
+
 def cost(value: object, decimal_mark: str = ".") -> Ratio:
     _refuse_grouping(value, ".,".replace(decimal_mark, ""))
     top, bottom = _number(value)
@@ -75,6 +92,13 @@ def length(value: object) -> Ratio:
     top, bottom = coordinate(value)
     if top * MAX_METRES < bottom:
         raise ValueError(f"is {quote(value)}. Give a positive length in metres.")
+    return top, bottom
+
+
+def radius(value: object) -> Ratio:
+    top, bottom = coordinate(value)
+    if top < 0:
+        raise ValueError(f"is {quote(value)}. Give 0 or more, in metres.")
     return top, bottom
 
 

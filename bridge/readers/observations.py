@@ -9,7 +9,8 @@ import numpy as np
 
 from bridge.arrays import Array, classify, mask_of
 from bridge.errors import quote, suggest
-from bridge.model.environment import JointObservation, Observations
+from bridge.model.environment import JointObservation, Limits, Observations
+from bridge.model.intervals import tighten_one
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import Vertices
 from bridge.readers import numbers, shapes
@@ -25,9 +26,15 @@ class SightingRows:
 
     vertex: Array
     proposition: Column
-    probability: Rationals
+    limits: Limits
+    """One probability is both of its ends."""
     lines: Array
     findings: Findings
+
+    @staticmethod
+    def certain(name: str, vertices: Array, findings: Findings) -> "SightingRows":
+        zeros, ones = np.zeros(len(vertices), dtype=np.int32), Rationals.ones(len(vertices))
+        return SightingRows(vertices.astype(np.int32), Column([name], zeros), Limits(ones, ones), zeros, findings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +59,14 @@ def read_inline_observations(
             what = f"the probability of {quote(name)} at {quote(key)}"
             places.append(vertices)
             names.append(shapes.name_of(name))
-            chances.append(shapes.number(numbers.probability, value, name, what, findings) or 0)
+            chances.append(shapes.interval(value, name, what, findings))
             lines.append(getattr(name, "line", 0))
     row = np.repeat(np.arange(len(places)), [len(vertices) for vertices in places])
     column = Column.of(names)
     rows = SightingRows(
         np.concatenate([np.zeros(0, dtype=np.int32), *places]),
         Column(column.values, column.codes[row]),
-        Rationals.of(chances)[row],
+        Limits(*(Rationals.of(ends[end] for ends in chances)[row] for end in (0, 1))),
         np.array(lines, dtype=np.int32)[row],
         findings,
     )
@@ -68,7 +75,7 @@ def read_inline_observations(
 
 def _read_joint(outcomes: list[Any], vertices: Array, key: object, findings: Findings) -> JointEntry:
     what = f"an outcome of `one_of` at {quote(key)}"
-    letters: dict[frozenset[str], Fraction] = {}
+    ends: dict[frozenset[str], tuple[Fraction, Fraction]] = {}
     names = []
     for outcome in outcomes:
         if not isinstance(outcome, Mapping) or not {"seen", "probability"} <= outcome.keys():
@@ -77,13 +84,13 @@ def _read_joint(outcomes: list[Any], vertices: Array, key: object, findings: Fin
         shapes.known_keys(outcome, ("seen", "probability"), findings)
         seen = shapes.names(outcome["seen"], outcome, f"`seen` in {what}", findings)
         letter = frozenset(map(shapes.name_of, seen))
-        if letter in letters:
+        if letter in ends:
             findings.error(outcome, f"{what} repeats the set {sorted(letter)}. Merge the two.")
-        chance = outcome["probability"]
-        letters[letter] = shapes.number(
-            numbers.probability, chance, outcome, f"the probability of {what}", findings
-        ) or Fraction(0)
+        ends[letter] = shapes.interval(outcome["probability"], outcome, f"the probability of {what}", findings)
         names += seen
+    if any(low < high for low, high in ends.values()):
+        return JointEntry(_joint_intervals(ends, vertices, key, findings), names, key)
+    letters = {letter: low for letter, (low, _) in ends.items()}
     total = sum(letters.values(), Fraction(0))
     if total > 1:
         stated = f"the outcomes of `one_of` at {quote(key)} sum to {numbers.shown(total)}"
@@ -96,6 +103,18 @@ def _read_joint(outcomes: list[Any], vertices: Array, key: object, findings: Fin
         letters[frozenset()] = letters.get(frozenset(), Fraction(0)) + 1 - total
     possible = tuple((letter, chance) for letter, chance in letters.items() if chance)
     return JointEntry(JointObservation(vertices, possible), names, key)
+
+
+def _joint_intervals(
+    ends: Mapping[frozenset[str], tuple[Fraction, Fraction]], vertices: Array, key: object, findings: Findings
+) -> JointObservation:
+    """Unless it is listed, seeing nothing takes whatever the others leave."""
+    ends = {frozenset(): (Fraction(0), Fraction(1))} | dict(ends)
+    found = tighten_one(*([pair[end] for pair in ends.values()] for end in (0, 1)))
+    if found is None:
+        raise findings.failure(key, f"the intervals of `one_of` at {quote(key)} cannot sum to 1. Widen them.")
+    possible = [(letter, *own) for letter, *own in zip(ends, *found, strict=True) if own[0]]
+    return JointObservation(vertices, tuple(each[:2] for each in possible), tuple(each[2:] for each in possible))
 
 
 def assemble_observations(
@@ -112,9 +131,11 @@ def assemble_observations(
     number = {name: position for position, name in enumerate(propositions)}
     vertex = np.concatenate([part.vertex for part in parts])
     proposition = np.concatenate([part.proposition.lookup(number.__getitem__) for part in parts])
-    probability = Rationals.join([part.probability for part in parts]).canonical()
+    low, high = (Rationals.join([part.limits[end] for part in parts]).canonical() for end in (0, 1))
+    limits = None if low.equals(high).all() else Limits(low, high)
+    probability = low.combined(high, lambda least, most: (least + most) / 2) if limits else low
     first, same = classify(vertex, proposition)
-    clash = probability.index != probability.index[first[same]]
+    clash = (low.index != low.index[first[same]]) | (high.index != high.index[first[same]])
     undeclared = np.zeros(len(vertex), dtype=bool)
     if declared is not None:
         undeclared[np.unique(proposition, return_index=True)[1]] = True
@@ -156,4 +177,6 @@ def assemble_observations(
                 findings.error(entry.key, unknown(name))
     kept = first[probability.positive[first]]
     groups = tuple(entry.observation for entry in joint)
-    return Observations(propositions, vertex[kept], proposition[kept], probability[kept], groups)
+    return Observations(
+        propositions, vertex[kept], proposition[kept], probability[kept], groups, limits and limits.of(kept)
+    )

@@ -1,13 +1,14 @@
-"""Resolves a vertex's name, or a range of grid cells, to vertices."""
+"""Resolves a vertex's name, a range of grid cells or a region's name to vertices."""
 
+import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from bridge.arrays import Array
-from bridge.errors import TooLargeError, quote
-from bridge.model.vertices import GridVertices, Vertices
+from bridge.errors import InputError, TooLargeError, quote, suggest
+from bridge.model.vertices import GridVertices, Vertices, world_to_cell
 from bridge.readers.findings import Findings
 from bridge.readers.shapes import name_of
 
@@ -18,8 +19,10 @@ _NONE = np.zeros(0, dtype=np.int32)
 
 
 class Regions:
-    def __init__(self, vertices: Vertices, findings: Findings, named: Mapping[str, Array] | None = None) -> None:
-        self._named = named or {}
+    def __init__(self, vertices: Vertices, findings: Findings, other_names: Mapping[str, Array] | None = None) -> None:
+        self._other_names = other_names or {}
+        self.defined: dict[str, Array] = {}
+        """The model's own regions. Each name is also a proposition."""
         self.vertices, self._findings = vertices, findings
         self._cells = 0
 
@@ -29,10 +32,17 @@ class Regions:
         vertex = vertices.find(name)
         if vertex >= 0:
             return np.array([vertex], dtype=np.int32)
-        if name in self._named:
-            return self._named[name]
+        for named in (self.defined, self._other_names):
+            if name in named:
+                return named[name]
         if not (isinstance(vertices, GridVertices) and ".." in name):
-            self._findings.error(key, f"in `{section}`, {vertices.explain_unknown(name)}")
+            meant = self.defined and "," not in name
+            cause = (
+                f"{quote(name)} is no region. {suggest(name, self.defined)}"
+                if meant and isinstance(vertices, GridVertices)
+                else ""
+            )
+            self._findings.error(key, f"in `{section}`, {cause or vertices.explain_unknown(name)}")
             return _NONE
         height, width = vertices.free.shape
         cause = 'is not a range. Write it like "2..5,0..3"'
@@ -52,6 +62,41 @@ class Regions:
                 return cells
         self._findings.error(key, f"in `{section}`, {quote(name)} {cause}.")
         return _NONE
+
+    def start_in(self, key: object) -> int | None:
+        """The vertex, or the one in the middle of a region."""
+        members, vertices = self.resolve(key, "initial"), self.vertices
+        if not len(members):
+            if not self._findings.has_errors:
+                self._findings.error(key, f"in `initial`, {quote(key)} holds no vertex. Choose another start.")
+            return None
+        places = np.stack(vertices.coordinates, axis=1) if isinstance(vertices, GridVertices) else vertices.positions
+        if len(members) == 1:
+            self._notice_if_metres(key, int(members[0]))
+            return int(members[0])
+        if places is None:
+            self._findings.error(key, f"in `initial`, {quote(key)} has {len(members):,} vertices. Name one of them.")
+            return None
+        middle = int(members[np.hypot(*(places[members] - places[members].mean(axis=0)).T).argmin()])
+        self._findings.notice(key, f"the start is {quote(vertices.name(middle))}, in the middle of {quote(key)}.")
+        return middle
+
+    def _notice_if_metres(self, key: object, vertex: int) -> None:
+        """A cell's name that, read as metres, is another free place on the map may well have been meant so."""
+        vertices = self.vertices
+        if isinstance(vertices, GridVertices) and vertices.positions is not None and vertices.find(name_of(key)) >= 0:
+            with contextlib.suppress(InputError):
+                x, y = (int(axis[vertex]) for axis in vertices.coordinates)
+                if world_to_cell(vertices, x, y) != vertices.name(vertex):
+                    place = ", ".join(f"{each:.6g}" for each in vertices.positions[vertex])
+                    self._findings.notice(
+                        key,
+                        f"the start {quote(name_of(key))} is a cell, at [{place}] m. For metres, name a region "
+                        f"{{at: [{x}, {y}]}}.",
+                    )
+
+    def union(self, keys: Iterable[object], section: str) -> Array:
+        return np.unique(np.concatenate([_NONE, *(self.resolve(key, section) for key in keys)]))
 
     def _spend(self, cells: int, key: object) -> None:
         self._cells += cells

@@ -1,17 +1,18 @@
-"""ROS map_server maps: a YAML file and its image, read as Nav2's loader reads them."""
+"""ROS map_server maps: a YAML file and its image, read as nav2_map_server 1.5 reads them."""
 
 import io
 import math
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import numpy as np
 from PIL import Image
 
-from bridge.arrays import Array, mask_of
+from bridge.arrays import Array
 from bridge.errors import InputError, TooLargeError, quote, suggest
 from bridge.files import read_bytes
 from bridge.model.vertices import GridVertices, WorldFrame
@@ -21,6 +22,10 @@ from bridge.readers.document import read_document
 from bridge.readers.findings import Findings
 
 UNKNOWN_GREY = 205
+_OCCUPIED = 100
+_LUMA = (306, 601, 117)
+"""In 1024ths. GraphicsMagick, with which Nav2 loads images, weighs the colours so, and rounds down."""
+_TOUCHING = 1e-9
 _MODES = ("trinary", "scale", "raw")
 _REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
 _TRUTH = {"0": False, "false": False, "no": False, "off": False}
@@ -37,27 +42,106 @@ class _Settings:
     occupied_above: float
 
 
-def read_ros_map(path: Path, cell_size: Fraction | None, locate: Callable[[object], Path]) -> GridVertices:
+@dataclass(frozen=True, eq=False)
+class _Map:
+    settings: _Settings
+    grey: Array
+    occupancy: Array
+    """By [row, column]: from 0 for free to 100 for occupied, or -1 for unknown."""
+    document: Mapping[object, object]
+    findings: Findings
+
+    @property
+    def frame(self) -> WorldFrame:
+        return WorldFrame(float(self.settings.resolution), *self.settings.origin)
+
+
+def _load(path: Path, locate: Callable[[object], Path]) -> _Map:
     findings = Findings(str(path))
     document = shapes.mapping(read_document(path, findings), None, "a ROS map's settings", findings)
     settings = _read_settings(document, findings)
-    grey, opaque = _read_image(locate(path.absolute().parent / str(document["image"]).replace("\\", "/")))
-    free_shades = _free_shades(settings)
-    free = free_shades[grey] & (opaque | (settings.mode == "raw"))
-    if unknown := np.count_nonzero(free & (grey == UNKNOWN_GREY)):
+    named = PurePosixPath(str(document["image"]).replace("\\", "/"))
+    image, beside = path.absolute().parent / named, path.absolute().parent / named.name
+    if (named.is_absolute() or PureWindowsPath(named).drive) and not os.path.exists(image) and os.path.isfile(beside):  # noqa: PTH110, PTH113 - Path's own raise on a long name.
+        findings.notice(
+            document["image"], f"there is no image {quote(named)}, so {quote(named.name)} beside this file is used."
+        )
+        image = beside
+    grey, opaque = _read_image(locate(image))
+    return _Map(
+        settings,
+        grey,
+        np.where(opaque | (settings.mode == "raw"), _occupancies(settings)[grey], -1),
+        document,
+        findings,
+    )
+
+
+def read_ros_map(
+    path: Path, cell_size: Fraction | None, locate: Callable[[object], Path], radius: Fraction, keepout: Path | None
+) -> GridVertices:
+    floor = _load(path, locate)
+    settings, findings, free = floor.settings, floor.findings, floor.occupancy == 0
+    if unknown := np.count_nonzero(free & (floor.grey == UNKNOWN_GREY)):
         limit = "0.8" if settings.negate else "0.196"
         findings.notice(
-            shapes.key_in(document, "free_thresh"),
+            shapes.key_in(floor.document, "free_thresh"),
             f"these thresholds turn {unknown:,} pixels of grey {UNKNOWN_GREY}, which usually means unknown, "
             f"into free space. To block them, set free_thresh to {limit}.",
         )
     size = cell_size or settings.resolution
     if size < settings.resolution:
         message = f"`cell_size` {float(size):g} is finer than this map's resolution. Raise it, or remove it."
-        raise findings.failure(shapes.key_in(document, "resolution"), message)
-    if size != settings.resolution:
-        free = _coarsen(free, size / settings.resolution)
-    return GridVertices(free, WorldFrame(float(size), *settings.origin))
+        raise findings.failure(shapes.key_in(floor.document, "resolution"), message)
+    if keepout:
+        free &= ~_kept_out(floor, _load(keepout, locate))
+    cells = free if size == settings.resolution else _coarsen(free, size / settings.resolution)
+    if radius:
+        cells = cells & ~_too_near(
+            ~free, cells.shape, float(size / settings.resolution), float(radius / settings.resolution)
+        )
+    return GridVertices(cells, WorldFrame(float(size), *settings.origin))
+
+
+def _kept_out(floor: _Map, mask: _Map) -> Array:
+    """Like Nav2's keepout filter, this reads the mask at the centre of each of the map's pixels.
+
+    Only full occupancy forbids a pixel. What is unknown, or outside the mask, changes nothing.
+    """
+    if partial := np.count_nonzero((mask.occupancy > 0) & (mask.occupancy < _OCCUPIED)):
+        mask.findings.notice(
+            None, f"{partial:,} pixels of this mask are only a cost to Nav2, and stay free. See `costs`."
+        )
+    (height, width), (rows, columns), frame = floor.grey.shape, mask.grey.shape, mask.frame
+    kept = np.zeros((height, width), dtype=bool)
+    cos, sin = math.cos(frame.yaw) / frame.cell_size, math.sin(frame.yaw) / frame.cell_size
+    for row in range(height):
+        x, y = (floor.frame.to_world(np.arange(width) + 0.5, np.full(width, height - row - 0.5)) - (frame.x, frame.y)).T
+        right, up = cos * x + sin * y, cos * y - sin * x
+        on = (right >= 0) & (right < columns) & (up >= 0) & (up < rows)
+        kept[row, on] = mask.occupancy[rows - 1 - up[on].astype(int), right[on].astype(int)] == _OCCUPIED
+    return kept
+
+
+def _too_near(blocked: Array, shape: tuple[int, ...], cell: float, radius: float) -> Array:
+    """The cells at whose centre a disc overlaps a blocked pixel. Lengths are in pixels, and touching is no overlap.
+
+    The disc covers one run of pixels in each row, and a running sum tells whether that run holds a blocked one.
+    """
+    height, width = blocked.shape
+    before = np.pad(np.cumsum(blocked[::-1], axis=1, dtype=np.int32), ((0, 0), (1, 0)))
+    up, right = ((np.arange(count) + 0.5) * cell for count in shape)
+    near, reach, radius = np.zeros(shape, dtype=bool), min(math.ceil(radius), height), radius - _TOUCHING
+    for offset in range(-reach, reach + 1):
+        row = up.astype(int) + offset
+        gap = np.maximum(np.abs(row + 0.5 - up) - 0.5, 0)
+        crossed = (gap < radius) & (row >= 0) & (row < height)
+        half, row = np.sqrt(radius**2 - gap[crossed] ** 2)[:, None], row[crossed, None]
+        first, beyond = (
+            np.clip(end, 0, width).astype(np.int32) for end in (np.floor(right - half), np.ceil(right + half))
+        )
+        near[crossed] |= before[row, beyond] > before[row, first]
+    return near[::-1]
 
 
 def _read_settings(document: Mapping[object, object], findings: Findings) -> _Settings:
@@ -75,6 +159,9 @@ def _read_settings(document: Mapping[object, object], findings: Findings) -> _Se
     origin = document["origin"]
     if not shapes.is_list(origin) or len(origin) != 3:
         raise findings.failure(origin, "`origin` must be three numbers: [x, y, yaw].")
+    if "nan" in str(yaw := list(origin)[2]).lower():
+        message = f"the yaw in `origin` is {quote(yaw)}, as some versions of ROS's map saver write it. Set it to 0."
+        raise findings.failure(yaw, message)
     mode, negate = str(document.get("mode", "trinary")).lower(), str(document["negate"]).lower()
     if mode not in _MODES:
         findings.error(document["mode"], f"unknown mode {quote(mode)}. {suggest(mode, _MODES)}")
@@ -94,15 +181,15 @@ def _read_settings(document: Mapping[object, object], findings: Findings) -> _Se
     return settings
 
 
-def _free_shades(settings: _Settings) -> Array:
-    """For each grey from 0 to 255: whether Nav2 gives it occupancy 0. It computes in single precision."""
+def _occupancies(settings: _Settings) -> Array:
+    """For each grey from 0 to 255: the occupancy that Nav2 gives it. It computes in single precision."""
+    greys = np.arange(256, dtype=np.float32)
     if settings.mode == "raw":
-        return mask_of(256, [0])
-    shade = np.arange(256, dtype=np.float32) / np.float32(255)
-    occupancy = shade if settings.negate else 1 - shade
+        return np.where(greys <= _OCCUPIED, greys, -1).astype(np.int8)
+    darkness = greys / np.float32(255) if settings.negate else 1 - greys / np.float32(255)
     low, high = np.float32(settings.free_below), np.float32(settings.occupied_above)
-    free: Array = (occupancy - low) / (high - low) * 100 < 0.5 if settings.mode == "scale" else occupancy <= low
-    return free
+    between = np.floor((darkness - low) / (high - low) * 100 + 0.5) if settings.mode == "scale" else -1
+    return np.where(darkness <= low, 0, np.where(darkness >= high, _OCCUPIED, between)).astype(np.int8)
 
 
 def _read_image(path: Path) -> tuple[Array, Array]:
@@ -116,12 +203,13 @@ def _read_image(path: Path) -> tuple[Array, Array]:
         if image.mode.startswith("I"):
             deep = np.asarray(image).astype(np.int32)
             return (deep // 257).astype(np.uint8), deep != image.info.get("transparency", -1)
-        both = np.asarray(image.convert("RGBA").convert("LA"))
+        pixels = np.asarray(image.convert("RGBA"))
     except Image.DecompressionBombError:
         raise TooLargeError(f"{path}: the image is past the limit of {MAX_MAP_CELLS:,} pixels. Crop it.") from None
     except (OSError, ValueError, SyntaxError):
         raise InputError(f"{path}: not a whole PGM, PNG or BMP image. Save the map again.") from None
-    return both[..., 0], both[..., 1] == 255
+    luma = sum(pixels[..., channel].astype(np.int32) * weight for channel, weight in enumerate(_LUMA))
+    return (np.asarray(luma) >> 10).astype(np.uint8), pixels[..., 3] == 255
 
 
 def _coarsen(free: Array, pixels_per_cell: Fraction) -> Array:

@@ -8,11 +8,15 @@ import numpy as np
 
 from bridge.errors import quote, suggest
 from bridge.readers.findings import Findings
-from bridge.readers.numbers import NumberReader
+from bridge.readers.numbers import NumberReader, probability
 
 
 def is_list(value: object) -> TypeGuard[Collection[Any]]:
-    return isinstance(value, Sequence | Set | np.ndarray) and not isinstance(value, str | bytes)
+    return (
+        isinstance(value, Sequence | Set | np.ndarray)
+        and not isinstance(value, str | bytes)
+        and getattr(value, "ndim", 1) > 0
+    )
 
 
 def is_name(value: object) -> bool:
@@ -45,6 +49,12 @@ def names(value: object, where: object, what: str, findings: Findings) -> list[A
     return []
 
 
+def places(value: object, where: object, what: str, findings: Findings) -> list[Any]:
+    """Like `names`, but from Python a pair of numbers is one cell."""
+    is_cell = isinstance(value, tuple) and len(value) == 2 and all(isinstance(part, int | np.integer) for part in value)
+    return [value] if is_cell else names(value, where, what, findings)
+
+
 def known_keys(entries: Mapping[Any, Any], allowed: Collection[str], findings: Findings) -> None:
     for key in entries:
         if key not in allowed:
@@ -54,6 +64,18 @@ def known_keys(entries: Mapping[Any, Any], allowed: Collection[str], findings: F
 def key_in(entries: Mapping[Any, Any], name: str) -> object:
     """The key as the document holds it, with its line."""
     return next((key for key in entries if key == name), entries)
+
+
+def interval(value: object, where: object, what: str, findings: Findings) -> tuple[Fraction, Fraction]:
+    """The ends of [low, high]. One probability is both ends. After an error, they are 0."""
+    ends = list(value) if is_list(value) else [value, value]
+    if len(ends) != 2:
+        findings.error(where, f"{what} is a list of {len(ends)}. An interval is [low, high].")
+        return Fraction(0), Fraction(0)
+    low, high = (number(probability, end, where, what, findings) for end in ends)
+    if low is not None and high is not None and low > high:
+        findings.error(where, f"{what} is [{ends[0]}, {ends[1]}], whose low end is above its high end. Swap them.")
+    return (Fraction(0), Fraction(0)) if low is None or high is None or low > high else (low, high)
 
 
 def number(read: NumberReader, value: object, where: object, what: str, findings: Findings) -> Fraction | None:

@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ from bridge.deadline import Deadline
 from bridge.errors import EngineError, InputError, OutOfTimeError, TooLargeError, quote, suggest
 from bridge.files import read_bytes
 from bridge.model.environment import Motion
-from bridge.model.rationals import Rationals
+from bridge.model.rationals import Rationals, meant
 from bridge.model.vertices import NamedVertices, Valuations
 from bridge.readers.distributions import NEVER_ROUNDING
 from bridge.readers.findings import Findings
@@ -31,8 +30,6 @@ MOST_EXACT_TRANSITIONS = 50_000
 OUT_OF_BOUNDS = "out_of_bounds"
 """Storm's label for where an update that leaves a variable's range leads."""
 _UNNAMED = "step"
-_SIMPLEST_DENOMINATOR = 10**9
-"""Two fractions with smaller denominators lie much further apart than a few roundings."""
 
 
 @dataclass(frozen=True)
@@ -105,16 +102,10 @@ class StateSpace:
         return total.combined(on_states[self.motion.mdp.owner], operator.add) if on_states else total
 
 
-def _meant(number: float) -> Fraction:
-    """The simple fraction that a float was made from, if there is one."""
-    simple = Fraction(number).limit_denominator(_SIMPLEST_DENOMINATOR)
-    return simple if abs(simple - Fraction(number)) <= 2 * EPSILON * abs(number) else Fraction(number)
-
-
 def _amounts(floats: Floats | None, findings: Findings) -> Rationals | None:
     if floats is not None and not np.isfinite(floats).all():
         raise findings.failure(None, "a reward is infinite or no number. Look for a division by 0.")
-    return None if floats is None else Rationals.of_floats(floats, _meant)
+    return None if floats is None else Rationals.of_floats(floats, meant)
 
 
 def _actions(archive: umb.Archive, prefix: str) -> tuple[tuple[str, ...], Indices]:
@@ -145,7 +136,7 @@ def _probabilities(built: BuiltModel, states: Valuations, roundings: int, findin
         state = quote(states[mdp.owner[first]])
         findings.notice(None, f"the probabilities of {off.sum():,} choices, as in state {state}, were rescaled to 1.")
     if len(mdp.target) <= MOST_READ_ONE_BY_ONE or (exact and off.any()):
-        return (exact or Rationals.of_floats(mdp.probability, _meant)).normalised(mdp.entry_start)[0], 1
+        return (exact or Rationals.of_floats(mdp.probability, meant)).normalised(mdp.entry_start)[0], 1
     if exact:
         return exact, 2 * longest + 4  # Two fractions that differ by a rounding may have been read as one.
     rescaled = mdp.probability / mdp.per_entry(total) if off.any() else mdp.probability

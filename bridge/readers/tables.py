@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,13 @@ import pandas as pd
 
 from bridge.arrays import Array
 from bridge.errors import quote
-from bridge.model.environment import Motion
-from bridge.model.vertices import Vertices
+from bridge.model.environment import Limits, Motion
 from bridge.readers import numbers
 from bridge.readers.columns import Column
 from bridge.readers.findings import Findings, Line
 from bridge.readers.motion import MotionRows, assemble
 from bridge.readers.observations import SightingRows
+from bridge.readers.regions import Regions
 from bridge.readers.shapes import name_of
 from bridge.readers.text import read_text
 
@@ -40,18 +41,19 @@ class _Table:
     findings: Findings
 
 
-def read_motion_table(source: Path | pd.DataFrame) -> Motion:
-    table = _read(source, "motion", ("vertex", "action", "next"), ("probability", "count", "cost"))
+def read_motion_table(source: Path | pd.DataFrame, confidence: Fraction | None = None) -> Motion:
+    table = _read(source, "motion", ("vertex", "action", "next"), ("probability", "count", "cost", "low", "high"))
     columns, findings = table.columns, table.findings
-    if ("probability" in columns) == ("count" in columns):
-        raise findings.failure(None, "the header needs either `probability` or `count`. Give exactly one.")
+    low, high = _ends(table, "probability", "count")
+    if confidence and "count" not in columns:
+        raise findings.failure(None, "`confidence` turns counts into intervals, but the table has no `count` column.")
     if not len(table.lines):
         raise findings.failure(None, "the table has a header but no rows. Add the moves.")
-    weight = columns.get("probability") or columns["count"]
-    rows = MotionRows(columns["vertex"], columns["action"], columns["next"], weight, table.lines, "count" in columns)
+    named = (columns["vertex"], columns["action"], columns["next"])
+    rows = MotionRows(*named, low, table.lines, "count" in columns, high=high, confidence=confidence)
     if "cost" in columns:
         # One clear decimal comma in the table settles what 1,250 means.
-        samples = "\n".join(map(str, [*columns["cost"].values, *weight.values]))
+        samples = "\n".join(map(str, [*columns["cost"].values, *low.values]))
         mark = "," if re.search(r"(?m)^0,\d|,(\d{1,2}|\d{4,})\s*%?$", samples) else "."
         cost, _ = columns["cost"].numbers(
             lambda cell: (0, 1) if cell == "" else numbers.cost(cell, mark),
@@ -65,19 +67,49 @@ def read_motion_table(source: Path | pd.DataFrame) -> Motion:
     return motion
 
 
-def read_observation_table(source: Path | pd.DataFrame, vertices: Vertices) -> SightingRows:
-    table = _read(source, "observations", ("vertex", "proposition", "probability"), ())
+def _ends(table: _Table, *single: str) -> tuple[Column, Column | None]:
+    """The one column of weights, or `low` and `high`. Beside another column of weights, those two are ignored."""
+    columns, given = table.columns, [name for name in single if name in table.columns]
+    if len(given) > 1 or not (given or {"low", "high"} <= columns.keys()):
+        wanted = " or ".join(f"`{name}`" for name in single)
+        raise table.findings.failure(None, f"the header needs either {wanted}, or `low` and `high`. Give exactly one.")
+    if given and columns.keys() & {"low", "high"}:
+        table.findings.notice(
+            None, f"ignored `low` and `high`. To use them as intervals, remove the column `{given[0]}`."
+        )
+    return (columns[given[0]], None) if given else (columns["low"], columns["high"])
+
+
+def read_observation_table(source: Path | pd.DataFrame, regions: Regions) -> SightingRows:
+    table = _read(source, "observations", ("vertex", "proposition"), ("probability", "low", "high"))
     place, proposition = table.columns["vertex"], table.columns["proposition"]
-    vertex = place.lookup(vertices.find)
-    table.findings.errors_at(np.flatnonzero(vertex < 0), table.lines, lambda row: vertices.explain_unknown(place[row]))
-    probability, _ = table.columns["probability"].numbers(
-        numbers.probability,
-        table.lines,
-        lambda row: f"the probability of {quote(proposition[row])} at {quote(place[row])}",
-        table.findings,
+    vertices = regions.vertices
+    vertex, is_region = place.lookup(vertices.find), place.lookup(regions.defined.__contains__) > 0
+    unknown = np.flatnonzero((vertex < 0) & ~is_region)
+    table.findings.errors_at(unknown, table.lines, lambda row: vertices.explain_unknown(place[row]))
+
+    def what(row: int) -> str:
+        return f"the probability of {quote(proposition[row])} at {quote(place[row])}"
+
+    low, high = (
+        end.numbers(numbers.probability, table.lines, what, table.findings)[0] if end else None
+        for end in _ends(table, "probability")
     )
     table.findings.check()
-    return SightingRows(vertex, proposition, probability, table.lines, table.findings)
+    assert low is not None
+    limits = Limits(low, low if high is None else high)
+    swapped = np.flatnonzero(low.combined(limits.high, np.greater).positive) if high else np.zeros(0, dtype=int)
+    table.findings.errors_at(swapped, table.lines, lambda row: f"{what(row)} has `low` above `high`. Swap them.")
+    table.findings.check()
+    members = [regions.defined[place[row]] for row in np.flatnonzero(is_region).tolist()]
+    row = np.append(
+        np.flatnonzero(~is_region), np.repeat(np.flatnonzero(is_region), np.array(list(map(len, members)), dtype=int))
+    )
+    vertex, proposition = (
+        np.concatenate([vertex[~is_region], *members]),
+        Column(proposition.values, proposition.codes[row]),
+    )
+    return SightingRows(vertex, proposition, limits.of(row), table.lines[row], table.findings)
 
 
 def _heading(cell: object) -> str:

@@ -8,16 +8,24 @@ from typing import Any
 from bridge.errors import InputError, quote, suggest
 from bridge.strategy.strategy import Controller, Strategy
 
-_KEYS = ("vertex", "position", "observed", "reset")
+SNAP_METRES = 0.1
+"""A position this near to a free cell, or to a node, counts as there. Localisation is seldom better."""
+_KEYS = ("vertex", "position", "observed", "charge", "reset")
 _SHAPE = 'Send one object a line, such as {"vertex": "fork", "observed": ["warning"]}.'
 _OFF_PLAN = (
     "The model says that the robot cannot be here at this stage of the task, so this action carries no guarantee."
 )
 
 
-def answers(strategy: Strategy, lines: Iterable[bytes], memory_file: Path | None) -> Iterator[str]:
+def answers(
+    strategy: Strategy,
+    lines: Iterable[bytes],
+    memory_file: Path | None,
+    tolerance: float = SNAP_METRES,
+    fill_in: bool = False,
+) -> Iterator[str]:
     """One answer for each line that is not blank. The memory is on disk before its action is given out."""
-    robot = strategy.controller()
+    robot = strategy.controller(fill_in=fill_in)
     if memory_file and memory_file.exists():
         robot.restore(memory_file)
     saved = None
@@ -25,7 +33,7 @@ def answers(strategy: Strategy, lines: Iterable[bytes], memory_file: Path | None
         if not line.strip():
             continue
         try:
-            answer = _answer(strategy, robot, line)
+            answer = _answer(strategy, robot, line, tolerance)
         except InputError as error:
             answer = {"error": str(error), "line": number}
         if memory_file and robot.memory != saved:
@@ -34,7 +42,7 @@ def answers(strategy: Strategy, lines: Iterable[bytes], memory_file: Path | None
         yield json.dumps(answer)
 
 
-def _answer(strategy: Strategy, robot: Controller, line: bytes) -> dict[str, Any]:
+def _answer(strategy: Strategy, robot: Controller, line: bytes, tolerance: float) -> dict[str, Any]:
     try:
         request = json.loads(line)
     except (ValueError, RecursionError) as error:
@@ -51,16 +59,21 @@ def _answer(strategy: Strategy, robot: Controller, line: bytes) -> dict[str, Any
     observed = request.get("observed", [])
     if not isinstance(observed, list) or not all(isinstance(name, str) for name in observed):
         raise InputError(f"`observed` must be a list of names. {_SHAPE}")
-    action = robot.step(_vertex(strategy, request), observed)
-    return {"action": action, "memory": robot.memory} | ({} if robot.on_plan else {"warning": _OFF_PLAN})
+    action = robot.step(_vertex(strategy, request, tolerance), observed, charge=request.get("charge"))
+    return {"action": action} | standing(robot) | ({} if robot.on_plan else {"warning": _OFF_PLAN})
 
 
-def _vertex(strategy: Strategy, request: dict[str, Any]) -> str:
+def standing(robot: Controller) -> dict[str, Any]:
+    charge = {} if robot.charge is None else {"charge": robot.charge}
+    return {"memory": robot.memory, "status": robot.status, "chance": robot.chance} | charge
+
+
+def _vertex(strategy: Strategy, request: dict[str, Any], tolerance: float) -> str:
     match request:
         case {"vertex": _, "position": _}:
             raise InputError("Give either `vertex` or `position`, and not both.")
         case {"vertex": str() | int() as name}:
             return str(name)
         case {"position": [int() | float() as x, int() | float() as y]} if max(abs(x), abs(y)) < 1e300:
-            return strategy.world_to_cell(x, y)
+            return strategy.world_to_cell(x, y, tolerance=tolerance)
     raise InputError(f"`vertex` must be a name, or `position` a pair [x, y] in metres. {_SHAPE}")

@@ -157,7 +157,7 @@ def as_strategy(
         sights,
         sight_of,
         chances,
-        tuple(problem.regions),
+        tuple(name for name in problem.regions if name in problem.propositions),
     )
     return Strategy(machine, claim)
 

@@ -63,11 +63,14 @@ def export(problem: Problem, path: Path, strategy: Strategy | None, folded: bool
         else:
             program = _program(problem, strategy, folded, deadline)
             texts = {path: model_text(program), beside: properties_text(program)}
-            if suffix in _CONVERTED:
-                arguments = (texts[path], texts[beside], suffix)
-                texts[path] = isolation.call(f"{STORM_MODULE}:convert", *arguments, tool="Storm", deadline=deadline)
+            arguments = (texts[path], texts[beside])
             if suffix == ".jani":  # It holds its own properties.
-                del texts[beside]
+                texts = {path: isolation.call(f"{STORM_MODULE}:as_jani", *arguments, tool="Storm", deadline=deadline)}
+            elif suffix in _CONVERTED:
+                converted = isolation.call(
+                    f"{STORM_MODULE}:as_explicit", *arguments, suffix, tool="Storm", deadline=deadline
+                )
+                texts = dict(zip(texts, converted, strict=True))
     for written in texts:
         check_writable(written, *inputs)
     write_together(texts)

@@ -3,13 +3,14 @@
 import contextlib
 import math
 import time
+import warnings
 from dataclasses import replace
 
 from bridge import isolation
 from bridge.backends.storm import STORM_MODULE
 from bridge.deadline import Deadline
 from bridge.engines.folded import first_optimum, rescued
-from bridge.errors import EngineError, InputError, OutOfTimeError, TooLargeError, quote, suggest
+from bridge.errors import BridgeError, EngineError, InputError, Notice, OutOfTimeError, TooLargeError, quote, suggest
 from bridge.model.problem import Problem
 from bridge.options import ENGINES, Options
 from bridge.proof.certificates import Bound, Certificate
@@ -166,6 +167,8 @@ def _result(plan: Plan, found: Attempt, options: Options, deadline: Deadline, lo
         )
     if problem.environment.has_intervals and measured.best_case is None and not deadline.passed:
         log.notes.append("The best case is not computed where a lower limit is 0 and the task never ends.")
+    if upper == 0 and _is_too_wide(problem, deadline):
+        log.notes.append("The optimum is 0 because of `robot_radius`: it closes a way that a point could take.")
     shortfall = _shortfall(found, lower, upper, options, deadline) or _cost_shortfall(
         problem, options, measured, cycle_lower, out_of_time
     )
@@ -206,6 +209,12 @@ def _result(plan: Plan, found: Attempt, options: Options, deadline: Deadline, lo
         if optimum
         else None,
     )
+
+
+def _is_too_wide(problem: Problem, deadline: Deadline) -> bool:
+    with contextlib.suppress(BridgeError), warnings.catch_warnings(action="ignore", category=Notice):
+        return problem.as_point is not None and not make_plan(problem.as_point(), deadline).reach.prob0[-1]
+    return False
 
 
 def _shortfall(found: Attempt, lower: Bound, upper: Bound, options: Options, deadline: Deadline) -> str:

@@ -1,6 +1,7 @@
 """Storm on PRISM text: values, schedulers and conversions."""
 
 import json
+import re
 import tempfile
 from fractions import Fraction
 from pathlib import Path
@@ -11,6 +12,10 @@ import stormpy
 
 from bridge.arrays import Floats, Indices
 from bridge.backends.storm.answers import Answer, Scheduler
+
+_FRACTION_OR_COMMENT = re.compile(r"//.*|(?<![\w.])(?:\d+(?:\.0)?/\d+(?:\.0)?|\d+\.\d+(?:e-?\d+)?|\d+e-?\d+)(?![\w.])")
+"""In our own export, whose numbers `export.names.number` wrote."""
+_JSON_BASE = 10**9
 
 
 def parse_program(text: str) -> Any:
@@ -68,7 +73,9 @@ def check_file(files: tuple[Path, ...], name: str, constants: dict[str, str]) ->
     else:
         description, listed = stormpy.parse_jani_model(files[0])
     values = ",".join(f"{constant}={value}" for constant, value in constants.items())
-    description, asked = stormpy.instantiate_constants(description, values, [p for p in listed if p.name == name])
+    description, asked = stormpy.instantiate_constants(
+        description, values, [p for p in listed if str(p).startswith(f"({name})")]
+    )
     model = stormpy.build_model(description, asked)
     result = stormpy.model_checking(model, asked[0], only_initial_states=True, environment=settings_for("sound", None))
     return float(result.get_value(model.initial_states[0]))
@@ -145,17 +152,52 @@ def archive_of(model: Any) -> bytes:
         return Path(directory, "model.umb").read_bytes()
 
 
-def convert(text: str, query: str, suffix: str) -> str | bytes:
-    """The program as JANI, DRN or UMB."""
-    program = parse_program(text)
+def as_jani(text: str, query: str) -> str:
+    """Storm would write each fraction as a float. So it gets open constants, which are then defined as quotients."""
+    names: dict[Fraction, str] = {}
+
+    def named(found: re.Match[str]) -> str:
+        top, _, bottom = found[0].partition("/")
+        return (
+            found[0] if not top else names.setdefault(Fraction(top) / Fraction(bottom or 1), f"fraction_{len(names)}")
+        )
+
+    text = _FRACTION_OR_COMMENT.sub(named, text) + "".join(f"\nconst double {name};" for name in names.values())
+    program = parse_program(text).substitute_formulas()
     with tempfile.TemporaryDirectory() as directory:
-        path = Path(directory, f"model{suffix}")
-        if suffix == ".jani":
-            program = program.substitute_formulas()
-            stormpy.io.export_jani_to_file(path, *program.to_jani(stormpy.parse_properties(query, program)))
-            return path.read_text(encoding="utf-8")
-        model = stormpy.build_model[stormpy.Rational](program, options=builder_options())
-        if suffix == ".umb":
-            return archive_of(model)
-        stormpy.io.export_to_drn(model, path)
-        return path.read_text(encoding="utf-8")
+        path = Path(directory, "model.jani")
+        stormpy.io.export_jani_to_file(path, *program.to_jani(stormpy.parse_properties(query, program)))
+        document = json.loads(path.read_text(encoding="utf-8"))
+    values = {
+        name: {"op": "/", "left": _whole(value.numerator), "right": _whole(value.denominator)}
+        for value, name in names.items()
+    }
+    for constant in document["constants"]:
+        constant |= {"value": values[constant["name"]]} if constant["name"] in values else {}
+    return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+
+
+def _whole(number: int) -> object:
+    """As a real, in digits that a reader of JSON cannot round."""
+    high, low = divmod(number, _JSON_BASE)
+    return (
+        {"op": "+", "left": {"op": "*", "left": _whole(high), "right": float(_JSON_BASE)}, "right": low}
+        if high
+        else float(low)
+    )
+
+
+def as_explicit(text: str, query: str, suffix: str) -> tuple[str | bytes, str]:
+    """The model as DRN or UMB, and its properties.
+
+    DRN cannot hold a label that is never true, so that is spelled out.
+    """
+    model = stormpy.build_model[stormpy.Rational](parse_program(text), options=builder_options())
+    if suffix == ".umb":
+        return archive_of(model), query
+    for label in model.labeling.get_labels():
+        if not model.labeling.get_states(label).number_of_set_bits():
+            query = query.replace(f'"{label}"', '("init" & !"init")')
+    with tempfile.TemporaryDirectory() as directory:
+        stormpy.io.export_to_drn(model, Path(directory, "model.drn"))
+        return Path(directory, "model.drn").read_text(encoding="utf-8"), query

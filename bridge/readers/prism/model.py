@@ -9,9 +9,9 @@ import numpy as np
 from bridge.backends.storm.answers import BuiltModel
 from bridge.errors import InputError, quote
 from bridge.model.environment import Limits
+from bridge.model.intervals import Tightened, tighten
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import Valuations, valuation_in
-from bridge.readers.intervals import Tightened, tighten
 from bridge.readers.prism.checks import check_probabilities, check_ranges
 from bridge.readers.prism.printing import LOW, PREFIX, STAND_IN, safe_text
 from bridge.readers.prism.program import Program, resolve_program

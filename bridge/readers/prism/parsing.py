@@ -1,5 +1,6 @@
 """From text to syntax trees, by the grammars beside this file."""
 
+import os
 import sys
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
@@ -227,7 +228,12 @@ class _Builder(Transformer[Token, Any]):
 def _parser(language: str) -> Lark:
     files = (Path(__file__).with_name(f"{name}.lark") for name in (language, "expressions"))
     grammar = "\n".join(path.read_text(encoding="utf-8") for path in files)
-    return Lark(grammar, parser="lalr", transformer=_Builder(), keep_all_tokens=True, maybe_placeholders=False)
+    # Making the tables takes half a second. They are kept where Python keeps its own compiled files.
+    folder = Path(__file__).with_name("__pycache__")
+    kept = str(folder / f"{language}.tables") if os.access(folder, os.W_OK) else False
+    return Lark(
+        grammar, parser="lalr", transformer=_Builder(), keep_all_tokens=True, maybe_placeholders=False, cache=kept
+    )
 
 
 def _parse(language: str, source: Source) -> list[Any]:

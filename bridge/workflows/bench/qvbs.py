@@ -39,7 +39,7 @@ _ROUNDED = 1e-12
 class Selection:
     names: tuple[str, ...] = ()
     min_states: int | None = None
-    """Without it, the smallest instance of each benchmark is run."""
+    """Without it, the first instance of each benchmark that is small enough is run."""
     max_states: int | None = None
     timeout: float | None = None
 
@@ -66,7 +66,10 @@ def _instances(index: Path) -> Iterator[Instance]:
     for file in about["files"]:
         listed = file.get("original-file", [])
         originals = [index.with_name(name) for name in ([listed] if isinstance(listed, str) else listed)]
-        own = [[path for path in originals if path.suffix in kind] for kind in (PRISM_SUFFIXES, PROPERTY_SUFFIXES)]
+        own = [
+            [path for path in originals if path.suffix in kind and path.is_file()]
+            for kind in (PRISM_SUFFIXES, PROPERTY_SUFFIXES)
+        ]
         files = (own[0][0], own[1][0]) if all(own) else (index.with_name(file["file"]),)
         for instance in file["open-parameter-values"]:
             values = {each["name"]: _text(each["value"]) for each in instance.get("values", ())}
@@ -89,7 +92,7 @@ def _selected(checkout: Path, selection: Selection) -> list[Instance]:
         if name not in indexes:
             raise InputError(f"--name {quote(name)}: QVBS has no such MDP or DTMC. {suggest(name, indexes)}")
         try:
-            instances = sorted(_instances(indexes[name]), key=lambda instance: instance.states)
+            instances = list(_instances(indexes[name]))
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(f"{indexes[name]}: this is no index of QVBS ({quote(error)}). Restore it.") from None
         fitting = [

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Indices, Starts, classify, group_of_items
+from bridge.arrays import Floats, Indices, Starts, classify, group_of_items
 from bridge.model.environment import Limits
 from bridge.model.rationals import Rationals
 
 FINEST_DENOMINATOR = 10**11
 """Where a lower limit is 0, whether nature can cut an edge depends on sums of upper limits. With no finer fractions
 than these, floating point decides that exactly: see `FORCING_MARGIN`."""
+_COUNTED_DENOMINATOR = 10**9
+"""Intervals from counts are rounded outwards to this, which PRISM's integers can hold."""
 
 
 class Tightened(NamedTuple):
@@ -59,3 +61,24 @@ def tighten(limits: Limits, start: Starts) -> Tightened:
     at = first[group] + np.arange(len(group)) - start[group]
     probability, tight_low, tight_high = (Rationals.of(values)[at] for values in found)
     return Tightened(probability, Limits(tight_low, tight_high), np.flatnonzero(~possible))
+
+
+def clopper_pearson(counts: Rationals, start: Starts, confidence: Fraction) -> Limits:
+    """Two-sided intervals for each group's outcomes, which hold all together with at least this confidence.
+
+    Each is that of Clopper and Pearson (1934), with an equal share of the risk (Bonferroni). A group of two outcomes
+    has one interval to pay for, and a group of one has none.
+    """
+    from scipy.special import betaincinv
+
+    seen, lengths = counts.values(), np.diff(start)
+    trials = np.repeat(np.add.reduceat(seen, start[:-1]), lengths)
+    tail = float(1 - confidence) / 2 / max(1, int(np.where(lengths > 2, lengths, lengths - 1).sum()))
+
+    def lowest(successes: Floats) -> Floats:
+        limit = betaincinv(np.maximum(successes, 1), trials - successes + 1, tail) * (1 - 1e-12)
+        return np.where(successes > 0, np.floor(limit * _COUNTED_DENOMINATOR), 0)
+
+    low = np.where(np.repeat(lengths, lengths) == 1, _COUNTED_DENOMINATOR, lowest(seen))
+    ends = (low, _COUNTED_DENOMINATOR - lowest(trials - seen))
+    return Limits(*(Rationals.of_floats(end, lambda n: Fraction(int(n), _COUNTED_DENOMINATOR)) for end in ends))
