@@ -135,3 +135,46 @@ def deadline(steps: int, size: int = 100, seed: int = 1) -> Model:
     """Cross a slippery floor with scattered hazards in time."""
     seen = _scattered_hazards(size, random.Random(seed), 0.1) | {f"{size - 1},{size - 1}": {"goal": 1}}
     return _floor(size) | {"task": f"!hazard U<={steps} goal", "observations": seen}
+
+
+def battery(capacity: int, size: int = 50) -> Model:
+    """Fetch from the far corner and return, with a charger at home and one in the middle."""
+    middle, last = size // 2, size - 1
+    return _floor(size) | {
+        "task": "F (parcel & F home)",
+        "observations": {"0,0": ["home", "charger"], f"{middle},{middle}": ["charger"], f"{last},{last}": ["parcel"]},
+        "battery": {"capacity": capacity, "recharge": "charger"},
+    }
+
+
+def doors(count: int, size: int = 50) -> Model:
+    """Two walls with `count` doors between them, each shut half the time. With six, the optimum is (7/8)²."""
+    model, per_wall = _floor(size), count // 2
+    gaps = [(size * wall // 3, size * (door + 1) // (per_wall + 1)) for wall in (1, 2) for door in range(per_wall)]
+    walls = {x for x, _ in gaps}
+    rows = ["".join("@" if x in walls and (x, y) not in gaps else "." for x in range(size)) for y in range(size)]
+    return model | {
+        "task": "F goal",
+        "grid": model["grid"] | {"rows": rows},
+        "observations": {f"{size - 1},{size - 1}": ["goal"]},
+        "facts": {f"shut{n}": {"probability": 0.5, "blocks": [f"{x},{y}"]} for n, (x, y) in enumerate(gaps)},
+    }
+
+
+def uncertain_floor(size: int) -> Model:
+    """`hazard_floor` with each probability of a move known to within 0.05."""
+    model = hazard_floor(size)
+    move = {slip: [round(chance - 0.05, 9), round(chance + 0.05, 9)] for slip, chance in model["grid"]["move"].items()}
+    return model | {"grid": model["grid"] | {"move": move}}
+
+
+def dear_chore(cost: int) -> Model:
+    """A cycle that costs 1, and a chore that must be done now and then."""
+    return {
+        "task": "G F work & G F chore",
+        "initial": "desk",
+        "motion": {"desk": {"work": "desk", "leave": "shed"}, "shed": {"back": "desk"}},
+        "observations": {"desk": ["work"], "shed": ["chore"]},
+        "costs": {"desk": {"leave": cost}},
+        "cycle": "work",
+    }

@@ -3,7 +3,20 @@
 The names in `__all__` are the public interface. The submodules are private and may change.
 """
 
-from bridge.api import bench, build, check, crosscheck, example, load, simulate, solve, trade_off, verify, write_export
+from bridge.api import (
+    bench,
+    build,
+    check,
+    crosscheck,
+    draw,
+    example,
+    load,
+    simulate,
+    solve,
+    trade_off,
+    verify,
+    write_export,
+)
 from bridge.errors import BridgeError, EngineError, InputError, Notice, OutOfTimeError, TooLargeError
 from bridge.model.problem import Problem
 from bridge.results import Crosscheck, PropertyResult, Run, Simulation, TradeOff, Verification
@@ -33,6 +46,7 @@ __all__ = [
     "build",
     "check",
     "crosscheck",
+    "draw",
     "example",
     "load",
     "load_strategy",

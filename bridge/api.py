@@ -251,6 +251,13 @@ def write_export(
     )
 
 
+def draw(problem: Problem | PathLike, path: PathLike) -> None:
+    """The map with its regions and its start, as PNG, SVG or PDF. Nothing is solved."""
+    from bridge.report.picture import save_floor_plan
+
+    save_floor_plan(_problem(problem), path)
+
+
 def simulate(
     problem: Problem | PathLike,
     strategy: AnyStrategy,

@@ -6,7 +6,7 @@ const map = data.map;
 const isGrid = "free" in map;
 const canvas = byId("map");
 const pen = canvas.getContext("2d");
-const INK = "#1c2430", RUN = "#d6336c", SEEN = "#e8590c";
+const INK = "#1c2430", RUN = "#d6336c", SEEN = "#e8590c", RISK = "#e03131";
 const WALL = [57, 66, 78], ABSENT = [236, 239, 243], HEAT = [[253, 240, 196], [181, 224, 176], [86, 182, 194]];
 const NOT_HERE = 65535, ARROWS = [[0, -1], [0, 1], [1, 0], [-1, 0]], LOG_ROWS = 16;
 
@@ -34,6 +34,13 @@ if (isGrid) {
   map.positions.forEach(([x, y], vertex) => { xs[vertex] = x; ys[vertex] = -y; });
 }
 
+const places = data.places.map((place) => ({ ...place, vertices: new Set(unpack(place.vertices, Uint32Array)) }));
+
+function metresOf(column, row) {
+  const { cell_size: size, x, y, yaw } = map.frame, right = (column + 0.5) * size, up = (map.height - row - 0.5) * size;
+  return [x + Math.cos(yaw) * right - Math.sin(yaw) * up, y + Math.sin(yaw) * right + Math.cos(yaw) * up];
+}
+
 const view = { scale: 1, x: 0, y: 0 };
 let stage, floor, step = 0, highlighted = -1, timer = null;
 
@@ -46,8 +53,7 @@ const nodeRadius = () => Math.max(2, Math.min(21, view.scale * 0.2));
 
 function colourOf(vertex) {
   if (!isHere(vertex)) return ABSENT;
-  const [low, high] = stage.range;
-  const at = 2 * Math.min(1, Math.max(0, (stage.chance[vertex] / (NOT_HERE - 1) - low) / (high - low)));
+  const at = (2 * stage.shade[vertex]) / 255;
   const from = at < 1 ? 0 : 1;
   return HEAT[from].map((value, i) => Math.round(value + (HEAT[from + 1][i] - value) * (at - from)));
 }
@@ -55,11 +61,10 @@ function colourOf(vertex) {
 function showStage(number) {
   const packed = data.stages[number];
   stage = packed
-    ? { number, chance: unpack(packed.chance, Uint16Array), slot: unpack(packed.slot, Index), range: packed.range }
-    : { number, chance: new Uint16Array(count).fill(NOT_HERE), range: [0, 1] };
+    ? { number, chance: unpack(packed.chance, Uint16Array), slot: unpack(packed.slot, Index), shade: unpack(packed.shade, Uint8Array), legend: packed.legend }
+    : { number, chance: new Uint16Array(count).fill(NOT_HERE), legend: ["chance of success", "0", "1"] };
   if (packed) byId("stage").selectedIndex = number;
-  byId("low").textContent = (stage.range[0] ? "≤ " : "") + Number(stage.range[0].toPrecision(3));
-  byId("high").textContent = Number(stage.range[1].toPrecision(3));
+  ["shading", "low", "high"].forEach((id, part) => { byId(id).textContent = stage.legend[part]; });
   if (!isGrid) return;
   // One pixel for each cell, drawn once, keeps moving and zooming quick on a large map.
   floor = Object.assign(document.createElement("canvas"), { width: map.width, height: map.height });
@@ -108,32 +113,73 @@ function visibleVertices() {
   return visible;
 }
 
-const population = new Uint32Array(data.sightings.length);
-profile.forEach((kind) => population[kind]++);
-
-function drawGrid() {
-  const size = view.scale, labels = [];
-  pen.imageSmoothingEnabled = size < 1;
-  pen.drawImage(floor, view.x - size / 2, view.y - size / 2, map.width * size, map.height * size);
-  for (const vertex of visibleVertices()) {
-    const seen = data.sightings[profile[vertex]], rare = population[profile[vertex]] <= 2;
-    if (!seen && size < 9) continue;
+function outline(place) {
+  const half = view.scale / 2;
+  const inside = (x, y) => x >= 0 && x < map.width && place.vertices.has(vertexAt[y * map.width + x]);
+  const [tint, edge] = [new Path2D(), new Path2D()];
+  for (const vertex of place.vertices) {
     const [x, y] = screenOf(vertex);
-    if (seen && (size >= 5 || rare)) {
-      const side = Math.max(size - 2, rare ? 9 : 0);
-      Object.assign(pen, { strokeStyle: SEEN, lineWidth: size > 20 || rare ? 2 : 1 });
-      pen.strokeRect(x - side / 2, y - side / 2, side, side);
-    } else if (seen) {
-      pen.fillStyle = "rgba(232,89,12,0.45)";
-      pen.fillRect(x - size / 2, y - size / 2, size, size);
-    }
-    if (seen && (size >= 52 || (rare && labels.length < 30))) labels.push([seen, x, y - Math.max(0.34 * size, 13)]);
-    if (size >= 9 && isHere(vertex)) {
-      const [dx, dy] = ARROWS[stage.slot[vertex]].map((part) => part * size * 0.22);
-      arrow(x - dx, y - dy, x + dx, y + dy, size > 25 ? 1.5 : 1, size * 0.18);
+    tint.rect(x - half, y - half, 2 * half, 2 * half);
+    for (const [dx, dy] of view.scale >= 3 ? ARROWS : []) {
+      if (inside(xs[vertex] + dx, ys[vertex] + dy)) continue;
+      edge.moveTo(x + (dx - dy) * half, y + (dy - dx) * half);
+      edge.lineTo(x + (dx + dy) * half, y + (dy + dx) * half);
     }
   }
-  for (const [text, x, y] of labels) label(text, x, y, "#a33b00", 11);
+  Object.assign(pen, { fillStyle: place.colour, strokeStyle: place.colour, lineWidth: 1.5, globalAlpha: 0.3 });
+  pen.fill(tint);
+  pen.globalAlpha = 1;
+  pen.stroke(edge);
+}
+
+function drawGrid() {
+  const size = view.scale;
+  pen.imageSmoothingEnabled = size < 1;
+  pen.drawImage(floor, view.x - size / 2, view.y - size / 2, map.width * size, map.height * size);
+  places.forEach(outline);
+  for (const vertex of size >= 14 ? visibleVertices() : []) {
+    const [x, y] = screenOf(vertex);
+    if (size >= 90) label(data.sightings[profile[vertex]], x, y + 0.36 * size, "#a33b00", 11);
+    if (isHere(vertex)) {
+      const [dx, dy] = ARROWS[stage.slot[vertex]].map((part) => part * size * 0.22);
+      arrow(x - dx, y - dy, x + dx, y + dy, size > 25 ? 1.2 : 0.6, size * 0.18);
+    }
+  }
+}
+
+function drawRoute() {
+  data.route.slice(0, -1).forEach(([vertex, number], at) => {
+    if (number < 0) return;
+    const colour = data.routeColours[number % data.routeColours.length];
+    Object.assign(pen, { strokeStyle: colour, lineWidth: number === stage.number ? 4 : 2 });
+    pen.beginPath();
+    pen.moveTo(...screenOf(vertex));
+    pen.lineTo(...screenOf(data.route[at + 1][0]));
+    pen.stroke();
+  });
+}
+
+function drawPlaces() {
+  const lost = data.risks.reduce((sum, [, probability]) => sum + probability, 0);
+  for (const [vertex, probability] of data.risks) {
+    ring(...screenOf(vertex), (isGrid ? 2 : nodeRadius() + 3) + 14 * Math.sqrt(probability / lost), RISK, 2);
+  }
+  for (const place of places) {
+    const [x, y] = screenOf(place.anchor), seen = data.sightings[profile[place.anchor]];
+    if (isGrid) label(place.label, x, y - Math.max(0.34 * view.scale, 14), place.colour, 14);
+    else if (view.scale < 40 || !seen) label(place.label, x, y - nodeRadius() - 11, place.colour, 13);
+  }
+}
+
+// Ticks in metres. On a map that is turned, they follow its own sides from its origin.
+function drawAxes() {
+  const { cell_size: size, x, y, yaw } = map.frame, pixels = view.scale / size;
+  const tick = [1, 2, 5, 10].map((times) => times * 10 ** Math.floor(Math.log10(70 / pixels))).find((each) => each * pixels >= 70);
+  const left = view.x - view.scale / 2, bottom = view.y + (map.height - 0.5) * view.scale;
+  const ticks = (from, length) => Array.from({ length: Math.min(2000, length / tick + 1) }, (_, n) => (Math.ceil(from / tick) + n) * tick).filter((at) => at <= from + length);
+  const [fromX, fromY] = yaw ? [0, 0] : [x, y], text = (at) => `${Number(at.toPrecision(9))} m`;
+  for (const at of ticks(fromX, map.width * size)) label(text(at), left + (at - fromX) * pixels, Math.min(bottom + 11, canvas.clientHeight - 9), INK, 11);
+  for (const at of ticks(fromY, map.height * size)) label(text(at), Math.max(left - 18, 17), bottom - (at - fromY) * pixels, INK, 11);
 }
 
 function drawGraph() {
@@ -175,8 +221,12 @@ function draw() {
   Object.assign(canvas, { width: canvas.clientWidth * ratio, height: canvas.clientHeight * ratio });
   pen.scale(ratio, ratio);
   Object.assign(pen, { lineJoin: "round", lineCap: "round" });
-  (isGrid ? drawGrid : drawGraph)();
-  Object.assign(pen, { strokeStyle: RUN, lineWidth: 3, globalAlpha: 0.5 });
+  if (isGrid) drawGrid();
+  drawRoute();
+  if (!isGrid) drawGraph();
+  drawPlaces();
+  if (map.frame) drawAxes();
+  Object.assign(pen, { strokeStyle: "#1864ab", lineWidth: 2, globalAlpha: 0.6 });
   pen.beginPath();
   for (const [vertex] of data.run.slice(isGrid ? 0 : Math.max(0, step - 1), step + 1)) pen.lineTo(...screenOf(vertex));
   pen.stroke();
@@ -205,7 +255,8 @@ function describe(vertex) {
   const seen = data.sightings[profile[vertex]], chance = stage.chance[vertex] / (NOT_HERE - 1);
   const shown = chance % 1 === 0 ? chance : Math.min(0.9999, Math.max(0.0001, chance)).toFixed(4);
   const plan = isHere(vertex) ? `chance of success ${shown}, action ${actionOf(vertex)}` : "not possible at this stage";
-  byId("pointer").textContent = `${nameOf(vertex)}: ${plan}${seen ? `; can see ${seen}` : ""}`;
+  const metres = map.frame ? ` at [${metresOf(xs[vertex], ys[vertex]).map((part) => part.toFixed(2)).join(", ")}] m` : "";
+  byId("pointer").textContent = `${nameOf(vertex)}${metres}: ${plan}${seen ? `; can see ${seen}` : ""}`;
 }
 
 function vertexUnder(event) {

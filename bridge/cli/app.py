@@ -12,16 +12,17 @@ import typer
 import bridge
 from bridge import isolation
 from bridge.backends.storm import STORM_MODULE
-from bridge.cli import checking, files, output, showing, solving
+from bridge.cli import checking, driving, files, output, showing, solving
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
     *(solving.solve, solving.verify, solving.tradeoff),
     *(checking.check, checking.crosscheck),
-    *(showing.simulate, showing.report, showing.run),
+    *(showing.draw, showing.simulate, showing.report, driving.run),
     *(files.export, files.example, files.bench),
 ):
     app.command()(_command)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(driving.ros)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,6 +1,5 @@
-"""The commands that show or run a strategy: simulate, report and run."""
+"""The commands that show a model or a strategy: draw, simulate and report."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,12 +9,11 @@ import bridge
 from bridge.cli import options as shared
 from bridge.cli import output
 from bridge.cli.solving import finish
-from bridge.errors import InputError
+from bridge.errors import InputError, MissingTaskError
 from bridge.figures import picture_format
 from bridge.files import check_writable, write_atomically
 from bridge.options import Options
 from bridge.report import summary
-from bridge.strategy.protocol import answers
 
 _REPORT_CORNERS = 25
 
@@ -55,6 +53,8 @@ def simulate(
             ("Estimate", "{:.6g}, 95% confidence interval [{:.6g}, {:.6g}]".format(result.estimate, *result.interval))
         )
         rows.append(("Mean steps", summary.amount(result.mean_steps)))
+    if problem.environment.has_intervals:
+        rows.append(("Nature", "plays the worst case within the intervals"))
     output.print_rows([*rows, ("Computed", summary.probability(result.probability))])
 
 
@@ -71,6 +71,7 @@ def report(
     cycle: shared.Cycle = None,
     initial: shared.Initial = None,
     constants: shared.Constants = None,
+    rewards: shared.Rewards = None,
 ) -> None:
     """Solve the model, and show the strategy and the reasons for its probability."""
     as_page = save_to.suffix.lower() in (".html", ".htm")
@@ -79,7 +80,7 @@ def report(
         if tradeoff:
             raise InputError("--tradeoff is part of the HTML report. Write to an .html file.")
     with output.status_line() as show:
-        problem = shared.load(model, task, initial, constants, cycle)
+        problem = shared.load(model, task, initial, constants, cycle, rewards)
         check_writable(save_to, *problem.sources)
         progress = output.showing_bounds(show)
         solution = bridge.solve(problem, precision=precision, timeout=timeout, give_up=give_up, progress=progress)
@@ -97,13 +98,18 @@ def report(
     finish(solution)
 
 
-def run(
-    strategy: shared.SavedStrategy,
-    memory: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the memory here across restarts.")] = None,
+def draw(
+    model: shared.Model,
+    save_to: Annotated[Path, typer.Option("--output", "-o", help="The picture, as .png, .svg or .pdf.")],
+    initial: shared.Initial = None,
+    constants: shared.Constants = None,
 ) -> None:
-    """Drive a robot: JSON lines with vertex and observed come in, and actions go out."""
-    saved = bridge.load_strategy(strategy)
-    if memory:
-        check_writable(memory, strategy)
-    for answer in answers(saved, sys.stdin.buffer, memory):
-        print(answer, flush=True)
+    """Draw the map with its regions and its start, without solving."""
+    picture_format(save_to)
+    try:
+        problem = shared.load(model, None, initial, constants)
+    except MissingTaskError:
+        problem = shared.load(model, "true", initial, constants)
+    check_writable(save_to, *problem.sources)
+    bridge.draw(problem, save_to)
+    output.say(f"Wrote {save_to}")

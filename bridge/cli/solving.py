@@ -142,7 +142,10 @@ def verify(
 def tradeoff(
     model: shared.Model,
     task: shared.Task = None,
-    points: Annotated[int, typer.Option(help="The most corners to list.")] = 100,
+    points: Annotated[int, typer.Option(help="The most corners to find.")] = 100,
+    every: Annotated[
+        bool, typer.Option("--all", help="List every corner, and not only those that differ much.")
+    ] = False,
     precision: shared.Precision = Options.precision,
     timeout: shared.Timeout = None,
     initial: shared.Initial = None,
@@ -164,6 +167,8 @@ def tradeoff(
             summary.amount(corner.expected_cost),
             summary.amount(corner.expected_steps),
         )
-        for corner in corners
+        for corner in (corners if every else summary.distinct_corners(corners))
     ]
     output.print_rows([("probability", "expected cost", "expected steps"), *rows])
+    if len(rows) < len(corners):
+        output.say(f"\n{len(corners) - len(rows)} more lie close to these. --all lists them.")

@@ -1,6 +1,7 @@
 """Why the probability is not 1."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bridge.deadline import NEVER
 from bridge.ltl.formula import Formula, apply
 from bridge.ltl.printers import to_readable
 from bridge.mdp.layers import FIRST_STATE, LOST, LayeredMdp
+from bridge.mdp.nature import lowest_distribution
 from bridge.mdp.quotient import quotient, singletons
 from bridge.model.environment import STRANDED
 from bridge.model.problem import Problem
@@ -18,6 +20,8 @@ from bridge.synthesis.closed_loop import ClosedLoop
 from bridge.synthesis.plan import make_plan
 
 _MOST_LOSSES = 12
+_MOST_COSTLY = 5
+_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,7 @@ def visits(chain: LayeredMdp, undecided: StateMask) -> StateValues:
 
 
 def losses(loop: ClosedLoop, chances: StateValues) -> tuple[list[Loss], Floats]:
-    """The vertices where runs become hopeless, the costliest first, and the loss at every vertex, which sums to 1 -
-    p.
-    """
+    """The vertices where runs become hopeless, the costliest first, and every vertex's loss, which sum to 1 - p."""
     product, never = loop.product, loop.winning.never
     motion, undecided, chain = product.environment.motion, ~never & ~loop.winning.surely, loop.against(chances)
     count, totals = visits(chain, undecided), np.zeros(len(motion.vertices))
@@ -76,6 +78,35 @@ def losses(loop: ClosedLoop, chances: StateValues) -> tuple[list[Loss], Floats]:
         if totals[vertex] > 0 and vertex in main
     ]
     return [replace(main[vertex], probability=float(totals[vertex])) for vertex in worst], totals
+
+
+class CostlyInterval(NamedTuple):
+    vertex: str
+    action: str
+    cost: float
+    """About how much the guarantee would rise if this pair's probabilities were known to be their central ones."""
+
+
+def costly_intervals(loop: ClosedLoop, chances: StateValues) -> list[CostlyInterval]:
+    """A first-order estimate: how often the worst case takes the pair, times what nature takes away each time."""
+    motion = loop.product.environment.motion
+    if motion.limits is None:
+        return []
+    count = visits(loop.against(chances), ~loop.winning.never & ~loop.winning.surely)
+    total = np.zeros(len(motion.choice_action))
+    for layer in loop.chain.layers(count > 0):
+        assert isinstance(layer, ProductLayer)
+        mdp, worth, moves = layer.mdp, chances[layer.mdp.target], layer.origin >= 0
+        if mdp.intervals:
+            taken = mdp.sum_entries((mdp.probability - lowest_distribution(mdp, worth)) * worth)
+            np.add.at(total, layer.origin[moves], (count[layer.states][mdp.owner] * taken)[moves])
+    return [
+        CostlyInterval(
+            motion.vertices.name(motion.mdp.owner[at]), motion.actions[motion.choice_action[at]], float(total[at])
+        )
+        for at in np.argsort(-total, kind="stable")[:_MOST_COSTLY]
+        if total[at] > _NEGLIGIBLE
+    ]
 
 
 def _parts(formula: Formula) -> list[Formula]:

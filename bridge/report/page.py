@@ -13,9 +13,11 @@ from bridge.errors import BridgeError, TooLargeError
 from bridge.export.rendering import render
 from bridge.model.vertices import GridVertices
 from bridge.report import summary
-from bridge.report.causes import impossible_parts
-from bridge.report.picture import picture_bytes
-from bridge.report.scene import Scene, colour_range
+from bridge.report.budgets import Budget, budgets
+from bridge.report.causes import costly_intervals, impossible_parts
+from bridge.report.picture import ROUTE_COLOURS, picture_bytes
+from bridge.report.scene import Scene
+from bridge.report.stages import Stage
 from bridge.results import Result, TradeOff
 from bridge.workflows.simulate import STATUS, memories, observed_texts
 
@@ -31,7 +33,12 @@ def _map_data(scene: Scene) -> dict[str, Any]:
     motion, vertices = scene.motion, scene.motion.vertices
     if isinstance(vertices, GridVertices):
         height, width = vertices.free.shape
-        return {"width": width, "height": height, "free": _packed(np.packbits(vertices.free), "u1")}
+        return {
+            "width": width,
+            "height": height,
+            "free": _packed(np.packbits(vertices.free), "u1"),
+            "frame": vertices.frame and vars(vertices.frame),
+        }
     return {
         "positions": scene.positions.round(3).tolist(),
         "names": list(vertices),
@@ -41,6 +48,12 @@ def _map_data(scene: Scene) -> dict[str, Any]:
         "target": motion.target.tolist(),
         "probability": motion.mdp.probability.round(4).tolist(),
     }
+
+
+def _shades(scene: Scene, stage: Stage) -> dict[str, Any]:
+    title, values, low, high = scene.shading(stage)
+    shade = np.nan_to_num(np.clip((values - low) / (high - low), 0, 1))
+    return {"shade": _packed(np.rint(255 * shade), "u1"), "legend": [title, f"{low:.3g}", f"{high:.3g}"]}
 
 
 def _script_data(scene: Scene) -> dict[str, Any]:
@@ -59,8 +72,8 @@ def _script_data(scene: Scene) -> dict[str, Any]:
                 "<u2",
             ),
             "slot": _packed(stage.choice - motion.choice_start[:-1], wide),
-            "range": colour_range(stage.chance),
         }
+        | _shades(scene, stage)
         for stage in scene.stages
     ]
     steps = zip(
@@ -68,7 +81,7 @@ def _script_data(scene: Scene) -> dict[str, Any]:
         observed_texts(scene.sample).tolist(),
         motion.choice_action[rows["choice"]].tolist(),
         list(map(str, memories(scene.loop, scene.sample).tolist())),
-        scene.stage_of_steps(),
+        scene.stage_of(rows["state"]).tolist(),
         (STATUS[status] for status in rows["status"]),
         strict=True,
     )
@@ -79,6 +92,10 @@ def _script_data(scene: Scene) -> dict[str, Any]:
         "profile": _packed(scene.sensing.profile, wide),
         "sightings": scene.sightings,
         "stages": stages,
+        "places": [place._replace(vertices=_packed(place.vertices, "<u4"))._asdict() for place in scene.places],  # type: ignore[arg-type]
+        "route": list(zip(scene.route.tolist(), scene.route_stages.tolist(), strict=True)),
+        "routeColours": ROUTE_COLOURS,
+        "risks": [(loss.vertex, loss.probability) for loss in scene.losses if scene.result.probability],
         "initialMemory": str(scene.result.strategy.initial_memory),
         "run": list(steps),
     }
@@ -127,6 +144,16 @@ def _curve(corners: Sequence[TradeOff]) -> list[dict[str, Any]]:
     ]
 
 
+def _plot(budget: Budget) -> dict[str, Any]:
+    """With each point's place across the plot, from 0 to 1."""
+    first, last = budget.points[0][0], budget.points[-1][0]
+    points = [
+        {"x": (amount - first) / (last - first or 1), "amount": amount, "chance": chance}
+        for amount, chance in budget.points
+    ]
+    return {"name": budget.name, "own": budget.own, "points": points}
+
+
 def report_html(result: Result, corners: Sequence[TradeOff], seed: int) -> str:
     with isolation.shared_child():
         scene = Scene(result, seed)
@@ -140,11 +167,18 @@ def report_html(result: Result, corners: Sequence[TradeOff], seed: int) -> str:
             headline=summary.probability(result.probability),
             facts=summary.facts(result),
             stages=[stage.description for stage in scene.stages],
+            legs=[
+                (number, ROUTE_COLOURS[number % len(ROUTE_COLOURS)])
+                for number in dict.fromkeys(scene.route_stages[:-1].tolist())
+                if number >= 0
+            ],
             data=data,
             no_map=no_map,
             losses=_loss_rows(scene),
             impossible=impossible_parts(result.problem) if result.upper == 0 else None,
             curve=_curve(corners),
+            budgets=list(map(_plot, budgets(result))),
+            costly=costly_intervals(scene.loop, scene.chances),
             seed=seed,
         )
 

@@ -1,137 +1,205 @@
-"""The report's map as a figure for a paper."""
+"""The map as a figure: with its named places alone, or with a stage of the mission on it."""
 
 import textwrap
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bridge import isolation
-from bridge.arrays import Array
+from bridge.arrays import Array, Floats, mask_of
 from bridge.errors import check_range
 from bridge.figures import figure_bytes, literal, new_figure, picture_format
-from bridge.files import PathLike, write_atomically
+from bridge.files import PathLike, as_path, write_atomically
 from bridge.model.grid import STEPS
+from bridge.model.problem import Problem
 from bridge.model.vertices import GridVertices
-from bridge.report.scene import Scene, Stage, colour_range
+from bridge.report.floor_plan import FloorPlan
+from bridge.report.scene import Scene
+from bridge.report.stages import Stage
 from bridge.results import Result
 
-_INK, _RUN, _WALL, _ABSENT = "#1c2430", "#d6336c", "#39424e", "#eceff3"
+_INK, _RISK, _WALL, _ABSENT = "#1c2430", "#e03131", "#39424e", "#eceff3"
 _HEAT = ("#fdf0c4", "#b5e0b0", "#56b6c2")
-_MARKS = ("#e8590c", "#7048e8", "#1864ab", "#2b8a3e", "#c92a2a", "#862e9c", "#5c3d11", "#000000")
-_MOST_ARROWS = 3000
-_MOST_LABELS = 60
+ROUTE_COLOURS = ("#d6336c", "#1c2430", "#f08c00", "#5f3dc4", "#087f5b", "#a61e4d")
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
+_MOST_CELL_ARROWS, _MOST_ARROWS, _MOST_LABELS = 900, 3000, 60
+"""Past these, they would hide the map."""
 
 
 def save_picture(result: Result, path: PathLike, stage: int, seed: int) -> None:
-    write_atomically(path, picture_bytes(result, picture_format(Path(path)), stage, seed))
+    write_atomically(path, picture_bytes(result, picture_format(as_path(path)), stage, seed))
+
+
+def save_floor_plan(problem: Problem, path: PathLike) -> None:
+    kind, canvas = picture_format(as_path(path)), _Canvas(FloorPlan(problem))
+    canvas.draw(np.ones((len(problem.environment.vertices), 4)), None)
+    canvas.axes.plot(
+        *canvas.at[problem.environment.initial_vertices].T, "o", color=ROUTE_COLOURS[0], label="start", zorder=5
+    )
+    write_atomically(path, canvas.finish(f"{problem.name}: {len(problem.environment.vertices):,} vertices", kind))
 
 
 def picture_bytes(result: Result, kind: str, number: int, seed: int, dots_per_inch: int = 150) -> bytes:
-    figure = new_figure(9, 6)
+    new_figure(1, 1)
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LinearSegmentedColormap, Normalize
 
     with isolation.shared_child():
         scene = Scene(result, seed)
-        count = len(scene.motion.vertices)
-        stages = scene.stages or [Stage(0, "nothing", np.full(count, np.nan), scene.motion.choice_start[:-1])]
+    count = len(scene.motion.vertices)
+    stages = scene.stages or [
+        Stage("nothing", np.full(count, -1), np.full(count, np.nan), scene.motion.choice_start[:-1])
+    ]
     check_range("stage", number, 1, len(stages), f"from 1 to {len(stages)}")
-    stage, axes = stages[number - 1], figure.subplots()
-    low, high = colour_range(stage.chance)
-    heat = ScalarMappable(
-        Normalize(low, high), LinearSegmentedColormap.from_list("chance", _HEAT).with_extremes(bad=_ABSENT)
-    )
-    width, height = np.ptp(scene.positions, axis=0) + 1
-    figure.set_size_inches(9, float(np.clip(7.5 * height / width, 2.5, 8)) + 1.2)
-    if isinstance(scene.motion.vertices, GridVertices):
-        _draw_grid(axes, scene, scene.motion.vertices, stage, heat.to_rgba(stage.chance))
-    else:
-        _draw_graph(axes, scene, stage, heat.to_rgba(stage.chance))
-    title = f"Probability {result.probability:.6g}. Stage {number} of {len(stages)}, still to do: {stage.description}"
-    axes.set_title("\n".join(map(literal, textwrap.wrap(title, 95, max_lines=3))), fontsize=10, loc="left")
-    axes.set_aspect("equal")
-    figure.colorbar(heat, ax=axes, label="chance of success", shrink=0.7, extend="min" if low else "neither")
-    return figure_bytes(figure, kind, dots_per_inch)
+    stage, canvas = stages[number - 1], _Canvas(scene)
+    title, values, low, high = scene.shading(stage)
+    ramp = LinearSegmentedColormap.from_list(title, _HEAT if low < high else _HEAT[::-1]).with_extremes(bad=_ABSENT)
+    heat = ScalarMappable(Normalize(min(low, high), max(low, high)), ramp)
+    canvas.draw(heat.to_rgba(values), stage)
+    _draw_route(canvas, scene, number - 1)
+    _draw_risks(canvas, scene)
+    canvas.figure.colorbar(heat, ax=canvas.axes, label=title, shrink=0.7, extend="min" if 0 < low < high else "neither")
+    heading = f"Probability {result.probability:.6g}. Stage {number} of {len(stages)}, still to do: {stage.description}"
+    return canvas.finish(heading, kind, dots_per_inch)
 
 
-def _draw_grid(axes: Any, scene: Scene, grid: GridVertices, stage: Stage, colours: Array) -> None:
-    from matplotlib.colors import to_rgba
-
-    image = np.empty((*grid.free.shape, 4))
-    image[...], image[grid.free] = to_rgba(_WALL), colours
-    axes.imshow(image, interpolation="nearest")
-    places, here = scene.positions, ~np.isnan(stage.chance)
-    if len(grid) <= _MOST_ARROWS:
-        step = 0.5 * np.array(list(STEPS.values()))[scene.motion.choice_action[stage.choice[here]]]
-        axes.quiver(
-            *places[here].T,
-            *step.T,
-            angles="xy",
-            scale_units="xy",
-            scale=1,
-            pivot="mid",
-            color=_INK,
-            units="xy",
-            width=0.05,
+def _draw_route(canvas: "_Canvas", scene: Scene, shown: int) -> None:
+    points, stages = canvas.at[scene.route], scene.route_stages
+    for number in [each for each in dict.fromkeys(stages[:-1].tolist()) if each >= 0]:
+        during = stages == number
+        leg = np.where((during | np.append(False, during[:-1]))[:, None], points, np.nan)
+        name = f"{number + 1}. {textwrap.shorten(scene.stages[number].description, 70, placeholder=' …')}"
+        style = {"color": ROUTE_COLOURS[number % len(ROUTE_COLOURS)], "linewidth": 3 if number == shown else 1.7}
+        label = literal(name) if number < len(ROUTE_COLOURS) else None
+        canvas.axes.plot(
+            *leg.T,
+            label=label,
+            marker="o",
+            markevery=[int(during.argmax())],
+            alpha=0.9,
+            zorder=canvas.route_height,
+            **style,
         )
-    cell_points = 440 / max(grid.free.shape)
-    chances = scene.sensing.marginals()[scene.sensing.profile]
-    for column, (name, colour) in enumerate(zip(scene.sensing.propositions, _MARKS, strict=False)):
-        marked = chances[:, column] > 0
-        size = 0.8 * cell_points if marked.sum() > 10 else max(0.8 * cell_points, 7)
-        style = {"marker": "s", "facecolors": "none", "edgecolors": colour, "linewidths": min(2, size / 5)}
-        axes.scatter(*places[marked].T, s=size**2, rasterized=marked.sum() > _MOST_ARROWS, **style)
-        if marked.any():
-            least, most = chances[marked, column].min(), chances[marked, column].max()
-            span = f"{least:.2g} to {most:.2g}" if least < most else f"{most:.2g}"
-            axes.scatter([], [], s=60, label=literal(f" {name} ({span})"), **(style | {"linewidths": 2}))
-    during = np.array([position >= 0 and scene.stages[position] is stage for position in scene.stage_of_steps()])
-    if during.any():
-        route = np.where((during | np.append(False, during[:-1]))[:, None], places[scene.sample.rows["vertex"]], np.nan)
-        first = [int(during.argmax())]
-        axes.plot(*route.T, color=_RUN, alpha=0.6, linewidth=2.5, label="sample run", marker="o", markevery=first)
-    axes.figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
 
 
-def _draw_graph(axes: Any, scene: Scene, stage: Stage, colours: Array) -> None:
-    from matplotlib.collections import LineCollection
+def _draw_risks(canvas: "_Canvas", scene: Scene) -> None:
+    """The area of a ring is its share of what is lost."""
+    if scene.losses and scene.result.probability > 0:
+        lost = np.array([loss.probability for loss in scene.losses])
+        points = canvas.at[[loss.vertex for loss in scene.losses]]
+        style = {"facecolors": "none", "edgecolors": _RISK, "linewidths": 1.6, "zorder": 6}
+        canvas.axes.scatter(*points.T, s=canvas.ring + 350 * lost / lost.sum(), **style)
+        canvas.axes.scatter(
+            [], [], s=70, label=f"where the risk is taken (up to {lost.max():.2g} at one place)", **style
+        )
 
-    mdp, places = scene.motion.mdp, scene.positions
-    labelled = len(places) <= _MOST_LABELS
-    chosen = np.isin(mdp.per_entry(np.arange(mdp.choices)), stage.choice[~np.isnan(stage.chance)])
-    axes.add_collection(
-        LineCollection(list(places[np.stack([mdp.source, mdp.target], axis=1)]), colors="#c9ced6", zorder=0)
-    )
-    radius = float(np.clip(110 / (np.ptp(places) + 1), 1.5, 17))
-    for entry in np.flatnonzero(chosen & (mdp.source != mdp.target))[:_MOST_ARROWS]:
-        style = {
-            "arrowstyle": "-|>",
-            "color": _INK,
-            "shrinkA": radius,
-            "shrinkB": radius,
-            "connectionstyle": "arc3,rad=0.1",
-        }
-        style["linewidth"] = 0.4 + 1.6 * mdp.probability[entry]
-        axes.annotate("", places[mdp.target[entry]], places[mdp.source[entry]], arrowprops=style)
-    axes.scatter(*places.T, s=(2 * radius) ** 2, c=colours, edgecolors=_INK, linewidths=0.6)
-    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-    for vertex, name in enumerate(scene.motion.vertices if labelled else ()):
-        action = scene.motion.actions[scene.motion.choice_action[stage.choice[vertex]]]
-        axes.annotate(literal(name[:24]), places[vertex], ha="center", va="center", fontsize=9)
-        above = scene.sightings[scene.sensing.profile[vertex]]
-        for text, side, colour in ((above, 1, _MARKS[0]), ("" if np.isnan(stage.chance[vertex]) else action, -1, _INK)):
-            offset = {"xytext": (0, side * (radius + 7)), "textcoords": "offset points"}
-            axes.annotate(
-                literal(text[:40]),
-                places[vertex],
-                ha="center",
-                va="center",
-                fontsize=8,
-                color=colour,
-                bbox=backing if text else None,
-                **offset,
+
+class _Canvas:
+    def __init__(self, plan: FloorPlan) -> None:
+        self.plan, self.vertices = plan, plan.motion.vertices
+        self.in_metres = bool(getattr(self.vertices, "frame", None) or getattr(self.vertices, "frame_id", None))
+        self.at: Floats = plan.positions if self.vertices.positions is None else self.vertices.positions
+        width, height = np.ptp(plan.positions, axis=0) + 1
+        self.figure = new_figure(9, float(np.clip(7.2 * height / width, 2.5, 8)) + 1.7)
+        self.axes: Any = self.figure.subplots()
+        self.radius = float(np.clip(110 / (np.ptp(plan.positions) + 1), 1.5, 17))
+        self.ring, self.route_height = (
+            (10.0, 4.0) if isinstance(self.vertices, GridVertices) else ((2 * self.radius + 4) ** 2, 0.5)
+        )
+
+    def finish(self, title: str, kind: str, dots_per_inch: int = 150) -> bytes:
+        self.axes.set_title("\n".join(map(literal, textwrap.wrap(title, 95, max_lines=3))), fontsize=10, loc="left")
+        self.axes.set_aspect("equal")
+        if self.in_metres:
+            self.axes.set(xlabel="x (m)", ylabel="y (m)")
+        if self.axes.get_legend_handles_labels()[0]:
+            self.figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+        return figure_bytes(self.figure, kind, dots_per_inch)
+
+    def draw(self, colours: Array, stage: Stage | None) -> None:
+        if isinstance(self.vertices, GridVertices):
+            self._draw_grid(self.vertices, colours, stage)
+        else:
+            self._draw_graph(colours, stage)
+
+    def _label(self, text: str, vertex: int, colour: str, points_above: float, size: float = 9) -> None:
+        offset = {"xytext": (0, points_above), "textcoords": "offset points"}
+        style = {"ha": "center", "va": "center", "fontsize": size, "color": colour, "bbox": _BACKING, "zorder": 7}
+        if text:
+            self.axes.annotate(literal(text[:40]), self.at[vertex], **offset, **style)
+
+    def _draw_grid(self, grid: GridVertices, colours: Array, stage: Stage | None) -> None:
+        from matplotlib.collections import LineCollection
+        from matplotlib.colors import to_rgba
+        from matplotlib.transforms import Affine2D
+
+        (height, width), placed = grid.free.shape, Affine2D()
+        if frame := grid.frame:
+            placed.translate(0.5, 0.5 - height).scale(frame.cell_size, -frame.cell_size)
+            placed.rotate(frame.yaw).translate(frame.x, frame.y)
+        cells = placed + self.axes.transData
+        image = np.empty((height, width, 4))
+        image[...], image[grid.free] = to_rgba(_WALL), colours
+        for label, members, colour, anchor in self.plan.places:
+            inside = np.zeros_like(grid.free)
+            inside[grid.free] = mask_of(len(grid), members)
+            image[inside] = 0.7 * image[inside] + 0.3 * np.array(to_rgba(colour))
+            self.axes.add_collection(
+                LineCollection(_outline(inside), colors=colour, linewidths=1.2, transform=cells), autolim=False
             )
-    low, high = places.min(axis=0) - 0.5, places.max(axis=0) + 0.5
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    axes.set_axis_off()
+            rows = grid.coordinates[1][members]
+            self._label(
+                label,
+                anchor,
+                colour,
+                min(14 + (grid.coordinates[1][anchor] - rows.min()) * 430 / max(height, width), 60)
+                if np.ptp(rows) < height / 3
+                else 0,
+            )
+        self.axes.imshow(image, interpolation="nearest", transform=cells)
+        if stage and len(grid) <= _MOST_CELL_ARROWS and (here := ~np.isnan(stage.chance)).any():
+            step = 0.5 * np.array(list(STEPS.values()))[self.plan.motion.choice_action[stage.choice[here]]]
+            step = placed.transform(step) - placed.transform([0, 0])
+            style = {"angles": "xy", "scale_units": "xy", "units": "xy", "scale": 1, "pivot": "mid", "color": "#5b6675"}
+            self.axes.quiver(*self.at[here].T, *step.T, width=0.05 * (frame.cell_size if frame else 1), **style)
+        x, y = placed.transform([(column, row) for column in (-0.5, width - 0.5) for row in (-0.5, height - 0.5)]).T
+        self.axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()) if frame else (y.max(), y.min()))
+
+    def _draw_graph(self, colours: Array, stage: Stage | None) -> None:
+        from matplotlib.collections import LineCollection
+
+        plan, at, radius = self.plan, self.at, self.radius
+        motion, mdp = plan.motion, plan.motion.mdp
+        self.axes.add_collection(
+            LineCollection(list(at[np.stack([mdp.source, mdp.target], axis=1)]), colors="#c9ced6", zorder=0)
+        )
+        chosen = mask_of(mdp.choices, stage.choice[~np.isnan(stage.chance)] if stage else [])
+        for entry in np.flatnonzero(mdp.per_entry(chosen) & (mdp.source != mdp.target))[:_MOST_ARROWS]:
+            style = {"arrowstyle": "-|>", "color": _INK, "shrinkA": radius, "shrinkB": radius}
+            style |= {"connectionstyle": "arc3,rad=0.1", "linewidth": 0.4 + 1.6 * mdp.probability[entry]}
+            self.axes.annotate("", at[mdp.target[entry]], at[mdp.source[entry]], arrowprops=style)
+        self.axes.scatter(*at.T, s=(2 * radius) ** 2, c=colours, edgecolors=_INK, linewidths=0.6)
+        for label, members, colour, anchor in plan.places:
+            self.axes.scatter(
+                *at[members].T, s=(2 * radius + 2) ** 2, facecolors="none", edgecolors=colour, linewidths=2
+            )
+            if len(at) > _MOST_LABELS or label.split(", ")[0].split(" ")[0] not in plan.sensing.propositions:
+                self._label(label, anchor, colour, radius + 18)
+        for vertex, name in enumerate(motion.vertices if len(at) <= _MOST_LABELS else ()):
+            self.axes.annotate(literal(name[:24]), at[vertex], ha="center", va="center", fontsize=9)
+            self._label(plan.sightings[plan.sensing.profile[vertex]], vertex, "#a33b00", radius + 7, 8)
+            if stage and not np.isnan(stage.chance[vertex]) and not self.in_metres:
+                self._label(motion.actions[motion.choice_action[stage.choice[vertex]]], vertex, _INK, -radius - 7, 8)
+        low, high = at.min(axis=0) - plan.unit / 2, at.max(axis=0) + plan.unit / 2
+        self.axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        if not self.in_metres:
+            self.axes.set_axis_off()
+
+
+def _outline(inside: Array) -> Any:
+    """The sides of cells that part the inside from the outside, as pairs of points (x, y)."""
+    padded = np.pad(inside, 1)
+    row, column = np.nonzero(padded[1:, 1:-1] != padded[:-1, 1:-1])
+    level = np.stack([column, row, column + 1, row], axis=1)
+    row, column = np.nonzero(padded[1:-1, 1:] != padded[1:-1, :-1])
+    return np.vstack([level, np.stack([column, row, column, row + 1], axis=1)]).reshape(-1, 2, 2) - 0.5

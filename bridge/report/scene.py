@@ -1,73 +1,56 @@
-"""What the report and the picture both show: the stages of the task, and a sample run."""
+"""What the report and the picture both show: the stages of the task, the likely route, the risks and a sample run."""
 
-from dataclasses import dataclass
+import contextlib
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bridge.arrays import Floats, Indices
 from bridge.deadline import NEVER
-from bridge.errors import TooLargeError, check_range
-from bridge.ltl.printers import spell, to_readable
-from bridge.ltl.remainders import remaining_tasks
-from bridge.model.sensing import sense
-from bridge.model.vertices import GridVertices
+from bridge.errors import check_range
+from bridge.numerics.linear import UnsolvableError
+from bridge.numerics.optimise import Objective
 from bridge.options import Options
+from bridge.proof.certificates import MINIMISES
 from bridge.report.causes import Loss, losses
-from bridge.report.layout import lay_out
+from bridge.report.floor_plan import FloorPlan
+from bridge.report.route import likely_route
+from bridge.report.stages import Stage, stages_of
 from bridge.results import Result
 from bridge.strategy.strategy import parts_of
+from bridge.synthesis.closed_loop import reaching
+from bridge.synthesis.evaluation import chain_values, counting_steps
 from bridge.workflows.assessment import assess
 from bridge.workflows.simulate import Runs, play
 from bridge.workflows.verify import plan_for
 
-MAX_GRAPH_VERTICES = 20_000
-MAX_STAGE_CELLS = 12_000_000
-_MOST_STAGES = 60
 _SAMPLE_STEPS = 5000
-_LONGEST_DESCRIPTION = 300
+_FLAT = 0.02
+"""Chances that differ by less, over the middle four fifths of a floor, would all get one colour."""
+_FEWEST_TO_STRETCH = 50
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    key: int
-    """The automaton's state and the strategy's table of actions."""
-    description: str
-    chance: Floats
-    """For each vertex, once its observation is made. NaN where the robot cannot be at this stage."""
-    choice: Indices
+class Shading(NamedTuple):
+    """What a stage's colours show. `low` gets the first colour, and `high` the last."""
+
+    title: str
+    values: Floats
+    low: float
+    high: float
 
 
-class Scene:
+class Scene(FloorPlan):
     def __init__(self, result: Result, seed: int) -> None:
         check_range("seed", seed, 0, 2**128, "0 or more")
-        self.result, self.problem, self._seed = result, result.problem, seed
-        self.motion = self.problem.environment.motion
+        super().__init__(result.problem)
+        self.result, self._seed = result, seed
         plan = plan_for(self.problem, result.strategy, NEVER)
         found = assess(plan, parts_of(result.strategy)[0], Options(), NEVER, everywhere=result.engine == "folded")
         self.loop, self.chances = found.loop, found.attained.estimates
-        self.sensing = sense(self.problem.environment, self.problem.formula.propositions())
-
-    @cached_property
-    def positions(self) -> Floats:
-        vertices = self.motion.vertices
-        if isinstance(vertices, GridVertices):
-            return np.stack(vertices.coordinates, axis=1)
-        if len(vertices) > MAX_GRAPH_VERTICES:
-            raise TooLargeError(f"A graph is drawn up to {MAX_GRAPH_VERTICES:,} vertices. Only a grid can be larger.")
-        return lay_out(self.motion.mdp)
-
-    @cached_property
-    def sightings(self) -> list[str]:
-        """For each profile: what can be seen, as in "pickup, hazard 0.2"."""
-        return [
-            ", ".join(
-                spell(name) + ("" if chance == 1 else f" {chance:.3g}")
-                for name, chance in zip(self.sensing.propositions, row, strict=True)
-                if chance
-            )
-            for row in self.sensing.marginals()
-        ]
+        self._route_states, self.route = likely_route(self.loop, self.chances)
+        seen = [self.sightings[profile] for profile in self.sensing.profile[self.route]]
+        self.stages, self._stage_of_mode = stages_of(self.loop.product, self.chances, self._route_states, seen)
 
     @cached_property
     def sample(self) -> Runs:
@@ -77,33 +60,35 @@ class Scene:
     def losses(self) -> list[Loss]:
         return losses(self.loop, self.chances)[0]
 
+    def stage_of(self, states: Indices) -> Indices:
+        """-1 for a state that is in none."""
+        stages: Indices = self._stage_of_mode[self.loop.product.place(states)[0]]
+        return stages
+
     @cached_property
-    def stages(self) -> list[Stage]:
-        product = self.loop.product
-        assert product.memory.strategy
-        modes = [m for m in range(len(product.modes.states)) if (product.state_at[m] >= 0).any()][:_MOST_STAGES]
-        states = product.modes.states[modes]
-        texts = map(
-            to_readable,
-            remaining_tasks(product.memory.automaton, states[:, product.memory.task_columns].tolist(), NEVER),
-        )
-        return [
-            Stage(
-                m,
-                t,
-                np.where(product.state_at[m] >= 0, self.chances[product.state_at[m]], np.nan),
-                product.memory.strategy.choices[k],
-            )
-            for m, t, k in zip(modes, texts, product.memory.tables(states), strict=True)
-        ]
+    def route_stages(self) -> Indices:
+        """For each vertex of the route: the stage in which the robot leaves it."""
+        return self.stage_of(self._route_states)
 
-    def stage_of_steps(self) -> list[int]:
-        number = {stage.key: position for position, stage in enumerate(self.stages)}
-        return [number.get(m, -1) for m in self.loop.product.place(self.sample.rows["state"])[0].tolist()]
+    @cached_property
+    def _steps_to_go(self) -> Floats:
+        chain, ended = self.loop.chain.changed(counting_steps), self.loop.won | self.loop.lost
+        finite = reaching(chain, ended, NEVER).surely
+        steps: Floats = np.zeros(chain.states)
+        with contextlib.suppress(UnsolvableError):
+            steps = chain_values(chain, finite & ~ended, steps, Objective(0.0, 1.0, MINIMISES, 1e-4), NEVER).cost
+        return np.where(finite & ~self.loop.lost, steps, np.inf)
 
-
-def colour_range(chance: Floats) -> tuple[float, float]:
-    """Stretched over the hopeful values, since on a floor they differ by a few percent."""
-    hopeful = chance[chance > 0]
-    low, high = (float(np.quantile(hopeful, 0.01, method="lower")), float(hopeful.max())) if len(hopeful) else (0, 0)
-    return (low, high) if high - low > 1e-3 and len(hopeful) > 50 else (0.0, 1.0)
+    def shading(self, stage: Stage) -> Shading:
+        """The chance, stretched over its range. Where that is nearly constant, the steps to go say more."""
+        hopeful = stage.chance[stage.chance > 0]
+        if len(hopeful) > _FEWEST_TO_STRETCH:
+            lowest, low, high = np.quantile(hopeful, [0.02, 0.1, 0.9], method="lower")
+            if high - low > _FLAT * high:
+                return Shading("chance of success", stage.chance, float(lowest), float(hopeful.max()))
+            steps = np.where(np.isnan(stage.chance), np.nan, self._steps_to_go[stage.state])
+            if np.ptp(finite := steps[np.isfinite(steps)]) if np.isfinite(steps).any() else 0:
+                return Shading(
+                    "expected steps to go", np.minimum(steps, finite.max()), float(finite.max()), float(finite.min())
+                )
+        return Shading("chance of success", stage.chance, 0.0, 1.0)

@@ -1,11 +1,18 @@
 """A result in words, the same on a terminal, in a report and in a notebook."""
 
 import math
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from bridge.results import Result, Run, plain
+import numpy as np
+
+from bridge.ltl.printers import to_readable
+from bridge.results import Result, Run, TradeOff, plain
 
 _LONGEST_EXACT = 200
+_MOST_CORNERS = 8
+_DISTINCT = 0.05
+"""Of the whole range of probability or of cost."""
 
 
 def bound(value: float, *, upper: bool, digits: int = 12) -> str:
@@ -23,6 +30,20 @@ def amount(value: float | None) -> str:
     return "unknown" if value is None else "infinite" if math.isinf(value) else f"{value:.6g}"
 
 
+def distinct_corners(corners: Sequence[TradeOff]) -> list[TradeOff]:
+    """The two ends, and then each time the corner that differs most from those chosen."""
+    points = np.array([(corner.probability, corner.expected_cost or 0.0) for corner in corners]).reshape(-1, 2)
+    if len(corners) <= _MOST_CORNERS:
+        return list(corners)
+    points, chosen = points / np.maximum(np.ptp(points, axis=0), 1e-300), [0, len(corners) - 1]
+    while len(chosen) < _MOST_CORNERS:
+        distance = np.abs(points[:, None] - points[chosen]).max(axis=2).min(axis=1)
+        if distance.max() < _DISTINCT:
+            break
+        chosen.append(int(distance.argmax()))
+    return [corners[at] for at in sorted(chosen)]
+
+
 def _run_text(run: Run) -> str:
     outcome = probability(run.value) if run.value is not None else run.status
     return f"{run.engine}: {outcome}" + (f" ({run.note.rstrip('.')})" if run.note else "")
@@ -32,7 +53,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     problem = result.problem
     proof = "proved" if result.certified else "proved, but the result falls short of what was asked"
     rows = [
-        ("Task", problem.task),
+        ("Task", to_readable(problem.formula)),
         (
             "Probability",
             probability(result.probability) + (" in the worst case" if problem.environment.has_intervals else ""),
@@ -43,8 +64,9 @@ def facts(result: Result) -> list[tuple[str, str]]:
     if result.exact is not None:
         exact = plain(result.exact)
         rows.append(("Exactly", exact if len(exact) <= _LONGEST_EXACT else f"{len(exact):,} digits long: see --json"))
-    rows.append(("Expected steps", amount(result.expected_steps)))
-    if problem.environment.motion.cost is not None:
+    lasting = result.cost_per_lap is not None and not result.expected_steps  # Success was certain from the start.
+    rows += [] if lasting else [("Expected steps", amount(result.expected_steps))]
+    if problem.environment.motion.cost is not None and not lasting:
         rows.append(("Expected cost", amount(result.expected_cost)))
     if problem.cycle is not None:
         least = result.cost_per_cycle_lower

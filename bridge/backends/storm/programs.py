@@ -196,7 +196,7 @@ def as_explicit(text: str, query: str, suffix: str) -> tuple[str | bytes, str]:
     if suffix == ".umb":
         return archive_of(model), query
     for label in model.labeling.get_labels():
-        if not model.labeling.get_states(label).number_of_set_bits():
+        if next(iter(model.labeling.get_states(label)), None) is None:
             query = query.replace(f'"{label}"', '("init" & !"init")')
     with tempfile.TemporaryDirectory() as directory:
         stormpy.io.export_to_drn(model, Path(directory, "model.drn"))

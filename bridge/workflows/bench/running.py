@@ -1,9 +1,12 @@
 """Runs a suite here or on a Dask cluster, and saves each row as it comes."""
 
 import threading
+import time
+from asyncio import CancelledError
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,6 +20,9 @@ from bridge.workflows.bench.table import Layout, Row, saved_table
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+"""Long enough for a worker that died to be started again."""
+_POLL_SECONDS = 0.1
+_RESUME = "and run the command again to resume."
 
 
 def run_suite(
@@ -74,13 +80,29 @@ def _on_cluster(cases: Sequence[Case], address: str) -> Generator[Row, None, Non
                 f"--cluster {address}: the scheduler has no worker. Start one with `dask worker`."
             ) from None
         futures = {client.submit(run_case, case, pure=False): case for case in cases}
-        for future in distributed.as_completed(futures, loop=client.loop):
+        finished, staffed = distributed.as_completed(futures, loop=client.loop), time.monotonic()
+        while not finished.is_empty():
+            if not finished.has_ready():
+                staffed = time.monotonic() if _has_worker(client, address) else staffed
+                if time.monotonic() - staffed > _WORKER_SECONDS:
+                    raise EngineError(f"--cluster {address}: the last worker is gone. Start one, {_RESUME}")
+                time.sleep(_POLL_SECONDS)
+                continue
+            future = next(finished)
             try:
                 yield future.result()
             except distributed.KilledWorker:
                 yield blank_row(futures[future]) | {"status": "crashed", "note": "Every worker that tried it died."}
-            except Exception as error:
+            except (Exception, CancelledError) as error:
+                _has_worker(client, address)
                 raise EngineError(
-                    f"The cluster failed: {error!r}. Check that each worker has this version of ltl-bridge, "
-                    "and run the command again to resume."
+                    f"The cluster failed: {error!r}. Check that each worker has this version of ltl-bridge, {_RESUME}"
                 ) from None
+
+
+def _has_worker(client: Any, address: str) -> bool:
+    """Raises if it is the scheduler that is gone."""
+    try:
+        return bool(client.sync(client.scheduler.ncores, callback_timeout=_CONNECT_SECONDS))
+    except (Exception, CancelledError):
+        raise EngineError(f"--cluster {address}: the scheduler is gone. Start it again, {_RESUME}") from None

@@ -1,0 +1,96 @@
+"""Where things are: the vertices, and the named places. None of it needs a solution."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.arrays import Floats, Indices
+from bridge.errors import TooLargeError
+from bridge.ltl.printers import spell
+from bridge.model.environment import Fact
+from bridge.model.problem import Problem
+from bridge.model.sensing import sense
+from bridge.model.vertices import GridVertices
+from bridge.report.layout import lay_out
+
+MAX_GRAPH_VERTICES = 20_000
+COLOURS = ("#7048e8", "#1864ab", "#2b8a3e", "#e8590c", "#862e9c", "#5c3d11", "#0b7285", "#495057")
+_MOST_PLACES = 24
+
+
+class Place(NamedTuple):
+    label: str
+    vertices: Indices
+    colour: str
+    anchor: int
+    """The vertex that its label stands at."""
+
+
+class FloorPlan:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.motion = problem, problem.environment.motion
+        self.sensing = sense(problem.environment, problem.formula.propositions())
+
+    @cached_property
+    def positions(self) -> Floats:
+        """A grid's are in cells. A graph's are scaled so that a usual edge is about 1 long."""
+        vertices, mdp = self.motion.vertices, self.motion.mdp
+        if isinstance(vertices, GridVertices):
+            return np.stack(vertices.coordinates, axis=1)
+        if len(vertices) > MAX_GRAPH_VERTICES:
+            raise TooLargeError(f"A graph is drawn up to {MAX_GRAPH_VERTICES:,} vertices. Only a grid can be larger.")
+        return lay_out(mdp) if vertices.positions is None else vertices.positions / self.unit
+
+    @cached_property
+    def unit(self) -> float:
+        """Of `positions`, in a graph's own coordinates."""
+        given, mdp = self.motion.vertices.positions, self.motion.mdp
+        lengths = np.zeros(0) if given is None else np.hypot(*(given[mdp.source] - given[mdp.target]).T)
+        return float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
+
+    @cached_property
+    def sightings(self) -> list[str]:
+        """For each profile: what can be seen, as in "pickup, hazard 0.2"."""
+        return [
+            ", ".join(
+                spell(name) + ("" if chance == 1 else f" {chance:.3g}")
+                for name, chance in zip(self.sensing.propositions, row, strict=True)
+                if chance
+            )
+            for row in self.sensing.marginals()
+        ]
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """The regions, the facts, and where the task's other propositions are seen.
+
+        Those that coincide share a label.
+        """
+        named: list[tuple[str, Indices]] = list(self.problem.regions.items())
+        for fact in self.problem.environment.facts:
+            if isinstance(fact, Fact):
+                named.append(
+                    (f"{fact.name} {float(fact.probability):.2g}", fact.blocks if len(fact.blocks) else fact.seen_at)
+                )
+            else:
+                named += [
+                    (f"{fact.name} {float(own):.2g}", fact.places[at : at + 1]) for at, own in enumerate(fact.chances)
+                ]
+        for name, by_profile in zip(self.sensing.propositions, self.sensing.marginals().T, strict=True):
+            if name not in self.problem.regions and by_profile.any():
+                least, most = by_profile[by_profile > 0].min(), by_profile.max()
+                chance = "" if least == 1 else f" {most:.2g}" if least == most else f" {least:.2g} to {most:.2g}"
+                named.append((name + chance, np.flatnonzero(by_profile[self.sensing.profile])))
+        merged: dict[bytes, tuple[list[str], Indices]] = {}
+        for label, vertices in named:
+            if len(vertices):
+                merged.setdefault(np.sort(vertices).astype(np.int64).tobytes(), ([], vertices))[0].append(label)
+        return [
+            Place(", ".join(labels), vertices, COLOURS[number % len(COLOURS)], self._middle(vertices))
+            for number, (labels, vertices) in enumerate(list(merged.values())[:_MOST_PLACES])
+        ]
+
+    def _middle(self, vertices: Indices) -> int:
+        places = self.positions[vertices]
+        return int(vertices[np.hypot(*(places - places.mean(axis=0)).T).argmin()])

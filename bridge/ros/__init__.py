@@ -1,0 +1,1 @@
+"""Runs a strategy on a robot: `follower` decides when a step counts, and `node` connects it to ROS 2."""
