@@ -1,7 +1,9 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
+QVBS_LARGE := --max-states 500000 $(addprefix --name ,coupon crowds eajs egl firewire_dl nand pnueli-zuck rabin tireworld wlan wlan_dl zeroconf)
+ROS_WHEELS := ros-rclpy ros-rmw-fastrtps-cpp ros-nav-msgs ros-std-msgs
 
-.PHONY: run test lint bench
+.PHONY: run test test-ros lint bench
 
 run: .venv/installed
 	$(BIN)/ltl-bridge solve bridge/examples/surveillance.yaml
@@ -9,16 +11,25 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
+# The wheels of ROS 2 bring an old Lark, so they get an environment of their own.
+test-ros: .venv/installed-dev
+	test -d .venv/ros || ($(BIN)/python -m venv .venv/ros && .venv/ros/bin/pip install -q -e . $(ROS_WHEELS))
+	ROS_PYTHON=$(CURDIR)/.venv/ros/bin/python $(BIN)/pytest -q tests/ros
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Set QVBS to a checkout of that benchmark set to include it.
 # Rows that the tables have are kept. Delete benchmarks/results-* to measure again.
 bench: .venv/installed-dev
 	$(BIN)/ltl-bridge bench benchmarks/targets.yaml -o benchmarks/results-targets.csv --plot benchmarks/results-targets.png
 	$(BIN)/ltl-bridge bench benchmarks/comparison.yaml -o benchmarks/results-comparison.csv --plot benchmarks/results-comparison.png
+	test -z '$(QVBS)' || $(BIN)/ltl-bridge bench $(QVBS) -o benchmarks/results-qvbs.csv
+	test -z '$(QVBS)' || $(BIN)/ltl-bridge bench $(QVBS) -o benchmarks/results-qvbs-large.csv --min-states 100000 --timeout 60 $(QVBS_LARGE)
 	$(BIN)/python -m benchmarks.tables
+	$(BIN)/python -m benchmarks.released
 	$(BIN)/python -m benchmarks.operations
 
 $(BIN)/pip:

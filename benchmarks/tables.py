@@ -57,6 +57,21 @@ def comparison() -> None:
     _print(["model", "ltl-bridge", *engines[1:]], rows)
 
 
+def qvbs() -> None:
+    """For each benchmark: the medians over its instances and properties, where Storm answered too."""
+    table = pd.read_csv(HERE / "results-qvbs-large.csv")
+    both = table[(table["status"] == "ok") & (table["storm_status"] == "ok")]
+    both = both.assign(ratio=both["seconds"] / both["storm_seconds"])
+    rows = []
+    for name, runs in [*table.groupby("benchmark"), ("all", table)]:
+        medians = both.loc[both.index.intersection(runs.index), ["seconds", "storm_seconds", "ratio"]].median()
+        answered = (f"{(runs[column] == 'ok').sum()}/{len(runs)}" for column in ("status", "storm_status"))
+        rows.append([str(name), *answered, *(f"{median:.1f}" for median in medians)])
+    _print(["benchmark", "we prove", "Storm answers", "our seconds", "Storm's", "ratio"], rows)
+
+
 if __name__ == "__main__":
     targets()
     comparison()
+    if (HERE / "results-qvbs-large.csv").exists():
+        qvbs()

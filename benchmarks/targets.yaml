@@ -7,13 +7,13 @@ benchmarks:
   - {model: ../tests/cases/haddad-monmege-100.yaml, expected: 7/10}
   - {model: ../tests/cases/sensors-40.yaml, expected: 0.7405400022240315}
   - {model: ../tests/cases/patrol-10.yaml, expected: 3/4}
-  - {model: ../tests/cases/hazard-10.yaml, expected: 0.6636796845266246}
-  - {model: ../tests/cases/hazard-20.yaml, expected: 0.67101759749}
   - {model: ../tests/cases/hazard-40.yaml, expected: 0.67121386546}
-  - {model: cases/hazard-80.yaml, expected: 0.39245816691}
-  - {model: cases/hazard-160.yaml, expected: 0.6712149242}
-  - {family: "families.py:hazard_floor", parameters: {size: [50, 158, 500]}}
-  - {family: "families.py:surveillance", parameters: {size: [100, 316, 1000]}, expected: 1}
-  - {family: "families.py:warehouse", parameters: {size: [100, 316, 1000]}, expected: 1}
-  - {family: "families.py:corridor", parameters: {length: [10000, 100000, 1000000]}, expected: 81/91}
+  - {family: "families.py:hazard_floor", parameters: {size: [80, 1000]}}
+  - {family: "families.py:uncertain_floor", parameters: {size: [40, 80]}}
+  - {family: "families.py:deadline", parameters: {steps: 500}}
+  - {family: "families.py:battery", parameters: {capacity: 200}}
+  - {family: "families.py:doors", parameters: {count: 6}, expected: 49/64}
+  - {family: "families.py:surveillance", parameters: {size: [316, 1000]}, expected: 1}
+  - {family: "families.py:warehouse", parameters: {size: [316, 1000]}, expected: 1}
+  - {family: "families.py:corridor", parameters: {length: [100000, 1000000]}, expected: 81/91}
   - {family: "families.py:ruin", parameters: {length: [10000, 100000]}, expected: 1/4}

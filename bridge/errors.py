@@ -66,7 +66,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists a few."""
     names = list(islice(known, _MOST_CANDIDATES))
     by_lower_case = {other.lower(): other for other in names}
-    nearest = difflib.get_close_matches(name[:200].lower(), by_lower_case, n=1)
+    nearest = difflib.get_close_matches(str(name)[:200].lower(), by_lower_case, n=1)
     if nearest:
         return f"Did you mean {quote(by_lower_case[nearest[0]])}?"
     if not names:

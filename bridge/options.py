@@ -27,7 +27,7 @@ class Options:
         check_range("timeout", self.timeout, math.ulp(0), math.inf, "a positive number of seconds")
         check_range("give-up", self.give_up, 0.0, 1.0, "a probability, such as 0.01")
         check_range("cycle-tolerance", self.cycle_tolerance, 1e-9, 1e9, "at least 1e-9, such as 0.01")
-        if self.confirm not in (None, False, True):
+        if not isinstance(self.confirm, bool | None):
             raise InputError(f"`confirm` is {self.confirm!r}. It must be True, False or None.")
 
     @property

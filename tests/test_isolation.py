@@ -1,10 +1,12 @@
 """A child process never harms its caller, and never outlives it."""
 
+import contextlib
 import os
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -91,3 +93,19 @@ def test_without_spot_every_engine_works(write, tmp_path):
             "-m", "bridge", "solve", CASES / "react.yaml", *task, "--engine", engine, "--json", "--exact", **options
         )
         assert solved.returncode == 0 and '"exact": "41/50"' in solved.stdout
+
+
+def start_a_program_and_die(marker):
+    """As when the system kills the child for memory while PRISM runs."""
+    Path(marker).write_text(str(subprocess.Popen(["sleep", "60"]).pid))
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def test_a_program_ends_with_the_child_that_started_it(tmp_path):
+    with pytest.raises(bridge.EngineError, match="killed"):
+        isolation.call(
+            "tests.test_isolation:start_a_program_and_die", tmp_path / "pid", tool="PRISM", deadline=Deadline.after(30)
+        )
+    with contextlib.suppress(psutil.NoSuchProcess):
+        time.sleep(0.2)
+        assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE

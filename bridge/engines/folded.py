@@ -98,6 +98,8 @@ def _policies(
         yield cheapest.policy, bound
         if cheapest is not bound.best:
             yield bound.best.policy, bound
+        if plan.reach.mdp.has_intervals:  # The likeliest may take too many steps for its value to be proved.
+            yield from ((point.policy, bound) for point in bound.points[-2::-1] if point is not bound.best)
 
     yield from offers(optimum)
     if exact := rescued(plan, optimum, effort, log):

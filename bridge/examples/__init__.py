@@ -11,6 +11,6 @@ def example_paths() -> dict[str, Path]:
 
 def example_path(name: str) -> Path:
     paths = example_paths()
-    if name not in paths:
+    if not isinstance(name, str) or name not in paths:
         raise InputError(f"unknown example {quote(name)}. {suggest(name, paths)}")
     return paths[name]

@@ -87,6 +87,7 @@ class LayeredMdp:
     transitions: int
     roundings: int
     """How many roundings, at most, lie between a probability or a cost and its exact value."""
+    has_intervals: bool = False
 
     @property
     def states(self) -> int:

@@ -95,6 +95,9 @@ class _LayerStep:
         if layer.intervals is None or self.objective.nature is None:
             return self.solve_for(None, found)
         probability, objective, nature = layer.probability, self.objective, self.objective.nature
+        if self.objective.multiplier and found.policy[self.layer.states][self.undecided].min() != NO_CHOICE:
+            worth = objective.prize * found.payoff[layer.target] - objective.multiplier * found.cost[layer.target]
+            probability = probability if layer.can_lose_entries else lowest_distribution(layer, -nature * worth)
         self.solve_for(probability, found)
         for _ in range(_MOST_TURNS):
             worth = objective.prize * found.payoff[layer.target] - objective.multiplier * found.cost[layer.target]

@@ -1,6 +1,7 @@
 """Policy iteration for total reward (Howard, 1960), with value iteration between evaluations."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from bridge.arrays import EPSILON, Choices, ChoiceValues, Indices, StateValues
 from bridge.deadline import Deadline
 from bridge.mdp.quotient import Quotient
+from bridge.mdp.search import sparse_rows, strong_components
 from bridge.numerics.linear import Solver, solver
 from bridge.numerics.seeds import keep_proper
 from bridge.numerics.sweeps import swept
@@ -20,6 +22,8 @@ _FEWEST_SWEEPS = 8
 _SIDE_PER_SWEEP = {False: 4, True: 24}
 """Sweeps between evaluations, as a share of the side of a square map: Jacobi's, and then Gauss-Seidel's.
 These balanced the time in sweeps and in evaluations on slippery floors."""
+_HUB_DEGREE = 5
+"""Times the mean number of ways into a state. On a map, no state has twice the mean."""
 _SLACK = 0.1
 """The share of the tolerance that an evaluation may leave as its residual."""
 
@@ -43,8 +47,29 @@ class TotalReward:
     deadline: Deadline
     """Improving stops at this. Evaluating has its grace too."""
 
+    @cached_property
+    def _past_hubs(self) -> Indices | None:
+        """A topological order with a few hubs last, if every cycle passes through one, as through a charger.
+
+        One sweep in that order carries a value all the way, and elimination fills in the hubs' columns alone.
+        """
+        part = self.part
+        if part.is_acyclic or not self.large:
+            return None
+        entering = np.bincount(part.matrix.indices, minlength=part.size)
+        is_hub = entering > _HUB_DEGREE * entering.mean()
+        if not is_hub.any():
+            return None
+        columns = part.matrix.indices
+        onward = sparse_rows(~is_hub[columns], columns.copy(), part.matrix.indptr[part.choice_start], part.size)
+        onward.eliminate_zeros()
+        label = strong_components(onward)
+        return np.lexsort((label, is_hub, part.component)) if label.max() + 1 == part.size else None
+
     def ordered(self, remoteness: StateValues | None) -> Indices:
         """The blocks, component by component, and nearest the end first by any measure that is at hand."""
+        if self._past_hubs is not None:
+            return self._past_hubs
         if remoteness is None or self.part.is_acyclic or not self.large:
             return np.arange(self.part.size)
         return np.lexsort((remoteness, self.part.component)) if np.ptp(self.part.component) else np.argsort(remoteness)

@@ -87,7 +87,7 @@ class Product:
     def mdp(self) -> LayeredMdp:
         transitions = int(self.layer_entries.sum())
         roundings = self.modes.roundings + self.environment.motion.roundings + 1
-        whole = LayeredMdp(self.layer_start, self.layer, transitions, roundings)
+        whole = LayeredMdp(self.layer_start, self.layer, transitions, roundings, self.environment.has_intervals)
         return replace(whole, build=list(whole.layers()).__getitem__) if transitions <= _STORED_TRANSITIONS else whole
 
     def place(self, states: Indices) -> tuple[Indices, Indices]:

@@ -85,13 +85,9 @@ def stages_of(product: Product, chances: Floats, route: Indices, places: list[st
         mode = np.where(state == NOWHERE, own[0], product.place(state)[0])
         choice = memory.strategy.choices[memory.tables(rows)[mode], np.arange(count)]
         words = to_readable(remaining[task[1][own[0]]])
-        if memory.strategy.machine.patrol and len(steps) and steps[-1] + 1 < len(route):
-            following = rows[route_modes[min(steps[-1] + 1, len(route) - 1)] % len(rows), -1]
-            words += (
-                f": until it sees {places[steps[-1] + 1]}"
-                if following != rows[own[0], -1] and places[steps[-1] + 1]
-                else ""
-            )
+        ends = [step + 1 for step in steps.tolist() if step + 1 < len(route) and step + 1 not in steps]
+        if ends and on_route[ends[0]] and rows[route_modes[ends[0]], -1] != rows[own[0], -1] and places[ends[0]]:
+            words += f": until it sees {places[ends[0]]}"
         known = [
             text
             for each, value in zip(memory.world.knowledge, rows[own[0]].tolist(), strict=False)

@@ -31,6 +31,8 @@ _MULTIPLIERS = (1e-6, 1e-9, 1e-12, 1e-15, 0.0)
 """For a step of the usual cost. Each policy is a good start for a multiplier a thousand times smaller."""
 _MERGE_THRESHOLDS = (1e-10, 0.0, 1e-8, 1e-12)
 """In the order in which they have given the tightest bound on our benchmarks."""
+_MERGE_THRESHOLDS_WITH_INTERVALS = (1e-12, 1e-13, 1e-10)
+"""Against nature a plateau is harder to cross, so merging costs more. With no merging, nature's pick never settles."""
 _PLATEAU_STEPS = 100
 """A multiplier leaves neighbours on a plateau up to about this many steps' worth apart."""
 _TYPICAL_STEPS = 500
@@ -170,6 +172,8 @@ def _ladder(
     """
     size, unit, scale = int(undecided.sum()), _usual_cost(problem, undecided), 1.0
     rungs = [(nominal, False) for nominal in _MULTIPLIERS]
+    if size > _TINY_STATES and problem.mdp.has_intervals:  # With no price on a step, nature can drag a run out too far.
+        rungs.pop()
     if size > _ROUGH_STATES:  # A rough pass nearly always does, in half the time.
         rungs = [(nominal, True) for nominal in _MULTIPLIERS[1:3]] + rungs[1:]
     for nominal, rough in rungs:
@@ -217,6 +221,8 @@ def maximise(problem: Reachability, effort: Effort) -> Optimum:
             thresholds: tuple[float, ...] = (
                 _MERGE_THRESHOLDS if nominal <= _MULTIPLIERS[2] and not rough else _MERGE_THRESHOLDS[:1]
             )
+            if problem.mdp.states > _TINY_STATES and problem.mdp.has_intervals:
+                thresholds = _MERGE_THRESHOLDS_WITH_INTERVALS[: 1 if nominal >= _MULTIPLIERS[2] else None]
             if nominal > _MULTIPLIERS[2] and problem.mdp.states > _TINY_STATES:
                 # A large multiplier gives a coarse bound, which is worth its time only if no better is to come.
                 coarse_will_do = improving.deadline.passed or effort.precision >= _TYPICAL_STEPS * nominal

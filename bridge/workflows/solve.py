@@ -40,7 +40,7 @@ SHORT_OF_TIME = 0.25
 
 
 def check_request(problem: Problem, engine: str, options: Options) -> None:
-    if engine not in ENGINES:
+    if not isinstance(engine, str) or engine not in ENGINES:
         raise InputError(f"unknown engine {quote(engine)}. {suggest(str(engine), ENGINES)}")
     if minds_cost(problem, options) and engine in ("storm", "reference"):
         raise InputError(
@@ -224,7 +224,7 @@ def _shortfall(found: Attempt, lower: Bound, upper: Bound, options: Options, dea
         if deadline.remaining < SHORT_OF_TIME * options.seconds:
             mend = "Time ran out: raise --timeout."
         elif assessment.loop.plan.problem.environment.has_intervals:
-            mend = "If a lower limit is 0 and the task never ends, raise it a little. Or try a coarser --precision."
+            mend = "Try a coarser --precision. If a lower limit is 0 and the task never ends, raise it a little."
         else:
             mend = "Try --exact, or a coarser --precision." if found.run.engine == "folded" else "Try --engine folded."
         gap = float(upper - assessment.lower)

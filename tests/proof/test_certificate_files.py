@@ -101,4 +101,4 @@ def test_the_commands_in_separate_processes(tmp_path):
 
     assert run("solve", CASES / "hazard-10.yaml", "--give-up", "0.01", "-o", "s.json", hash_seed="1").returncode == 0
     checked = run("verify", CASES / "hazard-10.yaml", "s.json", hash_seed="2")
-    assert checked.returncode == 0 and "none attains more than 0.66367968" in checked.stdout
+    assert checked.returncode == 0 and "none over 0.66367968" in checked.stdout

@@ -70,7 +70,7 @@ def test_a_model_file_adds_uncertain_observations(write):
     [
         (WALK, {"constants": None}, "--const N=VALUE"),
         (WALK, {"constants": {"N": 3, "M": 1}}, "'M' is not a constant"),
-        (WALK, {"constants": {"N": "x"}}, "cannot set N=x"),
+        (WALK, {"constants": {"N": "x"}}, "--const N, line 1, column 1: unknown name"),
         (WALK, {"task": 'F "t=1"'}, "no state expression"),
         (WALK, {"task": "F gaol"}, "Did you mean 'goal'?"),
         (WALK, {"task": None}, "--task"),

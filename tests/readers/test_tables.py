@@ -123,3 +123,10 @@ def test_an_unread_column_gets_a_notice(load):
 def test_actions_that_look_alike_get_a_notice(load):
     with pytest.warns(bridge.Notice, match="line 5: 'Wait' and 'wait'"):
         load(MOTION.replace("Küche,wait", "Küche,Wait"))
+
+
+@pytest.mark.parametrize("text", ["1,250.5", "1.250,5", "1 250,5", "1\xa0250.5", "1'250.5"])
+def test_thousands_are_read_where_they_cannot_be_decimals(text, write):
+    motion = write("m.csv", f"vertex;action;next;probability;cost\ns;go;g;1;{text}\ng;wait;g;1;1\n")
+    problem = bridge.build(task="F goal", initial="s", motion=motion, observations={"g": ["goal"]})
+    assert bridge.solve(problem).expected_cost == pytest.approx(1250.5)

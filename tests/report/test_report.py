@@ -68,12 +68,32 @@ def test_the_impossible_part_of_a_task_is_singled_out():
     assert impossible_parts(case("one-vertex", task="G F ping & F fire")) == (["F fire"], ["fire"])
 
 
+def test_stages_come_in_the_order_of_the_route_and_a_flat_chance_is_not_the_colour():
+    regions = {"drop": ["0,9"], "pick": ["9,0"]}
+    scene = scene_of(
+        bridge.build(task="F (pick & F drop)", initial="0,0", grid={"rows": ["." * 10] * 10}, regions=regions)
+    )
+    assert [stage.description for stage in scene.stages] == ["F (pick & F drop)", "F drop"]
+    assert scene.route[[0, 9, -1]].tolist() == [0, 9, 90] and scene.route_stages[[8, 9]].tolist() == [0, 1]
+    assert scene.shading(scene.stages[0]).title == "expected steps to go" and scene.shading(scene.stages[0]).values[
+        0
+    ] == pytest.approx(27)
+    assert len({place.colour for place in scene.places}) == 2
+
+
+def test_a_clock_makes_no_stages_of_its_own():
+    assert [stage.description for stage in scene_of(bridge.example("deadline", task="F<=30 goal")).stages][:2] == [
+        "F<=29 goal",
+        "goal",
+    ]
+
+
 def test_stages_say_what_remains_and_hold_the_chances():
     first, second = scene_of(case("hazard-10")).stages
     assert first.description == "!hazard U (pickup & (!hazard U dropoff))"
     assert "dropoff" in second.description and "pickup" not in second.description
     assert first.chance[0] == pytest.approx(0.66368, abs=1e-5)
-    patrol = [" ".join(stage.description.split()[:4]) for stage in scene_of(case("round-robin")).stages]
+    patrol = [stage.description.partition(": ")[2] for stage in scene_of(case("round-robin")).stages]
     assert sorted(patrol) == ["until it sees a", "until it sees b"]
 
 

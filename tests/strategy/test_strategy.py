@@ -60,7 +60,7 @@ def test_bad_calls_are_explained_and_leave_the_memory(react):
     assert "Did you mean 'fork'?" in refusal(robot.step, "frok")
     assert "Did you mean 'warning'?" in refusal(robot.step, "fork", {"warnign"})
     assert "set or list" in refusal(robot.step, "fork", "warning")
-    assert "not text" in refusal(robot.step, 3)
+    assert "not text" in refusal(robot.step, 3.5)
     assert "not a memory" in refusal(react.decide, -1, "fork", ())
     assert robot.memory == memory != react.initial_memory
 

@@ -179,3 +179,23 @@ def test_someone_elses_table_is_left_alone(write):
 @pytest.mark.parametrize("name", ["comparison", "targets"])
 def test_the_projects_own_suites_are_valid(name):
     assert len(read_suite(ROOT / "benchmarks" / f"{name}.yaml")) > 10
+
+
+@pytest.mark.parametrize("lost", ["worker", "scheduler"])
+def test_a_cluster_that_loses_its_last_worker_or_its_scheduler_says_so(lost, write, tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("bridge.workflows.bench.running._WORKER_SECONDS", 1)
+    monkeypatch.setattr("bridge.workflows.bench.running._CONNECT_SECONDS", 2)
+    write("families.py", FAMILIES)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "protocol": "tcp"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
+
+        def interfere(done, _):
+            if done == 1:
+                cluster.sync(cluster.workers[0].close if lost == "worker" else cluster.scheduler.close)
+
+        with pytest.raises(bridge.EngineError, match=f"{lost} is gone"):
+            bridge.bench(
+                write("suite.yaml", COINS), tmp_path / "t.csv", cluster=cluster.scheduler_address, progress=interfere
+            )

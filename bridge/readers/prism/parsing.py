@@ -63,7 +63,7 @@ def number_value(text: str, place: Place) -> int | Real:
     return int(text) if text.isdecimal() else Real(float(text), Fraction(Decimal(text)))
 
 
-class _Builder(Transformer[Token, Any]):
+class _Builder(Transformer):  # type: ignore[type-arg]  # ROS brings an old Lark, whose class is not generic.
     """A method for each rule of the grammars. It gets the rule's parts, tokens included."""
 
     start: Callable[..., list[Any]] = staticmethod(lambda parts: [p for p in parts if not isinstance(p, Token)])
