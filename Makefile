@@ -3,7 +3,7 @@ BIN := .venv/bin
 QVBS_LARGE := --max-states 500000 $(addprefix --name ,coupon crowds eajs egl firewire_dl nand pnueli-zuck rabin tireworld wlan wlan_dl zeroconf)
 ROS_WHEELS := ros-rclpy ros-rmw-fastrtps-cpp ros-nav-msgs ros-std-msgs
 
-.PHONY: run test test-ros lint bench
+.PHONY: run test test-ros test-lowest docs lint bench
 
 run: .venv/installed
 	$(BIN)/ltl-bridge solve bridge/examples/surveillance.yaml
@@ -15,6 +15,12 @@ test: .venv/installed-dev
 test-ros: .venv/installed-dev
 	test -d .venv/ros || ($(BIN)/python -m venv .venv/ros && .venv/ros/bin/pip install -q -e . $(ROS_WHEELS))
 	ROS_PYTHON=$(CURDIR)/.venv/ros/bin/python $(BIN)/pytest -q tests/ros
+
+test-lowest: .venv/installed
+	.ci/check-lowest
+
+docs: .venv/installed
+	$(BIN)/python -m tests.command_reference >docs/commands.md
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

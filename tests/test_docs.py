@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from tests.command_reference import reference
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,6 +45,10 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             exec(compile(content, page.name, "exec"), namespace)
     links = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", BLOCK.sub("", text))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_command_reference_is_that_of_the_commands():
+    assert (ROOT / "docs" / "commands.md").read_text() == reference(), "Run `make docs`."
 
 
 def test_the_compose_file_runs_commands_that_dask_accepts():

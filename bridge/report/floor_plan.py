@@ -79,9 +79,7 @@ class FloorPlan:
                 ]
         for name, by_profile in zip(self.sensing.propositions, self.sensing.marginals().T, strict=True):
             if name not in self.problem.regions and by_profile.any():
-                least, most = by_profile[by_profile > 0].min(), by_profile.max()
-                chance = "" if least == 1 else f" {most:.2g}" if least == most else f" {least:.2g} to {most:.2g}"
-                named.append((name + chance, np.flatnonzero(by_profile[self.sensing.profile])))
+                named += self._where_seen(name, by_profile[self.sensing.profile])
         merged: dict[bytes, tuple[list[str], Indices]] = {}
         for label, vertices in named:
             if len(vertices):
@@ -89,6 +87,16 @@ class FloorPlan:
         return [
             Place(", ".join(labels), vertices, COLOURS[number % len(COLOURS)], self._middle(vertices))
             for number, (labels, vertices) in enumerate(list(merged.values())[:_MOST_PLACES])
+        ]
+
+    def _where_seen(self, name: str, chance: Floats) -> list[tuple[str, Indices]]:
+        """Each region in which it is seen throughout, and then the rest as one place."""
+        parts = [own for own in self.problem.regions.values() if chance[own].all()]
+        parts.append(np.setdiff1d(np.flatnonzero(chance), np.concatenate([[], *parts])))
+        ranges = [(chance[own].min(), chance[own].max(), own) for own in parts if len(own)]
+        return [
+            (name + ("" if least == 1 else f" {most:.2g}" if least == most else f" {least:.2g} to {most:.2g}"), own)
+            for least, most, own in ranges
         ]
 
     def _middle(self, vertices: Indices) -> int:

@@ -81,7 +81,6 @@ def stages_of(product: Product, chances: Floats, route: Indices, places: list[st
         at = product.state_at[own]
         state = at[np.where(at == NOWHERE, -1, chances[at]).argmax(axis=0), np.arange(count)]
         steps = np.flatnonzero(on_route & np.isin(route_modes, own))
-        state[product.place(route[steps[::-1]])[1]] = route[steps[::-1]]
         mode = np.where(state == NOWHERE, own[0], product.place(state)[0])
         choice = memory.strategy.choices[memory.tables(rows)[mode], np.arange(count)]
         words = to_readable(remaining[task[1][own[0]]])

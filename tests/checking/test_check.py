@@ -88,7 +88,7 @@ def test_random_models_have_storms_exact_values(seed, write):
             rewards.append(f"[a{action}] s={state} : {rng.choice([0, 0, 1, 3])};")
     text = "\n".join([*lines, "endmodule", "rewards", *rewards, "s=2 : 1/3;", "endrewards"])
     text += "".join(f'\nlabel "s{n}" = s={n};' for n in range(5))
-    forms = ["P{}=? [ !"s1" U "s3" ]", "P{}=? [ F<=3 "s4" ]", "P{}=? [ G F "s2" ]", "R{}=? [ C<=3 ]", "R{}=? [ I=2 ]"]
+    forms = ['P{}=? [ !"s1" U "s3" ]', 'P{}=? [ F<=3 "s4" ]', 'P{}=? [ G F "s2" ]', "R{}=? [ C<=3 ]", "R{}=? [ I=2 ]"]
     asked = [form.format(side) for form in forms for side in ("min", "max")]
     results = bridge.check(write("m.nm", text), property=[*asked, 'Rmin=? [ F "s4" ]', 'Rmax=? [ F "s4" ]'])
 

@@ -158,3 +158,14 @@ def test_files_from_released_versions_still_open_whole(path, tmp_path):
     assert bridge.verify(bridge.load(path.with_suffix(".yaml")), strategy).passed
     strategy.save(tmp_path / "again.json")
     assert bridge.load_strategy(tmp_path / "again.json").table().equals(strategy.table())
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "strategy" / "released").glob("*/*.memory")), ids=lambda path: path.stem
+)
+def test_a_memory_from_a_released_version_goes_on_as_it_did_then(path):
+    robot = bridge.load_strategy(path.with_suffix(".json")).controller()
+    robot.restore(path)
+    for vertex, seen, action in json.loads(path.with_suffix(".steps").read_text()):
+        assert robot.step(vertex, seen) == action
+    assert (robot.status is None) == (path.parent.name == "version-1")
