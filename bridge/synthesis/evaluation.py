@@ -19,7 +19,7 @@ from bridge.proof.bellman import ProofError
 from bridge.proof.certificates import ABOVE, BELOW, MAXIMISES, MINIMISES, Bound, LowerCertificate, Vector
 from bridge.proof.costs import prove_cost_at_least, prove_cost_at_most
 from bridge.proof.probability import prove_lower
-from bridge.synthesis.closed_loop import ClosedLoop, counting_states, reaching
+from bridge.synthesis.closed_loop import ClosedLoop, Reaching, counting_states, reaching
 from bridge.synthesis.reach import proved, proved_upper
 from bridge.synthesis.regions import analyse
 
@@ -137,18 +137,25 @@ def counting_steps(layer: Layer) -> Layer:
     return replace(layer, cost=(layer.origin >= 0).astype(float))
 
 
-def expected_total(chain: LayeredMdp, ended: StateMask, deadline: Deadline, *, prove: bool) -> Expected:
+def expected_total(
+    chain: LayeredMdp, ended: StateMask, deadline: Deadline, *, prove: bool, always_ends: bool = False
+) -> Expected:
     """The cost until one of the ended states. With intervals, nature makes it as high as it can."""
     if ended[-1]:
         return Expected(0.0, 0.0, 0.0)
-    ending = reaching(chain, ended, deadline)
+    everywhere = Reaching(np.zeros(0, dtype=np.int32), np.ones(chain.states, dtype=bool))
+    ending = everywhere if always_ends and not prove else reaching(chain, ended, deadline)
     if not ending.surely[-1]:
         return Expected(np.inf)
     undecided = ending.surely & ~ended
     try:
         with np.errstate(over="ignore"):
             cost = chain_values(
-                chain, undecided, np.zeros(chain.states), Objective(0.0, 1.0, MINIMISES, 1e-12), deadline
+                chain,
+                undecided,
+                np.zeros(chain.states),
+                Objective(0.0, 1.0, MINIMISES, 1e-12 if prove else 1e-8),
+                deadline,
             ).cost
     except UnsolvableError:
         return Expected(None)

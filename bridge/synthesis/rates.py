@@ -27,6 +27,7 @@ from bridge.mdp.quotient import quotient, singletons
 from bridge.mdp.search import adjacency, can_reach, sparse_rows, staying_within, strong_components
 from bridge.numerics.linear import UnsolvableError, solver
 from bridge.numerics.optimise import Objective, Outlook, optimise
+from bridge.numerics.seeds import distances
 from bridge.product.product import Product
 from bridge.proof.certificates import Vector
 from bridge.proof.costs import prove_rate_at_least
@@ -84,7 +85,8 @@ def renewal(chain: Layer, active: StateMask, seen: StateValues, whole: LayeredMd
     totals, between = np.zeros((2, size)), active & ~mask_of(size, anchors)
     if between.any():
         part = quotient(chain, singletons(between), whole.states)
-        solve = solver(part.matrix, part.leak, np.arange(part.size), deadline, large=whole.large)
+        nearest_first = np.argsort(distances(part, part.repeats, part.leak))
+        solve = solver(part.matrix, part.leak, nearest_first, deadline, large=whole.large)
         try:
             totals[:, between] = [solve(part.per_choice(gain)) for gain in (chain.cost, seen)]
         except UnsolvableError:

@@ -101,9 +101,11 @@ def figures(loop: ClosedLoop, deadline: Deadline, *, prove: bool = False) -> Fig
     problem, found = loop.plan.problem, Figures()
     with contextlib.suppress(OutOfTimeError):
         ended = loop.won | loop.lost
+        # A run ends in a bottom component, and each of those is accepted or lost, unless nature can stop it.
+        sure = not problem.environment.has_intervals and bool(ended[loop.accepted].all())
         priced = problem.environment.motion.cost is not None
         prove = prove and (priced or loop.chain.states <= MOST_STATES_TO_PROVE_STEPS)
-        found = replace(found, cost=expected_total(loop.chain, ended, deadline, prove=prove))
+        found = replace(found, cost=expected_total(loop.chain, ended, deadline, prove=prove, always_ends=sure))
         steps = (
             expected_total(loop.chain.changed(counting_steps), ended, deadline, prove=False) if priced else found.cost
         )
