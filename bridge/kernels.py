@@ -47,6 +47,15 @@ def _compiled(function: Callable[..., Any]) -> Any:
         return numba.njit(function, nogil=True, error_model="numpy")
 
 
+def load_compiler() -> None:
+    """Does the slow part of a first compiled call ahead of time."""
+    _compiled(_nothing)()
+
+
+def _nothing() -> None:
+    pass
+
+
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """For a function of numbers, arrays and named tuples of arrays. It may only index those, and take their length."""
     compiled: Any = None

@@ -161,11 +161,12 @@ class _Reader:
         )
         annotations = self.index.get("annotations", {})
         labels = {
-            about.get("alias", name): self.mask(f"annotations/aps/{name}/states/values")
+            str(about.get("alias", name)): self.mask(f"annotations/aps/{name}/states/values")
             for name, about in annotations.get("aps", {}).items()
         }
         rewards = {
-            about.get("alias", key): self.rewards(key, about) for key, about in annotations.get("rewards", {}).items()
+            str(about.get("alias", key)): self.rewards(key, about)
+            for key, about in annotations.get("rewards", {}).items()
         }
         initial = self.mask("state-is-initial")
         return Archive(mdp, not self.system["#players"], initial, labels, *self.actions(), rewards, self.variables())
@@ -207,7 +208,7 @@ class _Reader:
         for about, size, at in zip(fields, sizes, accumulate(sizes, initial=0), strict=False):
             kind = about.get("type", {}).get("type")
             if kind in ("bool", "uint", "int") and size <= 64:
-                found[about["name"]] = _field(by_byte, at, size, kind, about.get("offset", 0))
+                found[str(about["name"])] = _field(by_byte, at, size, kind, about.get("offset", 0))
         return found
 
 

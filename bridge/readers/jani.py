@@ -35,6 +35,7 @@ _OPERATORS |= {
     for name in ["=", "<", ">", "+", "*", "/", "pow", "log", "min", "max", "floor", "ceil", "F", "G", "U", "W", "R"]
 }
 _OPERANDS = ("if", "then", "else", "left", "right", "exp")
+_ARITY = {"ite": 3} | dict.fromkeys(["¬", "floor", "ceil", "F", "G"], 1)
 _FILTERS = {"∀": "forall", "∃": "exists"}
 _ROUNDINGS = 64
 """Allowed for Storm's floating point in a large model's probabilities. Their expressions are not analysed."""
@@ -51,10 +52,12 @@ def read_document(path: Path) -> tuple[dict[str, Any], list[Definition]]:
         document = json.loads(read_text(path))
         if document["type"] not in ("mdp", "dtmc"):
             raise place.error(f"this is a {str(document['type']).upper()}. Only an MDP or a DTMC can be solved.")
+        if not all(isinstance(each, dict) for each in document.get("properties", ())):
+            raise TypeError("properties")
         trees = _Trees(place, {})
         return document, [
             Definition(
-                "constant", each["name"], trees.of(each["value"]) if "value" in each else None, place, _type(each)
+                "constant", str(each["name"]), trees.of(each["value"]) if "value" in each else None, place, _type(each)
             )
             for each in document.get("constants", ())
         ]
@@ -81,7 +84,7 @@ def read_jani(document: dict[str, Any], definitions: list[Definition], path: Pat
     require_values(definitions, building.constants, str(path))
     constants, place = Scope().with_definitions(definitions, building.constants), Place(Source(str(path)))
     defined = [
-        {**each, "value": _as_json(constants.resolve(Expression("name", (), place, each["name"])).value)}
+        {**each, "value": _as_json(constants.resolve(Expression("name", (), place, str(each["name"]))).value)}
         if "value" not in each
         else each
         for each in document.get("constants", ())
@@ -146,7 +149,7 @@ class _Trees:
             values, states = self.of(tree["values"]), self.of(tree["states"])
             if tree["fun"] == "values" and states.value == "init":
                 return values
-            return self.node("filter", values, states, value=_FILTERS.get(tree["fun"], tree["fun"]))
+            return self.node("filter", values, states, value=_FILTERS.get(tree["fun"], str(tree["fun"])))
         if operator in ("Pmin", "Pmax", "Smin", "Smax"):
             kind = "probability" if operator[0] == "P" else "steady"
             return self.node(kind, self.of(tree["exp"]), value=Query(operator[1:]))
@@ -157,6 +160,8 @@ class _Trees:
             return self.node("+", operands[0], self.node("-", operands[1]))
         if operator not in _OPERATORS:
             raise self.place.error(f"the operator {quote(operator)} is not supported in a constant or a property.")
+        if len(operands) != _ARITY.get(operator, 2):
+            raise self.place.error(f"the operator {quote(operator)} has the wrong number of operands.")
         return self.node(_OPERATORS[operator], *operands, value=self.bound(tree))
 
     def bound(self, tree: Mapping[str, Any]) -> Bound | None:

@@ -1,6 +1,7 @@
 """A model checker's model, state by state: what PRISM, JANI, DRN and UMB files have in common."""
 
 import operator
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from bridge.backends.storm.answers import MOST_READ_ONE_BY_ONE, BuiltModel
 from bridge.deadline import Deadline
 from bridge.errors import EngineError, InputError, OutOfTimeError, TooLargeError, quote, suggest
 from bridge.files import read_bytes
+from bridge.kernels import load_compiler
 from bridge.model.environment import Motion
 from bridge.model.rationals import Rationals, meant
 from bridge.model.vertices import NamedVertices, Valuations
@@ -29,6 +31,8 @@ MOST_EXACT_TRANSITIONS = 50_000
 """`check` builds a model up to this size a second time, in fractions, which takes under a second."""
 OUT_OF_BOUNDS = "out_of_bounds"
 """Storm's label for where an update that leaves a variable's range leads."""
+_LONG_BUILD_SECONDS = 0.5
+"""A model that takes this long will need compiled kernels, which can load while Storm works."""
 _UNNAMED = "step"
 
 
@@ -42,13 +46,19 @@ class Building:
     """Otherwise a large model is built in floats, which is several times faster."""
     starts: tuple[str, ...] = ()
     """Names of states that the model must have, even if its own start does not reach them."""
+    goal: Expression | None = None
+    """Nothing that follows it matters, so a large PRISM model is not explored beyond it."""
 
-    def by_storm(self, content: str, language: str, path: Path, *, exact: bool | None = None) -> BuiltModel:
+    def by_storm(
+        self, content: str, language: str, path: Path, goal: str = "", *, exact: bool | None = None
+    ) -> BuiltModel:
         exact = self.always_exact if exact is None else exact
+        loader = threading.Timer(_LONG_BUILD_SECONDS, load_compiler)
+        loader.start()
         try:
             built: BuiltModel = isolation.call(
                 "bridge.backends.storm.building:build",
-                *(content, language, exact, str(path)),
+                *(content, language, exact, str(path), goal),
                 tool="Storm",
                 deadline=self.deadline,
                 memory=MAX_BUILD_BYTES,
@@ -57,6 +67,8 @@ class Building:
             large = isinstance(error, TooLargeError | OutOfTimeError)
             mend = "Use smaller constants." if large else "Check that Storm can build it."
             raise (TooLargeError if large else InputError)(f"{path}: {error} {mend}") from None
+        finally:
+            loader.cancel()
         small = len(built.archive.mdp.target) <= MOST_EXACT_TRANSITIONS
         return self.by_storm(content, language, path, exact=True) if small and not exact else built
 

@@ -22,7 +22,7 @@ from bridge.readers.checker_files import read_properties, read_state_space
 from bridge.readers.model import read_model_file
 from bridge.readers.prism.parsing import parse_properties
 from bridge.readers.prism.paths import shown
-from bridge.readers.prism.syntax import BOOL, DOUBLE, INT, Definition, Property, Query, Source
+from bridge.readers.prism.syntax import BOOL, DOUBLE, INT, Definition, Expression, Property, Query, Source
 from bridge.readers.state_space import Building, StateSpace
 from bridge.readers.suffixes import CHECKER_SUFFIXES, properties_beside
 from bridge.results import PropertyResult
@@ -35,8 +35,24 @@ _FINEST_PRECISION = 1e-11
 """For a threshold that is too close to call on a model too large for fractions."""
 
 
+def _only_goal(listed: Sequence[Property], wanted: Sequence[str]) -> Expression | None:
+    """Where all that is asked is one P or R of reaching it from the start."""
+    asked = [each.expression for each in listed if not wanted or each.name in wanted]
+    if len(asked) == 1 and len(wanted) <= 1 and asked[0].operator in ("probability", "reward"):
+        path = asked[0].operands[0]
+        if path.operator in ("F", "U") and path.value is None and all(operand.is_plain for operand in path.operands):
+            return path.operands[-1]
+    return None
+
+
 def open_model(
-    model: Path, properties: Path | None, wanted: Sequence[str], constants: Mapping[str, Any], options: Options
+    model: Path,
+    properties: Path | None,
+    wanted: Sequence[str],
+    constants: Mapping[str, Any],
+    options: Options,
+    *,
+    whole: bool,
 ) -> tuple[StateSpace, list[Property]]:
     """The model, and the properties that are asked for. Each of `wanted` is a name, or a property's text."""
     if model.suffix.lower() not in CHECKER_SUFFIXES:
@@ -47,7 +63,8 @@ def open_model(
     definitions, listed = read_properties(
         properties or (None if model.suffix.lower() == ".jani" else properties_beside(model))
     )
-    space = read_state_space(model, Building(constants, options.deadline(), always_exact=False), definitions)
+    building = Building(constants, options.deadline(), always_exact=whole, goal=_only_goal(listed, wanted))
+    space = read_state_space(model, building, definitions)
     known = list(listed or space.properties)
     by_name = {each.name: each for each in known if each.name}
     # A property can stand in another by its name.
@@ -81,7 +98,7 @@ def check(
 ) -> list[PropertyResult]:
     """`options.timeout` is for building the model, and again for each property."""
     with isolation.shared_child():
-        space, asked = open_model(model, properties, wanted, constants, options)
+        space, asked = open_model(model, properties, wanted, constants, options, whole=with_strategy)
         if with_strategy and (len(asked) > 1 or not isinstance(asked[0].expression.value, Query)):
             raise InputError("A strategy belongs to one P or R property. Choose it with --property.")
         results = []

@@ -234,3 +234,20 @@ def test_the_real_prism_agrees(shop, write):
         shop, properties=write("p.props", 'Pmin=? [ F "served" ];\nRmax=? [ F s=1 ];\nP>0 [ X s=2 ];')
     ).passed
     assert bridge.crosscheck(bridge.load(shop, task="s=0 U served")).runs[-1].note == "On shop.nm."
+
+
+def test_a_large_model_is_built_in_floats_and_only_as_far_as_its_goal(write):
+    """Beyond the goal lies a command that is no distribution.
+
+    The chance is that of a fair walk from a third of the way.
+    """
+    walk = "[] s>0 & s<30000 -> 0.5:(s'=s-1) + 0.5:(s'=s+1); [] s=30000 -> (s'=30001); [] s=30001 -> 0.5:true;"
+    model = write("m.pm", f"dtmc module m s:[0..30001] init 10000; {walk} endmodule")
+    (result,) = bridge.check(model, write("m.props", "P=? [ F s=30000 ]"))
+    assert result.proved and result.lower <= Fraction(1, 3) <= result.upper
+    assert "sum to 0.5" in refusal(bridge.check, model, property="P=? [ G s<30000 ]")
+
+
+def test_storm_says_whether_two_thresholds_can_be_met_together(shop):
+    asked = [f"multi(P>={least} [ F s=1 ], P>=0.25 [ F s=3 ])" for least in (0.5, 0.58)]
+    assert [result.value for result in bridge.check(shop, property=asked)] == [True, False]

@@ -26,11 +26,14 @@ def _reason(error: Exception) -> str:
     return " ".join(re.sub(r" in file '[^']*'", "", text).replace("^", "").split())[:400]
 
 
-def build(content: str, language: str, exact: bool, source: str) -> BuiltModel:
-    """`language` is "prism", "jani" or "drn". Where exact arithmetic fails, as on a root, floats are used."""
+def build(content: str, language: str, exact: bool, source: str, goal: str = "") -> BuiltModel:
+    """`language` is "prism", "jani" or "drn". Where exact arithmetic fails, as on a root, floats are used.
+
+    States where the PRISM expression `goal` holds stay in place.
+    """
     for kind in (stormpy.Rational, float) if exact else (float,):
         try:
-            model = _explored(content, language, kind)
+            model = _explored(content, language, kind, goal)
             break
         except Exception as error:
             reason = _reason(error)
@@ -50,16 +53,16 @@ def build(content: str, language: str, exact: bool, source: str) -> BuiltModel:
     return BuiltModel(archive) if kind is float else _exactly(model, archive)
 
 
-def _explored(content: str, language: str, kind: type) -> Any:
+def _explored(content: str, language: str, kind: type, goal: str) -> Any:
     if language == "drn":
         with tempfile.TemporaryDirectory() as directory:
             Path(directory, "model.drn").write_text(content, encoding="utf-8")
             options = stormpy.io.DirectEncodingParserOptions()
             options.build_choice_labeling = True
             return stormpy.build_model_from_drn[kind](Path(directory, "model.drn"), options=options)
-    options = builder_options()
-    options.set_add_out_of_bounds_state()
     description = parse_program(content) if language == "prism" else stormpy.parse_jani_model_from_string(content)[0]
+    options = builder_options(*([stormpy.parse_property(f"Pmax=? [ F {goal} ]", description)] if goal else []))
+    options.set_add_out_of_bounds_state()
     return stormpy.build_model[kind](description, options=options)
 
 

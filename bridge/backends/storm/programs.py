@@ -26,8 +26,9 @@ def parse_program(text: str) -> Any:
         return stormpy.parse_prism_program(str(path), simplify=False)
 
 
-def builder_options() -> Any:
-    options = stormpy.BuilderOptions()
+def builder_options(*reaching: Any) -> Any:
+    """Given a reachability property, Storm explores nothing beyond its goal."""
+    options = stormpy.BuilderOptions(list(reaching)) if reaching else stormpy.BuilderOptions()
     options.set_build_all_labels()
     options.set_build_all_reward_models()
     options.set_build_state_valuations()
@@ -73,12 +74,17 @@ def check_file(files: tuple[Path, ...], name: str, constants: dict[str, str]) ->
     else:
         description, listed = stormpy.parse_jani_model(files[0])
     values = ",".join(f"{constant}={value}" for constant, value in constants.items())
-    description, asked = stormpy.instantiate_constants(
-        description, values, [p for p in listed if str(p).startswith(f"({name})")]
-    )
+    description, asked = stormpy.instantiate_constants(description, values, [p for p in listed if p.get_name() == name])
     model = stormpy.build_model(description, asked)
     result = stormpy.model_checking(model, asked[0], only_initial_states=True, environment=settings_for("sound", None))
-    return float(result.get_value(model.initial_states[0]))
+    return _at_start(result, model)
+
+
+def _at_start(result: Any, model: Any) -> float:
+    if not result.is_qualitative():
+        return float(result.get_value(model.initial_states[0]))
+    result.filter(stormpy.create_filter_initial_states(model))
+    return float(result.forall_true())
 
 
 def model_of(archive: bytes) -> Any:
@@ -136,11 +142,11 @@ def value_on_archive(archive: bytes, query: str) -> tuple[Floats | None, str]:
     model = model_of(archive)
     everywhere = not query.startswith("multi")
     result = stormpy.model_checking(model, stormpy.parse_property(query), only_initial_states=not everywhere)
-    if not hasattr(result, "get_value"):
+    if result.is_pareto_curve_check_result():
         return None, " ".join(str(result).split())
     if everywhere:
         return np.array([result.get_value(state) for state in range(model.nr_states)], dtype=float), ""
-    return np.full(model.nr_states, float(result.get_value(model.initial_states[0]))), ""
+    return np.full(model.nr_states, _at_start(result, model)), ""
 
 
 def archive_of(model: Any) -> bytes:

@@ -1,5 +1,6 @@
 """Reads a PRISM model into its states."""
 
+import contextlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,9 @@ from bridge.model.intervals import Tightened, tighten
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import Valuations, valuation_in
 from bridge.readers.prism.checks import check_probabilities, check_ranges
-from bridge.readers.prism.printing import LOW, PREFIX, STAND_IN, safe_text
+from bridge.readers.prism.printing import LOW, PREFIX, STAND_IN, safe_expression, safe_text
 from bridge.readers.prism.program import Program, resolve_program
-from bridge.readers.prism.syntax import BOOL, Real, Source
+from bridge.readers.prism.syntax import BOOL, Definition, Real, Source
 from bridge.readers.state_space import OUT_OF_BOUNDS, Building, StateSpace, state_space, states_of
 
 IRRATIONAL = (
@@ -41,10 +42,22 @@ def _possible_start(name: str, program: Program) -> dict[str, int] | None:
     return values
 
 
+def _goal(program: Program, building: Building) -> str:
+    """Empty if it needs more than the model's own variables, constants and labels."""
+    labels = {name: Definition("label", name, body, body.place) for name, body in program.labels.items()}
+    with contextlib.suppress(InputError):
+        goal = building.goal and replace(program.scope, labels=labels).resolve(building.goal, BOOL)
+        if goal and goal.is_plain and all(part.operator != "label" for part in goal.parts()):
+            return safe_expression(goal)
+    return ""
+
+
 def read_prism(parts: list[Any], source: Source, path: Path, building: Building) -> StateSpace:
     program = resolve_program(parts, source, building.constants)
     building = replace(building, always_exact=building.always_exact or program.has_intervals)
-    built = building.by_storm(safe_text(program), "prism", path)
+    built = building.by_storm(
+        safe_text(program), "prism", path, "" if building.always_exact else _goal(program, building)
+    )
     states = states_of(built.archive, _named_order(program))
     own_starts = [states[state] for state in np.flatnonzero(built.archive.initial).tolist()] if building.starts else []
     unreached = [_possible_start(name, program) for name in building.starts if states.find(name) < 0]

@@ -92,6 +92,10 @@ def _power(base: str, exponent: str, power: Expression) -> str:
     return f"(({base}>=0) ? {plain} : ({sign}*pow((0-{base}), {exponent})))"
 
 
+def safe_expression(expression: Expression) -> str:
+    return _Printer(HIGH).text(expression)
+
+
 def safe_text(program: Program, starts: Sequence[Mapping[str, int]] = (), end: int = HIGH) -> str:
     """Without its labels. `starts` are more initial states."""
     printer, by_variable = _Printer(end), program.initial is None and not starts
