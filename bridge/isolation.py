@@ -93,6 +93,8 @@ class Child:
             self.close()
             raise EngineError(f"{tool} crashed ({cause}).") from None
         except BaseException:
+            self._polls = 0
+            self._resident_bytes()  # Finds the programs that it has started since the last survey.
             self.close()
             raise
         if failed and isinstance(answer, BridgeError):

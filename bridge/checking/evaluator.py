@@ -36,6 +36,8 @@ class Evaluator:
 
     space: StateSpace
     accuracy: Accuracy
+    by_storm: bool = False
+    """Whether Storm is to answer every P and R, for a comparison."""
     unproved: list[str] = field(default_factory=list)
     """Why Storm was asked."""
     solved: list[tuple[Question, Solved]] = field(default_factory=list)
@@ -161,6 +163,8 @@ class Evaluator:
 
     def _proved(self, expression: Expression, states: Indices, *, complement: bool = False) -> Enclosure:
         path = expression.operands[0]
+        if self.by_storm:
+            raise UnprovableError("")
         if expression.operator == "multi":
             raise UnprovableError("Multi-objective properties are not proved.")
         if expression.operator == "steady" or path.operator in ("average", "total"):

@@ -52,7 +52,7 @@ def read_checker_model(
         findings.notice(None, space.caveat)
     if isinstance(task, str) and _PASTED_PROPERTY.match(task) and (pasted := _pasted(task, space, outer)):
         task, properties = None, [pasted]
-    asked = None if task else _first_task(properties or space.properties, findings)
+    asked = None if task else _first_task(properties or space.properties, space, findings)
     if asked:
         task = to_text(task_formula(asked, space))
     atoms = parse(task, None, place=f"{outer.place(task)}: task").propositions() if isinstance(task, str) else ()
@@ -115,8 +115,10 @@ def _pasted(task: str, space: StateSpace, outer: Findings) -> Property | None:
     return Property(None, expression)
 
 
-def _is_task(expression: Expression) -> bool:
-    if expression.operator != "probability" or expression.value.threshold or expression.value.strategy == "min":
+def _is_task(expression: Expression, space: StateSpace) -> bool:
+    if expression.operator != "probability" or expression.value.threshold:
+        return False
+    if expression.value.strategy == "min" and not space.is_chain:
         return False
     parts = list(expression.operands[0].parts())
     plain = all(part.is_plain or part.operator in ("()", *"XFGUWR!&|", "=>", "<=>") for part in parts)
@@ -125,9 +127,9 @@ def _is_task(expression: Expression) -> bool:
     )
 
 
-def _first_task(properties: Sequence[Property], findings: Findings) -> Expression | None:
+def _first_task(properties: Sequence[Property], space: StateSpace, findings: Findings) -> Expression | None:
     for position, (_, expression) in enumerate(properties):
-        if _is_task(expression):
+        if _is_task(expression, space):
             if position:
                 findings.notice(None, f"the task is {shown(expression)}. `check` answers the properties before it.")
             return expression

@@ -147,7 +147,8 @@ class _Trees:
             return self.node("label", value=operator.replace("initial", "init"))
         if operator == "filter":
             values, states = self.of(tree["values"]), self.of(tree["states"])
-            if tree["fun"] == "values" and states.value == "init":
+            alone = self.space is not None and len(self.space.initial) == 1 and tree["fun"] in ("min", "max")
+            if states.value == "init" and (tree["fun"] == "values" or alone):
                 return values
             return self.node("filter", values, states, value=_FILTERS.get(tree["fun"], str(tree["fun"])))
         if operator in ("Pmin", "Pmax", "Smin", "Smax"):

@@ -17,30 +17,26 @@ from bridge.ltl.parser import parse
 from bridge.model.environment import STRANDED, Environment, Observations
 from bridge.model.problem import Problem
 from bridge.model.rationals import Rationals
-from bridge.readers import numbers, python_values, shapes
+from bridge.readers import python_values, shapes
 from bridge.readers.battery import read_battery
 from bridge.readers.costs import with_costs
 from bridge.readers.distributions import read_distribution
 from bridge.readers.document import read_document
 from bridge.readers.facts import read_facts
 from bridge.readers.findings import Findings
-from bridge.readers.graphml import read_graphml
-from bridge.readers.graphs import read_networkx
-from bridge.readers.grid import read_cells, read_grid_motion
 from bridge.readers.imported import Imported
-from bridge.readers.motion import check_edges, read_inline_motion
-from bridge.readers.named_regions import define_regions
+from bridge.readers.motion import check_edges
+from bridge.readers.motion_sources import GRAPH_READERS, read_motion
 from bridge.readers.observations import JointEntry, SightingRows, assemble_observations, read_inline_observations
 from bridge.readers.regions import Regions
-from bridge.readers.route_graph import read_route_graph
-from bridge.readers.suffixes import CHECKER_SUFFIXES, PROPERTY_SUFFIXES, TABLE_SUFFIXES
+from bridge.readers.sections import Sections
+from bridge.readers.suffixes import CHECKER_SUFFIXES, PROPERTY_SUFFIXES
 
 FORMAT_VERSION = 1
 _KEYS = (
     *("task", "initial", "propositions", "edges", "motion", "grid", "observations", "regions"),
     *("costs", "cycle", "battery", "facts", "confidence", "constants", "rewards", "version"),
 )
-_GRAPH_READERS = {".graphml": read_graphml, ".geojson": read_route_graph}
 _BEYOND_PRISM = {"initial", "observations", "battery", "facts", "regions"}
 """With one of these, the model is no longer the PRISM file that it names."""
 
@@ -52,7 +48,7 @@ def read_model_file(path: Path, overrides: Mapping[str, Any], root: Path | None 
     """
     findings, suffix = Findings(str(path)), path.suffix.lower()
     document: Any
-    if suffix in (*CHECKER_SUFFIXES, *_GRAPH_READERS):
+    if suffix in (*CHECKER_SUFFIXES, *GRAPH_READERS):
         document = {"motion": Path(path.name)}
     elif suffix in PROPERTY_SUFFIXES:
         raise findings.failure(None, "this is a properties file. Name its model first: `ltl-bridge check MODEL FILE`.")
@@ -73,44 +69,14 @@ def read_sections(sections: Mapping[str, Any]) -> Problem:
     return _Reader(sections, {}, Findings("the model"), None).problem()
 
 
-class _Reader:
-    def __init__(
-        self,
-        document: Mapping[Any, Any],
-        overrides: Mapping[str, Any],
-        findings: Findings,
-        path: Path | None,
-        root: Path | None = None,
-    ) -> None:
-        self.root = root
-        self.document, self.findings, self.path = document, findings, path
-        self.sections = {**document, **overrides}
-        self.constants = {**self.mapping(document, "constants"), **overrides.get("constants", {})}
-        self.sources = [path] if path else []
-
-    def mapping(self, sections: Mapping[Any, Any], key: str) -> Mapping[Any, Any]:
-        return shapes.mapping(sections.get(key), shapes.key_in(self.document, key), f"`{key}`", self.findings)
-
-    def locate(self, name: object) -> Path:
-        """A file that the model names, relative to the model's own."""
-        if not isinstance(name, str | os.PathLike):
-            raise self.findings.failure(name, "expected the name of a file.")
-        text = str(name).replace("\\", "/") if isinstance(name, str) else name
-        path = (self.path.parent if self.path else Path()) / text
-        if self.root and not path.is_relative_to(self.root):
-            path = self.root / path.relative_to(path.anchor)
-        if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long.
-            raise self.findings.failure(name, f"there is no file {str(path)!r}. Check the name and the path.")
-        self.sources.append(path)
-        return path
-
+class _Reader(Sections):
     def problem(self) -> Problem:
         sections, findings = self.sections, self.findings
         if str(version := sections.get("version", FORMAT_VERSION)) != str(FORMAT_VERSION):
             message = f"this release reads version {FORMAT_VERSION}, not {quote(version)}. Upgrade ltl-bridge."
             raise findings.failure(version, message)
         shapes.known_keys(self.document, _KEYS, findings)
-        imported, regions = self.motion()
+        imported, regions = read_motion(self)
         if not shapes.is_absent(sections.get("edges")):
             check_edges(sections["edges"], imported.motion, findings)
         motion, task = imported.motion, sections.get("task", imported.task)
@@ -176,77 +142,11 @@ class _Reader:
             else None,
         )
 
-    def motion(self) -> tuple[Imported, Regions]:
-        """A grid's regions come before its motion, since `absorbing` may name them."""
-        sections, findings = self.sections, self.findings
-        source = sections.get("motion")
-        if ("motion" in sections) == ("grid" in sections):
-            raise findings.failure(self.document, "a model needs either `motion` or `grid`. Give exactly one.")
-        path = self.locate(source) if isinstance(source, str | os.PathLike) else None
-        suffix = path.suffix.lower() if path else ""
-        if suffix not in CHECKER_SUFFIXES:
-            if self.constants:
-                findings.error(self.document.get("constants"), "constants apply to a PRISM model alone. Remove them.")
-            if "rewards" in sections:
-                findings.error(
-                    self.document.get("rewards"), "only a PRISM, JANI, DRN or UMB model has rewards. Use `costs`."
-                )
-        if "confidence" in sections and not (suffix in TABLE_SUFFIXES or _is_from(source, "pandas")):
-            findings.error(sections["confidence"], "`confidence` applies to a table of counts alone. Remove it.")
-        if "grid" in sections:
-            grid, legend = read_cells(self.mapping(sections, "grid"), self.locate, findings)
-            regions = Regions(grid, findings)
-            regions.defined.update(legend)
-            define_regions(self.mapping(sections, "regions"), regions, findings)
-            return Imported(read_grid_motion(self.mapping(sections, "grid"), grid, regions, findings)), regions
-        imported = self.from_file(path) if path else self.from_value(source)
-        regions = Regions(imported.motion.vertices, findings, imported.names)
-        define_regions(self.mapping(sections, "regions"), regions, findings)
-        return imported, regions
-
-    def from_file(self, path: Path) -> Imported:
-        suffix = path.suffix.lower()
-        if suffix in CHECKER_SUFFIXES:
-            from bridge.readers.checker_tasks import read_checker_model  # Loads Lark.
-
-            return read_checker_model(path, self.constants, self.sections, self.findings)
-        if suffix in _GRAPH_READERS:
-            return _GRAPH_READERS[suffix](path)
-        if suffix in TABLE_SUFFIXES:
-            return self.from_table(path)
-        known = ", ".join([*TABLE_SUFFIXES, *_GRAPH_READERS, *CHECKER_SUFFIXES])
-        message = f"cannot tell the format of {quote(path.name)}. Use one of {known}."
-        raise self.findings.failure(self.sections["motion"], message)
-
-    def from_table(self, source: Any) -> Imported:
-        from bridge.readers.tables import read_motion_table  # Loads pandas.
-
-        given = self.sections.get("confidence")
-        confidence = (
-            None if given is None else shapes.number(numbers.probability, given, given, "`confidence`", self.findings)
-        )
-        if confidence in (0, 1):
-            raise self.findings.failure(given, f"`confidence` is {given}. It lies between 0 and 1, such as 0.95.")
-        return Imported(read_motion_table(source, confidence))
-
-    def from_value(self, source: Any) -> Imported:
-        if _is_from(source, "networkx"):
-            return read_networkx(source, Findings("the graph"))
-        if _is_from(source, "pandas"):
-            return self.from_table(source)
-        if isinstance(source, np.ndarray):
-            return python_values.read_array(source, self.findings)
-        if table := python_values.transition_table(source):
-            return python_values.read_gymnasium(source, table, self.findings)
-        if callable(source):
-            return python_values.read_function(source, self.sections.get("initial"), self.findings)
-        return Imported(read_inline_motion(self.mapping(self.sections, "motion"), self.findings))
-
     def observations(self, imported: Imported, regions: Regions, task: object) -> Observations:
         source, findings = self.sections.get("observations"), self.findings
         is_file = isinstance(source, str | os.PathLike) and not shapes.is_absent(source)
         joint: list[JointEntry] = []
-        if is_file or _is_from(source, "pandas"):
+        if is_file or shapes.is_from(source, "pandas"):
             from bridge.readers.tables import read_observation_table
 
             rows = read_observation_table(self.locate(source) if is_file else self.sections["observations"], regions)
@@ -305,7 +205,3 @@ def _atoms(task: object, imported: Imported) -> list[str]:
         if imported.names and isinstance(task, str):
             return [name for name in parse(task, None).propositions() if name in imported.names]
     return []
-
-
-def _is_from(value: object, package: str) -> bool:
-    return any(kind.__module__.partition(".")[0] == package for kind in type(value).__mro__)

@@ -85,3 +85,8 @@ def number(read: NumberReader, value: object, where: object, what: str, findings
         comma = " Inside { }, a decimal comma splits a number." if str(where).isdecimal() else ""
         findings.error(where, f"{what} {error}{comma if value is None else ''}")
         return None
+
+
+def is_from(value: object, package: str) -> bool:
+    """Whether its class is one of that package, which need not be imported to tell."""
+    return any(kind.__module__.partition(".")[0] == package for kind in type(value).__mro__)

@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -94,7 +94,6 @@ def check(
     constants: Mapping[str, Any],
     options: Options,
     with_strategy: bool = False,
-    progress: Callable[[str], None] = lambda _: None,
 ) -> list[PropertyResult]:
     """`options.timeout` is for building the model, and again for each property."""
     with isolation.shared_child():
@@ -103,7 +102,6 @@ def check(
             raise InputError("A strategy belongs to one P or R property. Choose it with --property.")
         results = []
         for each in asked:
-            progress(f"checking {each.name or shown(each.expression)}")
             result, evaluator = answer(space, each, options)
             if with_strategy and result.value is not None:
                 result = replace(result, strategy=_strategy(evaluator, constants, options))
@@ -120,12 +118,14 @@ def _attempts(space: StateSpace, options: Options) -> Iterator[Accuracy]:
         yield Accuracy(options.precision / 2, True, deadline.at_most(EXACT_RESCUE_SECONDS))
 
 
-def answer(space: StateSpace, asked: Property, options: Options) -> tuple[PropertyResult, Evaluator]:
+def answer(
+    space: StateSpace, asked: Property, options: Options, *, by_storm: bool = False
+) -> tuple[PropertyResult, Evaluator]:
     began, written = time.perf_counter(), asked.expression
     line = written.place.line if written.place.source.text and written.place.source.name != "--property" else None
     blank = result = PropertyResult(name=asked.name, line=line, property=shown(written))
     for accuracy in _attempts(space, options):
-        evaluator = Evaluator(space, accuracy)
+        evaluator = Evaluator(space, accuracy, by_storm)
         try:
             if written.operator == "unreadable":
                 raise InputError(written.value)

@@ -1,4 +1,4 @@
-"""Compares our answer to each property with PRISM's. PRISM reads the user's own two files."""
+"""Compares our answer to each property with Storm's and PRISM's. PRISM reads the user's own two files."""
 
 import math
 import time
@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from bridge import isolation
 from bridge.backends.prism import find_prism, prism_results
 from bridge.deadline import Deadline
 from bridge.errors import BridgeError, InputError
@@ -15,7 +16,7 @@ from bridge.options import Options
 from bridge.readers.suffixes import PRISM_SUFFIXES
 from bridge.results import Crosscheck, PropertyResult, Run
 from bridge.workflows.attempts import failure_status
-from bridge.workflows.check import check
+from bridge.workflows.check import answer, open_model
 from bridge.workflows.crosscheck import DEFAULT_CHECKER_TIMEOUT
 
 
@@ -26,53 +27,57 @@ def crosscheck_properties(
         raise InputError(
             f"{model}: properties are compared on a PRISM model. Use `check`, or leave out the properties."
         )
-    program, seconds = find_prism(prism), options.timeout or DEFAULT_CHECKER_TIMEOUT
-    ours = check(model, properties, (), constants, replace(options, timeout=seconds))
-    theirs = [Run("prism", "skipped", 0.0, note="PRISM is not on PATH. Name it with --prism.")] * len(ours)
-    if program:
-        began, values = time.perf_counter(), ",".join(f"{name}={str(v).lower()}" for name, v in constants.items())
-        try:
-            answers = prism_results(program, model, properties, Deadline.after(seconds * len(ours)), values)
-            each = (time.perf_counter() - began) / len(ours)
-            answers += ["PRISM stopped before it."] * (len(ours) - len(answers))
-            theirs = [
-                Run("prism", "crashed", each, note=a) if isinstance(a, str) else Run("prism", "ok", each, a)
-                for a in answers
-            ]
-        except BridgeError as error:
-            theirs = [Run("prism", failure_status(error), time.perf_counter() - began, note=str(error))] * len(ours)
+    program, options = find_prism(prism), replace(options, timeout=options.timeout or DEFAULT_CHECKER_TIMEOUT)
+    with isolation.shared_child():
+        space, asked = open_model(model, properties, (), constants, options, whole=True)
+        ours = [answer(space, each, options)[0] for each in asked]
+        storms = [answer(space, each, options, by_storm=True)[0] for each in asked]
+        prisms = _prism_runs(program, model, properties, constants, len(asked), options.seconds)
     runs, conflicts, unconfirmed = [], [], []
-    for result, other in zip(ours, theirs, strict=False):
-        status = "skipped" if result.value is None else "ok"
-        own = Run(
-            result.engine or "folded",
-            status,
-            result.seconds,
-            result.value,
-            None,
-            result.lower,
-            result.upper,
-            result.note,
-        )
-        runs += [replace(run, property=result.property) for run in (own, other)]
-        if result.value is None or other.value is None:
-            unconfirmed.append(result.property)
-        elif not _agrees(result, other.value, 2 * options.precision):
-            conflicts.append(f"for {result.property} we find {result.value}, but PRISM computes {other.value}")
-    verdict, message = "agree", f"We and PRISM agree on all {len(ours)} properties, within {2 * options.precision:g}."
+    for own, storm, by_prism in zip(ours, storms, prisms, strict=False):
+        # Storm cannot decide a tight threshold, and is no second opinion on an answer of its own.
+        compared = storm.engine == "storm" and own.engine != "storm" and not isinstance(own.value, bool)
+        others = [*([_run(storm, "storm")] if compared else []), by_prism]
+        runs += [replace(run, property=own.property) for run in (_run(own, own.engine or "folded"), *others)]
+        answers = [(run.engine, run.value) for run in others if run.value is not None]
+        if own.value is None or not answers:
+            unconfirmed.append(own.property)
+            continue
+        conflicts += [
+            f"for {own.property} we find {own.value}, but {engine} computes {value}"
+            for engine, value in answers
+            # Absolutely up to 1, as PRISM's iteration is, and relatively above.
+            if not math.isclose(own.value, value, rel_tol=2 * options.precision, abs_tol=2 * options.precision)
+        ]
+    verdict, message = "agree", f"Each of the {len(ours)} properties is confirmed within {2 * options.precision:g}."
     if conflicts:
         verdict, message = "disagree", f"The checkers disagree: {'; '.join(conflicts)}."
     elif unconfirmed:
-        verdict, message = (
-            "inconclusive",
-            f"{len(unconfirmed)} of {len(ours)} properties lack a second answer, such as {unconfirmed[0]}.",
-        )
+        message = f"{len(unconfirmed)} of {len(ours)} properties lack a second answer, such as {unconfirmed[0]}."
+        verdict = "inconclusive"
     return Crosscheck(
         passed=verdict == "agree", verdict=verdict, message=message, task=properties.name, runs=tuple(runs)
     )
 
 
-def _agrees(result: PropertyResult, value: float, tolerance: float) -> bool:
-    """Absolutely up to 1, as PRISM's iteration is, and relatively above."""
-    assert result.value is not None
-    return math.isclose(result.value, value, rel_tol=tolerance, abs_tol=tolerance)
+def _run(result: PropertyResult, engine: str) -> Run:
+    status = "skipped" if result.value is None else "ok"
+    note = "" if engine == "storm" and result.value is not None else result.note
+    return Run(engine, status, result.seconds, result.value, None, result.lower, result.upper, note)
+
+
+def _prism_runs(
+    program: str | None, model: Path, properties: Path, constants: Mapping[str, Any], count: int, seconds: float
+) -> list[Run]:
+    if not program:
+        return [Run("prism", "skipped", 0.0, note="PRISM is not on PATH. Name it with --prism.")] * count
+    began, values = time.perf_counter(), ",".join(f"{name}={str(value).lower()}" for name, value in constants.items())
+    try:
+        answers = prism_results(program, model, properties, Deadline.after(seconds * count), values)
+    except BridgeError as error:
+        return [Run("prism", failure_status(error), time.perf_counter() - began, note=str(error))] * count
+    each = (time.perf_counter() - began) / count
+    return [
+        Run("prism", "crashed", each, note=found) if isinstance(found, str) else Run("prism", "ok", each, found)
+        for found in answers + ["PRISM stopped before it."] * (count - len(answers))
+    ]

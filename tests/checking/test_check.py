@@ -100,6 +100,9 @@ def test_random_models_have_storms_exact_values(seed, write):
     for result, other in zip(results[-2:], ("max", "min"), strict=True):
         truth = storm(result.property) if storm(f'P{other}=? [ F "s4" ]') == 1 else math.inf
         assert result.proved and result.lower <= truth <= result.upper
+    if results[-2].value < math.inf:  # Steps that cost nothing must not trap `solve`.
+        solution = bridge.solve(bridge.load(write("m.nm", text), task="F s4", rewards="1"), confirm=False)
+        assert solution.probability == 1 and solution.expected_cost == pytest.approx(results[-2].value)
 
 
 def test_a_small_value_is_met_relatively(write):

@@ -141,3 +141,13 @@ def test_run_answers_line_by_line_and_keeps_its_memory_across_a_restart(cli):
     bridge_line = b'{"vertex": "bridge", "observed": ["bridge"]}'
     remembered, _, fresh, astray = converse(bridge_line, b'{"reset": true}', bridge_line, b'{"vertex": "goal"}')
     assert remembered["memory"] != fresh["memory"] and "warning" in astray
+
+
+def test_tradeoff_shows_a_few_corners_and_all_on_request(cli, write):
+    ways = {f"way{n}": {"goal": 1 - 0.5**n, "ditch": 0.5**n} for n in range(1, 16)}
+    model = {"task": "F goal", "initial": "s", "observations": {"goal": ["goal"]}}
+    model |= {"motion": {"s": ways, "goal": {"wait": "goal"}, "ditch": {"wait": "ditch"}}}
+    write("m.json", json.dumps(model | {"costs": {"s": {f"way{n}": n for n in range(1, 16)}}}))
+    few, every = (cli("tradeoff", "m.json", *more).out.splitlines() for more in ([], ["--all"]))
+    assert len(every) == 16 and len(few) <= 11 and "--all" in few[-1]
+    assert few[1].split() == every[1].split() and few[-3].split() == every[-1].split()

@@ -1,6 +1,7 @@
 import csv
 import os
 import random
+import re
 import subprocess
 import sys
 from fractions import Fraction
@@ -187,3 +188,19 @@ def test_a_faulty_template_is_refused_with_its_line(write, tmp_path, text):
 def test_an_export_never_overwrites_its_input(tmp_path):
     path, _ = bridge.write_export(case("react"), tmp_path / "model.prism")
     assert "overwrite an input" in refusal(bridge.write_export, bridge.load(path), path)
+
+
+def test_no_integer_of_a_folded_export_is_past_prisms_32_bits(tmp_path):
+    seen = {"s": {"a": "1/100003", "b": "1/100019"}}
+    problem = bridge.build(task="X (a & b)", initial="s", motion={"s": {"wait": "s"}}, observations=seen)
+    path, _ = bridge.write_export(problem, tmp_path / "m.prism", folded=True)
+    code = re.sub(r"//.*", "", path.read_text())
+    assert max(map(int, re.findall(r"(?<![\w.])\d+(?![\w.])", code))) < 2**31
+    assert storm_says(path) == Fraction(1, 100003 * 100019)
+
+
+def test_storm_takes_the_export_of_a_task_whose_automaton_it_would_reject(tmp_path):
+    motion = {"s": {"go": {"x": 0.5, "end": 0.5}}, "x": {"go": "y"}, "y": {"go": "x"}, "end": {"wait": "end"}}
+    model = {"initial": "s", "motion": motion, "observations": {"x": ["a"], "y": ["b"]}}
+    path, _ = bridge.write_export(bridge.build(task="F G (a | b) & G F !a & G F !b", **model), tmp_path / "m.prism")
+    assert storm_says(path) == Fraction(1, 2)

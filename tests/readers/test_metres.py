@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 import bridge
+from bridge.strategy.protocol import answers
 from tests.support import refusal, seeds
 
 HALL = ["....#....", "....#....", ".........", "....#....", "....#...."]
@@ -64,6 +65,8 @@ def test_the_controller_fills_in_regions_and_snaps_to_a_free_cell(tmp_path):
     robot.step((7, 2))
     assert robot.status == "done"
     assert strategy.world_to_cell(1.05, 4.25, tolerance=0.1) == "3,0"
+    near, deep = map(json.loads, answers(strategy, [b'{"position": [1.05, 3.6]}', b'{"position": [1.25, 4.25]}'], None))
+    assert near["status"] == "secured" and "blocked" in deep["error"]
     assert "blocked" in refusal(strategy.world_to_cell, 1.2, 4.25, tolerance=0.1)
 
 

@@ -1,0 +1,41 @@
+"""A model as it was written, with the options that override it and the files that it names."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bridge.readers import shapes
+from bridge.readers.findings import Findings
+
+
+class Sections:
+    def __init__(
+        self,
+        document: Mapping[Any, Any],
+        overrides: Mapping[str, Any],
+        findings: Findings,
+        path: Path | None,
+        root: Path | None = None,
+    ) -> None:
+        self.root = root
+        self.document, self.findings, self.path = document, findings, path
+        self.sections = {**document, **overrides}
+        self.constants = {**self.mapping(document, "constants"), **overrides.get("constants", {})}
+        self.sources = [path] if path else []
+
+    def mapping(self, sections: Mapping[Any, Any], key: str) -> Mapping[Any, Any]:
+        return shapes.mapping(sections.get(key), shapes.key_in(self.document, key), f"`{key}`", self.findings)
+
+    def locate(self, name: object) -> Path:
+        """A file that the model names, relative to the model's own."""
+        if not isinstance(name, str | os.PathLike):
+            raise self.findings.failure(name, "expected the name of a file.")
+        text = str(name).replace("\\", "/") if isinstance(name, str) else name
+        path = (self.path.parent if self.path else Path()) / text
+        if self.root and not path.is_relative_to(self.root):
+            path = self.root / path.relative_to(path.anchor)
+        if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long.
+            raise self.findings.failure(name, f"there is no file {str(path)!r}. Check the name and the path.")
+        self.sources.append(path)
+        return path
