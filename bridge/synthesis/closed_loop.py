@@ -187,6 +187,7 @@ def close_loop(
     plan: Plan, machine: Machine, deadline: Deadline, *, everywhere: bool = False, any_start: bool = False
 ) -> ClosedLoop:
     product = loop_product(plan.product, machine, deadline, everywhere=everywhere, any_start=any_start)
-    regions = winning_regions(product.mdp, plan.automaton.acceptance, counting_states(product), deadline)
+    possible = plan.automaton.acceptance if plan.reach.accepting else ()  # A region lies in an accepting component.
+    regions = winning_regions(product.mdp, possible, counting_states(product), deadline)
     accepted = np.logical_or.reduce([mask_of(product.mdp.states, [WON]), *(region.states for region in regions)])
     return ClosedLoop(plan, product, regions, accepted, reaching(product.mdp, accepted, deadline, plan.reach.nature))

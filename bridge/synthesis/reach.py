@@ -46,6 +46,8 @@ _ROUGH_PATIENCE = 100.0
 """Past that size, an iteration that gains under one step's worth at the average state is the last."""
 _HUGE_STATES = 200_000
 """Past this size, a way to a sure goal need only be within a percent of the shortest, unless cost was asked for."""
+_VAST_STATES = 1_000_000
+"""Past this size, it is enough that each step makes four fifths of its progress. More takes five times as long."""
 _TINY_STATES = 100
 """Up to this size, a proof is so cheap that it is tried for every multiplier."""
 
@@ -100,7 +102,7 @@ class Effort:
         """For a way to a sure goal, whose cost is all that there is to get right."""
         if states <= EXHAUSTIVE_STATES:
             return 1e-9
-        return 1e-4 if self.thorough or states <= _HUGE_STATES else 1e-2
+        return 1e-4 if self.thorough or states <= _HUGE_STATES else 1e-2 if states <= _VAST_STATES else 0.2
 
 
 def proved(problem: Reachability, values: Vector, deadline: Deadline) -> tuple[UpperCertificate, Numbers]:
