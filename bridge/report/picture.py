@@ -69,7 +69,10 @@ def _draw_route(canvas: "_Canvas", scene: Scene, shown: int) -> None:
         during = stages == number
         leg = np.where((during | np.append(False, during[:-1]))[:, None], points, np.nan)
         name = f"{number + 1}. {textwrap.shorten(scene.stages[number].description, 70, placeholder=' …')}"
-        style = {"color": ROUTE_COLOURS[number % len(ROUTE_COLOURS)], "linewidth": 3 if number == shown else 1.7}
+        style = {
+            "color": ROUTE_COLOURS[number % len(ROUTE_COLOURS)],
+            "linewidth": canvas.route_width * (1 if number == shown else 0.55),
+        }
         label = literal(name) if number < len(ROUTE_COLOURS) else None
         canvas.axes.plot(
             *leg.T,
@@ -102,6 +105,7 @@ class _Canvas:
         width, height = np.ptp(plan.positions, axis=0) + 1
         self.figure = new_figure(9, float(np.clip(7.2 * height / width, 2.5, 8)) + 1.7)
         self.axes: Any = self.figure.subplots()
+        self.route_width = 3 if isinstance(self.vertices, GridVertices) else 8  # A graph's arrows lie on top of it.
         self.radius = float(np.clip(110 / (np.ptp(plan.positions) + 1), 1.5, 17))
         self.ring, self.route_height = (
             (10.0, 4.0) if isinstance(self.vertices, GridVertices) else ((2 * self.radius + 4) ** 2, 0.5)

@@ -28,7 +28,7 @@ from bridge.workflows.verify import plan_for
 _SAMPLE_STEPS = 5000
 _FLAT = 0.02
 """Chances that differ by less, over the middle four fifths of a floor, would all get one colour."""
-_FEWEST_TO_STRETCH = 50
+_FEWEST_TO_STRETCH = 15
 
 
 class Shading(NamedTuple):
