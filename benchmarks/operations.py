@@ -57,7 +57,7 @@ def ros_model(directory: Path, width: int, height: int) -> Path:
     settings = {"image": "floor.pgm", "resolution": 0.05, "origin": [0, 0, 0], "negate": 0}
     (directory / "floor.yaml").write_text(json.dumps(settings | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
     grid = {"map": "floor.yaml", "move": families.SLIPPERY}
-    (directory / "ros.json").write_text(json.dumps({"task": "true", "initial": "0,0", "grid": grid}))
+    (directory / "ros.json").write_text(json.dumps({"task": "true", "initial": f"{width - 1},0", "grid": grid}))
     return directory / "ros.json"
 
 
