@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 from bridge import isolation
@@ -20,6 +21,11 @@ def find_prism(path: PathLike | None) -> str | None:
     if path and not found:
         raise InputError(f"--prism {path}: there is no such program. Give the path of PRISM's bin/prism.")
     return str(found) if found else None
+
+
+def constants_option(constants: Mapping[str, object]) -> str:
+    """As PRISM's -const takes them."""
+    return ",".join(f"{name}={str(value).lower()}" for name, value in constants.items())
 
 
 def prism_value(program: str, model: str | Path, properties: str, deadline: Deadline, constants: str = "") -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bridge.arrays import StateMask
+from bridge.backends.prism import constants_option
 from bridge.deadline import Deadline
 from bridge.errors import InputError, MissingTaskError, quote
 from bridge.ltl.formula import Formula
@@ -89,7 +90,7 @@ def _original(
 ) -> Original | None:
     if path.suffix.lower() not in PRISM_SUFFIXES:
         return None
-    constants = ",".join(f"{name}={str(value).lower()}" for name, value in building.constants.items())
+    constants = constants_option(building.constants)
     used = [text for text in defined if "=" in text or text.strip(" ;").split()[-1] in building.constants]
     return Original(
         path, constants, "\n".join(used), asked.place.text if asked else None, frozenset(space.scope.labels)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bridge import isolation
-from bridge.backends.prism import find_prism, prism_results
+from bridge.backends.prism import constants_option, find_prism, prism_results
 from bridge.deadline import Deadline
 from bridge.errors import BridgeError, InputError
 from bridge.files import PathLike
@@ -71,7 +71,7 @@ def _prism_runs(
 ) -> list[Run]:
     if not program:
         return [Run("prism", "skipped", 0.0, note="PRISM is not on PATH. Name it with --prism.")] * count
-    began, values = time.perf_counter(), ",".join(f"{name}={str(value).lower()}" for name, value in constants.items())
+    began, values = time.perf_counter(), constants_option(constants)
     try:
         answers = prism_results(program, model, properties, Deadline.after(seconds * count), values)
     except BridgeError as error:

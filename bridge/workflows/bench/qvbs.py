@@ -9,7 +9,6 @@ import math
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -24,6 +23,7 @@ from bridge.options import Options
 from bridge.readers.suffixes import PRISM_SUFFIXES, PROPERTY_SUFFIXES
 from bridge.readers.text import read_text
 from bridge.workflows.attempts import failure_status
+from bridge.workflows.bench.running import run_here
 from bridge.workflows.bench.table import Layout, Row, saved_table
 
 MOST_STATES, SECONDS = 2_000_000, 120.0
@@ -171,11 +171,6 @@ def run_qvbs(
     runs = {_key(each, name): (each, name) for each in _selected(checkout, selection) for name in each.published}
 
     def finished(keys: list[str]) -> Generator[Row, None, None]:
-        stop, pool = threading.Event(), ThreadPoolExecutor(jobs)
-        try:
-            yield from pool.map(lambda key: _row(*runs[key], seconds, stop), keys)
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
+        return run_here(lambda key, stop: _row(*runs[key], seconds, stop), keys, jobs)
 
     return saved_table(output, LAYOUT, list(runs), finished, progress)

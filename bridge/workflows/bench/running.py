@@ -6,7 +6,7 @@ from asyncio import CancelledError
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -18,6 +18,7 @@ from bridge.workflows.bench.plots import scaling_plot
 from bridge.workflows.bench.rows import COLUMNS, NUMBER_COLUMNS, blank_row, run_case
 from bridge.workflows.bench.table import Layout, Row, saved_table
 
+Item = TypeVar("Item")
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
 """Long enough for a worker that died to be started again."""
@@ -44,7 +45,7 @@ def run_suite(
 
     def finished(keys: list[str]) -> Generator[Row, None, None]:
         pending = [by_key[key] for key in keys]
-        return _on_cluster(pending, cluster) if cluster and pending else _here(pending, jobs)
+        return _on_cluster(pending, cluster) if cluster and pending else run_here(run_case, pending, jobs)
 
     table = saved_table(output, Layout(COLUMNS, NUMBER_COLUMNS), list(by_key), finished, progress)
     if plot:
@@ -52,10 +53,13 @@ def run_suite(
     return table
 
 
-def _here(cases: Sequence[Case], jobs: int) -> Generator[Row, None, None]:
+def run_here(
+    run: Callable[[Item, threading.Event], Row], items: Sequence[Item], jobs: int
+) -> Generator[Row, None, None]:
+    """Each row as it is finished. Closing the generator sets the event, which stops the runs under way."""
     stop, pool = threading.Event(), ThreadPoolExecutor(jobs)
     try:
-        for future in as_completed([pool.submit(run_case, case, stop) for case in cases]):
+        for future in as_completed([pool.submit(run, item, stop) for item in items]):
             yield future.result()
     finally:
         stop.set()
