@@ -1,5 +1,6 @@
 """A point in time that long computations watch."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -30,6 +31,8 @@ class Deadline:
 
     def sooner_by(self, seconds: float) -> "Deadline":
         """The time that is taken off becomes grace."""
+        if self.end == math.inf:
+            return self
         return Deadline(self.end - seconds, self.grace + seconds)
 
     def at_most(self, seconds: float) -> "Deadline":
@@ -40,4 +43,4 @@ class Deadline:
             raise OutOfTimeError(f"Time ran out while {activity}. Raise --timeout, or use a smaller model.")
 
 
-NEVER = Deadline(float("inf"))
+NEVER = Deadline(math.inf)

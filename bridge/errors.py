@@ -29,6 +29,10 @@ class OutOfTimeError(EngineError):
     """The time limit passed before there was any strategy to deliver."""
 
 
+class TooSlowToReadError(TooLargeError, OutOfTimeError):
+    """The time limit passed while the model was being built."""
+
+
 class Notice(UserWarning):
     """The input was accepted, but read in a way that its author should know about."""
 

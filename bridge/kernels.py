@@ -4,6 +4,7 @@ Importing Numba and compiling a kernel take seconds, which a small model cannot 
 starts out interpreted. Both ways run the same source and give the same result.
 """
 
+import contextlib
 import functools
 import time
 from collections.abc import Callable
@@ -38,18 +39,33 @@ def _for_interpreter(value: Any) -> Any:
     return value.data if isinstance(value, np.ndarray) else value
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    import numba
+class _Compiled:
+    """A kernel in machine code. The cache on disk only saves time, so one that is damaged or unwritable stops nothing."""
 
-    try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # No directory can hold the cache.
-        return numba.njit(function, nogil=True, error_model="numpy")
+    def __init__(self, function: Callable[..., Any]) -> None:
+        import numba
+
+        compile_with = functools.partial(numba.njit, function, nogil=True, error_model="numpy")
+        self._uncached, self._cached = compile_with(), None
+        with contextlib.suppress(RuntimeError):  # No directory can hold the cache.
+            self._cached = compile_with(cache=True)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if (cached := self._cached) is not None:
+            try:
+                return cached(*arguments)
+            except MemoryError:
+                raise
+            except Exception:  # A kernel raises nothing else once it runs, so the arguments are untouched.
+                self._cached = None
+                with contextlib.suppress(Exception):
+                    cached.recompile()  # Empties the cache, so that the next process can fill it.
+        return self._uncached(*arguments)
 
 
 def load_compiler() -> None:
     """Does the slow part of a first compiled call ahead of time."""
-    _compiled(_nothing)()
+    _Compiled(_nothing)()
 
 
 def _nothing() -> None:
@@ -58,14 +74,16 @@ def _nothing() -> None:
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """For a function of numbers, arrays and named tuples of arrays. It may only index those, and take their length."""
-    compiled: Any = None
+    compiled: _Compiled | None = None
     spent = 0.0
 
     @functools.wraps(function)
     def run(*arguments: Any) -> Any:
         nonlocal compiled, spent
+        if any(isinstance(argument, np.ndarray) and argument.dtype == object for argument in arguments):
+            return function(*arguments)  # type: ignore[call-arg]  # Numba has no integers past 64 bits.
         if compiled is None and (_Compiler.wanted or spent > MOST_INTERPRETED_SECONDS):
-            compiled = _compiled(function)
+            compiled = _Compiled(function)
         if compiled is not None:
             return compiled(*arguments)
         began = time.perf_counter()

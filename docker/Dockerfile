@@ -10,7 +10,7 @@ RUN apt-get update \
 COPY pyproject.toml README.md LICENSE /source/
 COPY bridge /source/bridge
 COPY templates /source/templates
-RUN pip install --no-cache-dir '/source[spot,graphs,plots,cluster]' \
+RUN pip install --no-cache-dir '/source[graphs,plots,cluster]' \
     && rm -r /source \
     && useradd --create-home --uid 1000 robot \
     && install -d -o robot /data

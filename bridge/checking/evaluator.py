@@ -8,7 +8,6 @@ import numpy as np
 
 from bridge.arrays import Array, Indices, StateMask
 from bridge.checking.by_storm import storm_values
-from bridge.checking.enclosures import Enclosure, as_fractions, combined, total
 from bridge.checking.probabilities import Solved, probability, some_path
 from bridge.checking.questions import Accuracy, Question, UnprovableError, common_denominator, counter
 from bridge.checking.rewards import after_steps, reward
@@ -17,12 +16,15 @@ from bridge.ltl.formula import TRUE, Formula, apply, atom
 from bridge.model.environment import STRANDED
 from bridge.model.rationals import Rationals
 from bridge.proof.certificates import MAXIMISES, MINIMISES
+from bridge.proof.enclosures import Enclosure, combined, total
 from bridge.readers.checker_tasks import atom_name
-from bridge.readers.prism.evaluation import exact_value
+from bridge.readers.prism.evaluation import enclosure_of, exact_value
 from bridge.readers.prism.paths import to_formula, whole_range
-from bridge.readers.prism.syntax import BOOL, Expression, Query
+from bridge.readers.prism.syntax import BOOL, INT, Expression, Query
 from bridge.readers.state_space import StateSpace
 
+_WHOLE_AS_IN_PRISM = ("name", "floor", "ceil", "round", "mod", "pow")
+"""These take the value that they have in a guard, where PRISM rounds a double."""
 _DIRECTIONS = {"min": MINIMISES, "max": MAXIMISES}
 
 
@@ -44,9 +46,11 @@ class Evaluator:
 
     def at(self, expression: Expression, states: Indices) -> Enclosure:
         if expression.operator == "literal" and expression.type != BOOL:
-            found = self._number(exact_value(expression.value))
-        elif expression.is_plain:
-            found = self._known(self.space.values(expression)[states])
+            found = self._number(enclosure_of(expression.value))
+        elif expression.is_plain and expression.type == BOOL:
+            found = Enclosure.exactly(self.space.values(expression)[states])
+        elif expression.is_plain and expression.type == INT and expression.operator in _WHOLE_AS_IN_PRISM:
+            found = self._number(Enclosure.of_integers(self.space.values(expression)[states]))
         elif isinstance(expression.value, Query) or expression.operator == "multi":
             found = self._query(expression, states)
         elif expression.operator == "filter":
@@ -59,15 +63,13 @@ class Evaluator:
             found = found.negated() if every else found
         else:
             found = combined(expression.operator, [self.at(operand, states) for operand in expression.operands])
-        return found.of(slice(None), len(states))
+        return found.each(lambda part: np.broadcast_to(part, len(states)))
 
-    def _number(self, value: Fraction) -> Enclosure:
-        return Enclosure.of_fraction(value, self.accuracy.exact)
-
-    def _known(self, values: Array) -> Enclosure:
-        if values.dtype == bool:
-            return Enclosure.at(values)
-        return Enclosure.at(as_fractions(values) if self.accuracy.exact else values.astype(float))
+    def _number(self, value: Enclosure) -> Enclosure:
+        """In the arithmetic that this evaluation uses."""
+        if value.is_boolean:
+            return value
+        return value.in_fractions() if self.accuracy.exact else value.in_floats()
 
     def states_where(self, expression: Expression) -> StateMask:
         if expression.is_plain:
@@ -138,15 +140,18 @@ class Evaluator:
         limit = exact_value(threshold.amount.value) if threshold else Fraction(0)
         if expression.operator == "probability" and not 0 <= limit <= 1:
             raise threshold.amount.place.error("a threshold on a probability lies between 0 and 1.")
+        bound = enclosure_of(threshold.amount.value if threshold else 0)
         try:
             # Near 1 the digits are in the complement.
             if expression.operator == "probability" and limit > Fraction(1, 2):
-                values, limit = self._proved(expression, states, complement=True).negated(), limit - 1
+                values = self._proved(expression, states, complement=True).negated()
+                bound = combined("+", [bound, enclosure_of(-1)])
             else:
                 values = self._proved(expression, states)
         except (UnprovableError, TooLargeError) as reason:
-            values = self._known(self._by_storm(expression, reason)[states])
-        return combined(threshold.relation, [values, self._number(limit)]) if threshold else values
+            values = Enclosure.exactly(self._by_storm(expression, reason)[states])
+        values = self._number(values)
+        return combined(threshold.relation, [values, self._number(bound)]) if threshold else values
 
     def _by_storm(self, expression: Expression, reason: InputError) -> Array:
         self.unproved.append(str(reason))
@@ -207,8 +212,8 @@ class Evaluator:
             chosen = chosen[np.lexsort(columns[::-1])]
         values = self.at(inner, chosen[:1] if kind == "first" else chosen)
         if kind in ("count", "sum", "avg"):
-            summed = total(Enclosure(*(self._known(part * 1).lower for part in values)) if kind == "count" else values)
-            return combined("/", [summed, self._number(Fraction(len(chosen)))]) if kind == "avg" else summed
+            summed = total(self._number(values.each(lambda part: part.astype(float))) if kind == "count" else values)
+            return combined("/", [summed, self._number(enclosure_of(len(chosen)))]) if kind == "avg" else summed
         if kind == "range":
             raise InputError(f"It ranges from {float(values.lower.min()):.9g} to {float(values.upper.max()):.9g}.")
         extreme = np.min if kind in ("min", "argmin", "forall") else np.max

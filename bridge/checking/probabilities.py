@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Floats, Numbers, mask_of
-from bridge.checking.enclosures import Enclosure, as_fractions
+from bridge.arrays import mask_of
 from bridge.checking.questions import Accuracy, Question
 from bridge.errors import OutOfTimeError
 from bridge.ltl.formula import Formula, apply
 from bridge.model.rationals import Rationals
 from bridge.proof.certificates import FAILURE, MAXIMISES, MINIMISES, SUCCESS
+from bridge.proof.enclosures import Enclosure
+from bridge.proof.rounding import to_fractions
 from bridge.strategy.machine import Machine
 from bridge.synthesis.closed_loop import close_loop
 from bridge.synthesis.evaluation import allows_exact, attained
@@ -51,22 +52,9 @@ def probability(question: Question, strategy: int, nature: int, accuracy: Accura
     loop = close_loop(plan, machine, deadline.with_grace)
     found = attained(loop, accuracy.precision / 20, deadline.with_grace, exact=optimum.certificate.values.is_exact)
     own = question.start_states(loop.product)
-    lower, upper = found.bounds[own], optimum.bounds[starts]
-    lower, upper = (
-        as_fractions(end) if accuracy.exact else _floats(end, side) for end, side in ((lower, -1), (upper, 1))
-    )
-    values = Enclosure(lower, upper, np.clip(found.estimates[own], lower, upper))
+    lower, upper = to_fractions(found.bounds[own]), to_fractions(optimum.bounds[starts])
+    values = Enclosure(lower, upper, found.estimates[own])
     return Solved(values if strategy == MAXIMISES else values.negated(), machine, question.formula)
-
-
-def _floats(bounds: Numbers, side: int) -> Floats:
-    near = bounds.astype(float)
-    rounded: Floats = (
-        np.where(side * (bounds - as_fractions(near)) > 0, np.nextafter(near, side * np.inf), near)
-        if bounds.dtype == object
-        else near
-    )
-    return rounded
 
 
 def some_path(question: Question, accuracy: Accuracy) -> Enclosure:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from bridge.arrays import Indices
-from bridge.checking.enclosures import Enclosure, as_fractions
 from bridge.checking.probabilities import Solved
 from bridge.checking.questions import Accuracy, Question, UnprovableError, counter
 from bridge.errors import InputError
@@ -13,6 +12,7 @@ from bridge.ltl.formula import Formula, apply, atom
 from bridge.mdp.layers import Layer, LayeredMdp
 from bridge.model.environment import STRANDED, Motion
 from bridge.product.product import Product
+from bridge.proof.enclosures import Enclosure
 from bridge.synthesis.evaluation import allows_exact
 from bridge.synthesis.machines import from_policy
 from bridge.synthesis.total_cost import total_cost
@@ -74,7 +74,7 @@ def _last_step_alone(product: Product) -> LayeredMdp:
 def reward(question: Question, strategy: int, nature: int, accuracy: Accuracy, *, instant: bool = False) -> Solved:
     """The question's motion has the rewards as its costs. `strategy` and `nature` say what each does to their total."""
     assert question.motion.cost is not None
-    if (question.motion.cost.values() < 0).any():
+    if question.motion.cost.negative.any():
         raise UnprovableError("A reward is negative.")
     if not is_co_safe(question.formula):
         raise InputError("A reward is gathered until a co-safe formula is met, and this one is not co-safe.")
@@ -89,10 +89,4 @@ def reward(question: Question, strategy: int, nature: int, accuracy: Accuracy, *
     ]
     found = total_cost(plan.reach, mdps[0], strategy, nature, accuracy.deadline, mdps[1] if exact else None)
     lower, upper, estimate = (each[question.start_states(plan.product)] for each in found[:3])
-    if accuracy.exact:
-        lower, upper = as_fractions(lower), as_fractions(upper)
-    return Solved(
-        Enclosure(lower, upper, np.clip(estimate, lower, upper)),
-        from_policy(plan.product, found.policy, ()),
-        question.formula,
-    )
+    return Solved(Enclosure(lower, upper, estimate), from_policy(plan.product, found.policy, ()), question.formula)

@@ -1,7 +1,6 @@
 """Puts the commands together, and turns errors into messages and exit codes."""
 
 import io
-import os
 import signal
 import sys
 import warnings
@@ -45,14 +44,27 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: object, *
     output.complain("notice" if issubclass(category, bridge.Notice) else "warning", message)
 
 
+def _run(arguments: list[str]) -> int:
+    code = 0
+    try:
+        app(arguments, prog_name="ltl-bridge")
+    except SystemExit as ended:
+        code = int(ended.code or 0)
+    finally:
+        try:
+            sys.stdout.flush()
+        except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+            output.discard(sys.stdout)
+    return code
+
+
 def invoke(arguments: list[str]) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("default", bridge.Notice)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="ltl-bridge")
-        except SystemExit as ended:
-            return int(ended.code or 0)
+            with output.writing():
+                return _run(arguments)
         except bridge.BridgeError as error:
             output.complain("error", error)
             if isinstance(error, bridge.OutOfTimeError):
@@ -61,7 +73,6 @@ def invoke(arguments: list[str]) -> int:
         except MemoryError:
             output.complain("error", "Out of memory. Use a coarser map or a simpler task.")
             return output.BAD_INPUT
-    return 0
 
 
 def main() -> None:
@@ -74,8 +85,4 @@ def main() -> None:
     # The child loads Storm on another core while this process parses its arguments and the model.
     with isolation.shared_child(*([STORM_MODULE] if sys.argv[1:2] in (["solve"], ["check"]) else [])):
         code = invoke(sys.argv[1:])
-    try:
-        sys.stdout.flush()
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(code)

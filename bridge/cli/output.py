@@ -1,11 +1,14 @@
 """What the commands print. Results go to standard output, and everything else to standard error."""
 
 import contextlib
+import errno
 import json
+import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TextIO
 
 from bridge.errors import InputError
 
@@ -17,12 +20,35 @@ def _printable(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
 
 
+@contextlib.contextmanager
+def writing() -> Iterator[None]:
+    """Turns a full or failing disk, as behind standard output, into a message."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+            raise
+        try:
+            sys.stdout.flush()
+        except OSError:
+            discard(sys.stdout)
+        raise InputError(f"cannot write: {error.strerror}. Free some space, or send the output elsewhere.") from None
+
+
+def discard(stream: TextIO) -> None:
+    """Python would try to write what is left again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def say(text: object) -> None:
     print(_printable(text))
 
 
 def complain(kind: str, text: object) -> None:
-    print(f"{kind}: {_printable(text)}", file=sys.stderr)
+    try:
+        print(f"{kind}: {_printable(text)}", file=sys.stderr, flush=True)
+    except OSError:  # There is nowhere left to say so, and the result may still get out.
+        discard(sys.stderr)
 
 
 def save_all(writers: Mapping[Path, Callable[[Path], None]]) -> tuple[list[Path], list[str]]:

@@ -5,9 +5,6 @@ import numpy as np
 from bridge.arrays import ChoiceMask, EntryMask, EntryValues
 from bridge.mdp.sparse import Mdp
 
-FORCING_MARGIN = 1e-12
-"""Upper limits that sum to within this of 1 count as summing to 1. It is far above their rounding errors."""
-
 
 def lowest_distribution(mdp: Mdp, worth: EntryValues) -> EntryValues:
     """For each choice: the distribution within the intervals under which the mean of `worth` is lowest.
@@ -16,7 +13,7 @@ def lowest_distribution(mdp: Mdp, worth: EntryValues) -> EntryValues:
     Leach and Dean, Bounded-parameter Markov decision processes, 2000). It takes one sort for each choice.
     """
     assert mdp.intervals is not None
-    low, high, _ = mdp.intervals
+    low, high = mdp.intervals.low, mdp.intervals.high
     probability = low.copy()
     open_choices = mdp.any_entry(high > low)
     for length in np.unique(mdp.lengths[open_choices]):
@@ -28,10 +25,16 @@ def lowest_distribution(mdp: Mdp, worth: EntryValues) -> EntryValues:
     return probability
 
 
-def must_take(mdp: Mdp, entries: EntryMask) -> ChoiceMask:
-    """The choices that take one of the given entries with positive probability, whatever nature does."""
+def can_avoid(mdp: Mdp, entries: EntryMask) -> ChoiceMask:
+    """The choices in which nature can give all of the given entries probability 0 at once. It is decided exactly."""
     if mdp.intervals is None:
-        return mdp.any_entry(entries)
-    elsewhere = mdp.sum_entries(np.where(entries, 0, mdp.intervals.high))
-    forced: ChoiceMask = mdp.any_entry(entries & ~mdp.intervals.vanishes) | (elsewhere < 1 - FORCING_MARGIN)
-    return forced
+        return ~mdp.any_entry(entries)
+    needed = mdp.sum_entries(np.where(entries, mdp.intervals.share, 0))
+    avoidable: ChoiceMask = needed <= mdp.intervals.spare[mdp.entry_start[:-1]]
+    return avoidable
+
+
+def must_take(mdp: Mdp, entries: EntryMask) -> ChoiceMask:
+    """The choices that go on as one of the given entries does with positive probability, whatever nature does."""
+    forced = ~can_avoid(mdp, entries)
+    return forced if mdp.intervals is None else forced | mdp.any_entry(entries & ~mdp.intervals.vanishes)

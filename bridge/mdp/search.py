@@ -5,9 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from bridge.arrays import Array, ChoiceMask, Floats, Indices, Starts, StateLabels, StateMask, mask_of
+from bridge.arrays import Array, ChoiceMask, Indices, Starts, StateLabels, StateMask, mask_of
 from bridge.kernels import kernel
-from bridge.mdp.nature import FORCING_MARGIN
 from bridge.mdp.sparse import Mdp
 
 Matrix: TypeAlias = Any
@@ -78,17 +77,17 @@ def attractor(mdp: Mdp, goal: StateMask, allowed: ChoiceMask, *, every: bool) ->
     A choice is drawn once nature cannot keep it from the states drawn so far. A state is drawn with
     its first allowed choice or, with `every`, with the last of them.
     """
-    weight, room = np.ones(len(mdp.target)), np.zeros(mdp.choices)
-    if mdp.intervals:  # Nature avoids a set of entries as long as the others can take all of the probability.
-        weight = np.where(mdp.intervals.vanishes, mdp.intervals.high, np.inf)
-        room = mdp.sum_entries(mdp.intervals.high) - 1 + 2 * FORCING_MARGIN
-    entering = sparse_rows(weight, mdp.target, mdp.entry_start, mdp.states).tocsc()
+    weight, room = np.ones(len(mdp.target), dtype=np.int64), np.zeros(mdp.choices, dtype=np.int64)
+    entering = sparse_rows(np.arange(len(mdp.target)), mdp.target, mdp.entry_start, mdp.states).tocsc()
+    if intervals := mdp.intervals:
+        weight = np.where(intervals.vanishes, intervals.share, intervals.spare + 1)[entering.data]
+        room = intervals.spare[mdp.entry_start[:-1]]
     missing = np.bincount(mdp.owner[allowed], minlength=mdp.states) if every else np.ones(mdp.states, dtype=np.int64)
     order = np.empty(mdp.states, dtype=np.int32)
     seeds = np.flatnonzero(goal)
     order[: len(seeds)], missing[seeds] = seeds, 0
     room[~allowed] = -1
-    count = _attract(entering.indptr, entering.indices, entering.data, mdp.owner, room, missing, order, len(seeds))
+    count = _attract(entering.indptr, entering.indices, weight, mdp.owner, room, missing, order, len(seeds))
     rank = np.full(mdp.states, UNREACHED, dtype=np.int32)
     rank[order[:count]] = np.arange(count)
     return rank
@@ -98,9 +97,9 @@ def attractor(mdp: Mdp, goal: StateMask, allowed: ChoiceMask, *, every: bool) ->
 def _attract(
     start: Starts,
     choice_of: Indices,
-    weight: Floats,
+    weight: Array,
     owner: Indices,
-    room: Floats,
+    room: Array,
     missing: Indices,
     order: Indices,
     count: int,

@@ -21,15 +21,21 @@ from bridge.arrays import (
 
 
 class Intervals(NamedTuple):
-    """Nature gives each entry a probability between its two limits."""
+    """Nature gives each entry a probability between its two limits. Each field has an element for each entry.
+
+    The limits are rounded, so `share` and `spare` say in whole numbers which entries nature can do without: those
+    of any set whose shares add up to no more than what their choice has to spare.
+    """
 
     low: EntryValues
     high: EntryValues
     vanishes: EntryMask
-    """Whether nature can take the successor out of the graph."""
+    """Whether nature changes the graph by doing without it. It does not if every entry leads on to the same states."""
+    share: Array
+    spare: Array
 
     def of(self, entries: Indices) -> "Intervals":
-        return Intervals(self.low[entries], self.high[entries], self.vanishes[entries])
+        return Intervals(*(field[entries] for field in self))
 
 
 @dataclass(frozen=True, eq=False)

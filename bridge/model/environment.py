@@ -42,8 +42,10 @@ class Motion:
     roundings: int = 1
     """How many roundings lie between a probability and the one that the model means.
 
-    It is 1 unless Storm computed it.
+    It is 1 unless it is irrational, or Storm computed it in floating point.
     """
+    short_limits: Limits | None = None
+    """What the fingerprint reads in place of limits that come from counts."""
 
     @cached_property
     def mdp(self) -> Mdp:

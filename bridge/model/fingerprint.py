@@ -6,15 +6,52 @@ Strategy files store it, so its value for a given model must never change.
 import hashlib
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bridge.arrays import Array
-from bridge.model.environment import Environment, Fact
+from bridge.model.environment import Environment, Fact, JointObservation, Motion
+from bridge.model.grid import GridMotion, grid_motion
+from bridge.model.intervals import has_common_denominator, tighten, tighten_one
 from bridge.model.vertices import GridVertices
+
+_DENOMINATOR = 10**11
+"""Beside a lower limit of 0, the digest reads upper limits rounded up to multiples of its inverse."""
+
+
+def _shortened_motion(motion: Motion) -> Motion:
+    if motion.limits is None:
+        return motion
+    if motion.short_limits is None and has_common_denominator(motion.limits.high, _DENOMINATOR):
+        return motion
+    if isinstance(motion, GridMotion) and isinstance(motion.vertices, GridVertices) and motion.move_limits:
+        lows, highs = (list(end.values()) for end in motion.move_limits)
+        move, *ends = (
+            dict(zip(motion.move, part, strict=True)) for part in tighten_one(lows, highs, _DENOMINATOR) or ()
+        )
+        return grid_motion(motion.vertices, move, motion.absorbing, tuple(ends), _DENOMINATOR)
+    found = tighten(motion.short_limits or motion.limits, motion.entry_start, _DENOMINATOR)
+    return replace(motion, probability=found.probability, limits=found.limits)
+
+
+def _shortened_group(group: JointObservation) -> JointObservation:
+    if group.limits is None:
+        return group
+    chances, *ends = (
+        tighten_one([low for low, _ in group.limits], [high for _, high in group.limits], _DENOMINATOR) or ()
+    )
+    outcomes = tuple(zip([letter for letter, _ in group.outcomes], chances, strict=True))
+    return JointObservation(group.vertices, outcomes, tuple(zip(*ends, strict=True)))
 
 
 def fingerprint(environment: Environment) -> str:
+    groups = tuple(map(_shortened_group, environment.observations.joint))
+    environment = replace(
+        environment,
+        motion=_shortened_motion(environment.motion),
+        observations=replace(environment.observations, joint=groups),
+    )
     motion, seen, vertices = environment.motion, environment.observations, environment.vertices
     names: object
     if isinstance(vertices, GridVertices):

@@ -56,14 +56,21 @@ def _masses(move: Mapping[str, Fraction]) -> list[list[Fraction]]:
 
 
 def grid_motion(
-    grid: GridVertices, move: Mapping[str, Fraction], absorbing: Array, ends: MoveLimits | None = None
+    grid: GridVertices,
+    move: Mapping[str, Fraction],
+    absorbing: Array,
+    ends: MoveLimits | None = None,
+    denominator: int | None = None,
 ) -> GridMotion:
-    """`ends` are the low and the high ends of the slips' intervals, within which `move` lies."""
+    """`ends` are the low and the high ends of the slips' intervals, within which `move` lies.
+
+    `denominator` is as in `tighten_one`.
+    """
     reached = neighbours(grid, absorbing)
     open_sides = (reached[:, :_STAY] != reached[:, _STAY:]) @ (1 << np.arange(_STAY))
     rows = [_masses(move)]
     if ends:  # Slips that end in the same cell add their intervals.
-        tight = [tighten_one(low, high) or () for low, high in zip(*map(_masses, ends), strict=True)]
+        tight = [tighten_one(low, high, denominator) or () for low, high in zip(*map(_masses, ends), strict=True)]
         rows += [[each[end] for each in tight] for end in (1, 2)]
     tables = [Rationals.of([0, *(chance for mass in masses for chance in mass)]) for masses in rows]
     indices = [table.index[1:].astype(np.uint8).reshape(-1, len(STEPS), _STAY + 1)[open_sides] for table in tables]

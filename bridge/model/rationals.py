@@ -100,6 +100,11 @@ class Rationals:
         positive: Array = (self.numerators > 0)[self.index]
         return positive
 
+    @property
+    def negative(self) -> Array:
+        negative: Array = (self.numerators < 0)[self.index]
+        return negative
+
     def canonical(self) -> "Rationals":
         """The same values, with equal ones at equal indices."""
         divisor = np.gcd(self.numerators, self.denominators)

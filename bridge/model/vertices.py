@@ -11,6 +11,8 @@ import numpy as np
 from bridge.arrays import Array, Floats, Indices, Mask
 from bridge.errors import InputError, quote, suggest
 
+_MOST_LISTED_COORDINATES = 4096
+"""Listing this many takes under a millisecond."""
 _FARTHEST = 1e100
 """In metres. Squares of larger distances would overflow."""
 
@@ -146,12 +148,20 @@ class GridVertices:
     def name(self, vertex: int) -> str:
         return f"{self.coordinates[0][vertex]},{self.coordinates[1][vertex]}"
 
+    @cached_property
+    def _axis_numbers(self) -> dict[str, int]:
+        return {str(number): number for number in range(min(max(self.free.shape), _MOST_LISTED_COORDINATES))}
+
     def find(self, name: str) -> int:
-        cell = _cell(name)
-        height, width = self.free.shape
-        if cell is None or cell[0] >= width or cell[1] >= height:
+        column, _, row = name.partition(",")
+        try:  # Looking a number up is quicker than parsing it, and a robot does this at every step.
+            cell: tuple[int, int] | None = (self._axis_numbers[column], self._axis_numbers[row])
+        except KeyError:
+            cell = _cell(name)
+        try:
+            return -1 if cell is None else self.numbers.item(cell[1], cell[0])
+        except (IndexError, OverflowError):
             return -1
-        return int(self.numbers.item(cell[1], cell[0]))
 
     def nearest(self, column: int, row: int) -> str:
         """The nearest free cell."""

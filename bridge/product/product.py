@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from bridge.arrays import (
-    EntryMask,
     Indices,
     Marks,
     Mask,
@@ -28,11 +27,12 @@ from bridge.kernels import expect_transitions
 from bridge.mdp.layers import FIRST_STATE, Layer, LayeredMdp
 from bridge.mdp.search import sparse_rows, strong_components
 from bridge.mdp.sparse import Intervals, Mdp
-from bridge.model.environment import Environment
+from bridge.model.environment import Environment, Limits
+from bridge.model.intervals import whole_shares
 from bridge.model.rationals import Rationals
 from bridge.product.loops import EVERY_CHOICE, NO_MOVE, Tables, Written, find_components, write_layer
 from bridge.product.memory import Memory
-from bridge.product.modes import Modes, explore_modes
+from bridge.product.modes import Arrivals, Modes, explore_modes
 
 MAX_TRANSITIONS = 1_000_000_000
 """One pass over this many takes about half a minute, and solving makes several."""
@@ -114,8 +114,12 @@ class Product:
         intervals = None
         if self.environment.has_intervals:
             low, high = (Rationals.join([limit, one]) for limit in motion.limits or [motion.probability] * 2)
-            intervals = Intervals(low.values(), high.values(), ~low.positive)
-        return probability, cost.values(self.exact), intervals
+            share, spare = whole_shares(Limits(low, high), np.append(motion.entry_start, len(low)))
+            intervals = Intervals(low.values(), high.values(), ~low.positive, share, spare)
+        amounts = cost.values(self.exact)
+        if not self.exact:  # The checker allows for a cost that underflows only if it can see it.
+            amounts = np.maximum(amounts, np.nextafter(0, 1) * cost.positive)
+        return probability, amounts, intervals
 
     def layer(self, number: int) -> ProductLayer:
         first, end = self.layer_start[number : number + 2].tolist()
@@ -136,12 +140,8 @@ class Product:
         seen = arrivals.probability.take(out.arrival)
         mdp, sure_marks = Mdp(choice_start, out.entry_start, out.target, probability.take(out.move) * seen), out.marks
         if intervals:
-            (low, high, vanishes), free = intervals.of(out.move), arrivals.by_nature[out.arrival]
-            vanishes |= arrivals.vanishes[out.arrival]
-            mdp = replace(
-                mdp, intervals=Intervals(np.where(free, 0, low * seen), np.where(free, 1, high * seen), vanishes)
-            )
-            sure_marks = _sure_marks(mdp, arrivals.marks[out.arrival], vanishes)
+            mdp = replace(mdp, intervals=_after_arriving(mdp, intervals.of(out.move), seen, arrivals, out.arrival))
+            sure_marks = _sure_marks(mdp, arrivals.marks[out.arrival])
         component = self.component[first:end] - self.component[first]
         return ProductLayer(
             first, mdp, component, cost.take(out.origin), out.marks, sure_marks, out.origin, out.move, out.arrival
@@ -158,10 +158,23 @@ class Product:
         )
 
 
-def _sure_marks(mdp: Mdp, marks: Marks, vanishes: EntryMask) -> Marks:
-    """Those of an entry that cannot vanish, and those that every entry has."""
+def _after_arriving(mdp: Mdp, moves: Intervals, seen: Numbers, arrivals: Arrivals, arrival: Indices) -> Intervals:
+    """The intervals of a layer's entries. Nature settles either a choice's move or what is seen, and never both."""
+    free = arrivals.by_nature[arrival]
+    return Intervals(
+        low=np.where(free, 0, moves.low * seen),
+        high=np.where(free, 1, moves.high * seen),
+        vanishes=moves.vanishes | arrivals.vanishes[arrival],
+        share=moves.share,
+        spare=np.where(free, mdp.per_entry(mdp.lengths - 1), moves.spare),
+    )
+
+
+def _sure_marks(mdp: Mdp, marks: Marks) -> Marks:
+    """For each choice: the marks of an entry that cannot vanish, and those that every entry has."""
+    assert mdp.intervals is not None
     first = mdp.entry_start[:-1]
-    lasting = np.where(vanishes, 0, marks)
+    lasting = np.where(mdp.intervals.vanishes, 0, marks)
     sure: Marks = np.bitwise_or.reduceat(lasting, first)
     sure |= np.bitwise_and.reduceat(marks, first)
     return sure

@@ -60,7 +60,7 @@ def residual(mdp: LayeredMdp, layer: Layer, values: Vector, nature: int, *, with
     relative = (mdp.roundings + _OWN_ROUNDINGS + part.lengths) * EPSILON
     # A probability or a product that underflows is off by less than TINY, which is this after scaling.
     underflow = TINY / EPSILON * max(1.0, size.max(initial=0, where=size < np.inf))
-    error = (cost + part.sum_entries(weight * size + (size > 0) * underflow)) * relative
+    error = (cost + (cost > 0) * underflow + part.sum_entries(weight * size + (size > 0) * underflow)) * relative
     return Residual(cost + part.sum_entries(probability * difference), error, difference)
 
 

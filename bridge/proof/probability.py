@@ -6,7 +6,7 @@ from bridge.arrays import ChoiceMask, Numbers, StateLabels, StateMask, mask_of
 from bridge.deadline import Deadline
 from bridge.ltl.automaton import Acceptance
 from bridge.mdp.layers import LOST, WON, Layer, LayeredMdp
-from bridge.mdp.nature import must_take
+from bridge.mdp.nature import can_avoid
 from bridge.proof.bellman import Residual, descending, keeps_label, makes_progress, require, require_vector, residual
 from bridge.proof.certificates import ABOVE, BELOW, MINIMISES, LowerCertificate, Payoff, UpperCertificate, WinningRegion
 
@@ -20,7 +20,10 @@ def does_not_rise(
     if layer.mdp.intervals is None:
         mask: ChoiceMask = holds | (side * found.value + found.error <= 0)
         return mask
-    return holds | (may_trap & ~must_take(layer.mdp, rising) if nature != side else False)
+    if nature == side or side == BELOW:
+        return holds
+    cuts_edge = layer.mdp.any_entry(rising & layer.mdp.intervals.vanishes)
+    return holds | (can_avoid(layer.mdp, rising) & (may_trap | ~cuts_edge))
 
 
 def prove_upper(

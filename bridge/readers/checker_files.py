@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from bridge.errors import OutOfTimeError, TooSlowToReadError
 from bridge.readers import jani
 from bridge.readers.prism.model import read_prism
 from bridge.readers.prism.parsing import parse_model, parse_properties
@@ -27,9 +28,18 @@ def read_properties(path: Path | None) -> PropertiesFile:
 
 def read_state_space(path: Path, building: Building, more: Sequence[Definition] = ()) -> StateSpace:
     """`more` are the definitions of a properties file, which join the model's scope."""
+    try:
+        return _state_space(path, building, more)
+    except OutOfTimeError:
+        raise TooSlowToReadError(
+            f"{path}: time ran out while building the model. Raise --timeout, or use smaller constants."
+        ) from None
+
+
+def _state_space(path: Path, building: Building, more: Sequence[Definition]) -> StateSpace:
     if path.suffix.lower() in PRISM_SUFFIXES:
         source = source_of(path)
-        parts = parse_model(source)
+        parts = parse_model(source, building.deadline)
         check_constants([*definitions_in(parts), *more], building.constants, str(path))
         space = read_prism(parts, source, path, building)
     elif path.suffix.lower() == ".jani":

@@ -11,7 +11,7 @@ import numpy as np
 from bridge.arrays import StateMask
 from bridge.backends.prism import constants_option
 from bridge.deadline import Deadline
-from bridge.errors import InputError, MissingTaskError, quote
+from bridge.errors import InputError, MissingTaskError, TooLargeError, TooSlowToReadError, quote
 from bridge.ltl.formula import Formula
 from bridge.ltl.parser import parse
 from bridge.ltl.printers import to_text
@@ -34,16 +34,23 @@ _PASTED_PROPERTY = re.compile(r'\s*("\w+"\s*:|(P|R|filter|multi)(min|max)*\s*[=<
 
 
 def read_checker_model(
-    path: Path, constants: Mapping[Any, Any], sections: Mapping[Any, Any], outer: Findings
+    path: Path, constants: Mapping[Any, Any], sections: Mapping[Any, Any], outer: Findings, deadline: Deadline
 ) -> Imported:
     """`sections` are those of the model that names this file. They may use its state expressions."""
     findings, task, start = Findings(str(path)), sections.get("task"), sections.get("initial")
     definitions, properties = _file_beside(path, needed=not task)
     starts = tuple(map(shapes.name_of, start if isinstance(start, Mapping) else [start] if start else []))
     building = Building(
-        {str(name): value for name, value in constants.items()}, Deadline.after(MAX_BUILD_SECONDS), True, starts
+        {str(name): value for name, value in constants.items()}, deadline.at_most(MAX_BUILD_SECONDS), True, starts
     )
-    space = read_state_space(path, building, definitions)
+    try:
+        space = read_state_space(path, building, definitions)
+    except TooSlowToReadError:
+        if deadline.passed:
+            raise
+        raise TooLargeError(
+            f"{path}: the model was not built in the limit of {MAX_BUILD_SECONDS} s. Use smaller constants."
+        ) from None
     if len(space.initial) > 1 and "initial" not in sections:
         example = quote(space.states[space.initial[0]])
         raise findings.failure(
@@ -182,6 +189,6 @@ def _costs(space: StateSpace, sections: Mapping[Any, Any], findings: Findings) -
     if "costs" in sections:
         raise findings.failure(None, "`costs` and `rewards` both give the costs. Keep one of the two.")
     costs = space.step_rewards(str(name) if str(name) in space.rewards or not str(name).isdecimal() else int(name))
-    if (costs.values() < 0).any():
+    if costs.negative.any():
         raise findings.failure(None, f"the reward structure {quote(name)} is negative somewhere, and no cost can be.")
     return costs

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bridge.arrays import Array
+from bridge.deadline import NEVER, Deadline
 from bridge.errors import InputError, MissingTaskError, quote, suggest
 from bridge.ltl.formula import TRUE, Formula
 from bridge.ltl.parser import parse
@@ -41,7 +42,9 @@ _BEYOND_PRISM = {"initial", "observations", "battery", "facts", "regions"}
 """With one of these, the model is no longer the PRISM file that it names."""
 
 
-def read_model_file(path: Path, overrides: Mapping[str, Any], root: Path | None = None) -> Problem:
+def read_model_file(
+    path: Path, overrides: Mapping[str, Any], root: Path | None = None, deadline: Deadline = NEVER
+) -> Problem:
     """`overrides` replace the file's sections of the same names, but add to its constants.
 
     `root` stands for / where the files are copies of those on another machine.
@@ -62,7 +65,7 @@ def read_model_file(path: Path, overrides: Mapping[str, Any], root: Path | None 
         raise findings.failure(document, f"{message} See `ltl-bridge example`.")
     if "image" in document and "resolution" in document:
         raise findings.failure(None, f"this is a ROS map. Name it in a model file: `grid: {{map: {path.name}}}`.")
-    return _Reader(document, overrides, findings, path, root).problem()
+    return _Reader(document, overrides, findings, path, root, deadline).problem()
 
 
 def read_sections(sections: Mapping[str, Any]) -> Problem:

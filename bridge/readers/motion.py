@@ -117,12 +117,14 @@ def assemble(rows: MotionRows, findings: Findings) -> Motion:
     start = np.append(run_starts(choice[order]), len(order))
     heads = first_row[choice[order[start[:-1]]]]
     reported, limits = np.isin(choice[heads], choice[unreadable]), None
+    short_limits = None
     if high:
         probability, limits = _within_intervals(rows, Limits(weight, high[order]), order, start, heads, findings)
     else:
         probability = _normalise(rows, weight, start, heads, reported, findings)
     if rows.confidence and not findings.has_errors:
-        probability, limits, _ = tighten(clopper_pearson(weight, start, rows.confidence), start)
+        counted, short_limits = clopper_pearson(weight, start, rows.confidence)
+        probability, limits, _ = tighten(counted, start)
     kept = probability.positive
     return Motion(
         vertices,
@@ -134,6 +136,7 @@ def assemble(rows: MotionRows, findings: Findings) -> Motion:
         probability[kept],
         cost,
         None if limits is None or limits.low.equals(limits.high).all() else limits.of(np.flatnonzero(kept)),
+        short_limits=short_limits,
     )
 
 

@@ -57,7 +57,7 @@ def _from_file(model: Sections, path: Path) -> Imported:
     if suffix in CHECKER_SUFFIXES:
         from bridge.readers.checker_tasks import read_checker_model  # Loads Lark.
 
-        return read_checker_model(path, model.constants, model.sections, model.findings)
+        return read_checker_model(path, model.constants, model.sections, model.findings, model.deadline)
     if suffix in GRAPH_READERS:
         return GRAPH_READERS[suffix](path)
     if suffix in TABLE_SUFFIXES:

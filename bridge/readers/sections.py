@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bridge.deadline import NEVER, Deadline
 from bridge.readers import shapes
 from bridge.readers.findings import Findings
 
@@ -17,8 +18,10 @@ class Sections:
         findings: Findings,
         path: Path | None,
         root: Path | None = None,
+        deadline: Deadline = NEVER,
     ) -> None:
         self.root = root
+        self.deadline = deadline
         self.document, self.findings, self.path = document, findings, path
         self.sections = {**document, **overrides}
         self.constants = {**self.mapping(document, "constants"), **overrides.get("constants", {})}

@@ -1,7 +1,6 @@
 """A model checker's model, state by state: what PRISM, JANI, DRN and UMB files have in common."""
 
 import operator
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,6 +15,7 @@ from bridge.deadline import Deadline
 from bridge.errors import EngineError, InputError, OutOfTimeError, TooLargeError, quote, suggest
 from bridge.files import read_bytes
 from bridge.kernels import load_compiler
+from bridge.mdp.sparse import Mdp
 from bridge.model.environment import Motion
 from bridge.model.rationals import Rationals, meant
 from bridge.model.vertices import NamedVertices, Valuations
@@ -31,8 +31,8 @@ MOST_EXACT_TRANSITIONS = 50_000
 """`check` builds a model up to this size a second time, in fractions, which takes under a second."""
 OUT_OF_BOUNDS = "out_of_bounds"
 """Storm's label for where an update that leaves a variable's range leads."""
-_LONG_BUILD_SECONDS = 0.5
-"""A model that takes this long will need compiled kernels, which can load while Storm works."""
+_SIMPLIFYING_ROUNDINGS = 4
+"""`meant` moves a float by at most this many."""
 _UNNAMED = "step"
 
 
@@ -53,8 +53,6 @@ class Building:
         self, content: str, language: str, path: Path, goal: str = "", *, exact: bool | None = None
     ) -> BuiltModel:
         exact = self.always_exact if exact is None else exact
-        loader = threading.Timer(_LONG_BUILD_SECONDS, load_compiler)
-        loader.start()
         try:
             built: BuiltModel = isolation.call(
                 "bridge.backends.storm.building:build",
@@ -62,13 +60,14 @@ class Building:
                 tool="Storm",
                 deadline=self.deadline,
                 memory=MAX_BUILD_BYTES,
+                meanwhile=load_compiler,  # A model that takes long to build will need compiled kernels.
             )
-        except (EngineError, isolation.OutOfMemoryError) as error:
-            large = isinstance(error, TooLargeError | OutOfTimeError)
-            mend = "Use smaller constants." if large else "Check that Storm can build it."
-            raise (TooLargeError if large else InputError)(f"{path}: {error} {mend}") from None
-        finally:
-            loader.cancel()
+        except isolation.OutOfMemoryError as error:
+            raise TooLargeError(f"{path}: {error} Use smaller constants.") from None
+        except OutOfTimeError:
+            raise
+        except EngineError as error:
+            raise InputError(f"{path}: {error} Check that Storm can build it.") from None
         small = len(built.archive.mdp.target) <= MOST_EXACT_TRANSITIONS
         return self.by_storm(content, language, path, exact=True) if small and not exact else built
 
@@ -147,12 +146,21 @@ def _probabilities(built: BuiltModel, states: Valuations, roundings: int, findin
     for first in np.flatnonzero(off)[:1]:
         state = quote(states[mdp.owner[first]])
         findings.notice(None, f"the probabilities of {off.sum():,} choices, as in state {state}, were rescaled to 1.")
-    if len(mdp.target) <= MOST_READ_ONE_BY_ONE or (exact and off.any()):
+    small = len(mdp.target) <= MOST_READ_ONE_BY_ONE
+    if small and (exact or roundings == 1):  # A file of floats means the fractions that they were made from.
         return (exact or Rationals.of_floats(mdp.probability, meant)).normalised(mdp.entry_start)[0], 1
-    if exact:
-        return exact, 2 * longest + 4  # Two fractions that differ by a rounding may have been read as one.
+    if exact:  # Two fractions that differ by a rounding may have been read as one.
+        return exact.normalised(mdp.entry_start)[0] if off.any() else exact, after_rescaling(2, mdp)
+    if small:
+        fractions = Rationals.of_floats(mdp.probability, meant)
+        return fractions.normalised(mdp.entry_start)[0], after_rescaling(roundings, mdp)
     rescaled = mdp.probability / mdp.per_entry(total) if off.any() else mdp.probability
-    return Rationals.of_floats(rescaled), 2 * (roundings + longest)
+    return Rationals.of_floats(rescaled), after_rescaling(roundings, mdp)
+
+
+def after_rescaling(roundings: int, mdp: Mdp) -> int:
+    """The roundings in a number that had these, was taken for a simple fraction, and was divided by its choice's sum."""
+    return 2 * (roundings + _SIMPLIFYING_ROUNDINGS + int(mdp.lengths.max()))
 
 
 def states_of(archive: umb.Archive, names: Mapping[str, str] | None = None) -> Valuations:

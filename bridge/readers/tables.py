@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from bridge.errors import quote
 from bridge.model.environment import Limits, Motion
 from bridge.readers import numbers
 from bridge.readers.columns import Column
-from bridge.readers.findings import Findings, Line
+from bridge.readers.findings import MOST_ERRORS, Findings, Line
 from bridge.readers.motion import MotionRows, assemble
 from bridge.readers.observations import SightingRows
 from bridge.readers.regions import Regions
@@ -28,6 +29,8 @@ from bridge.readers.text import read_text
 MAX_TITLE_LINES = 50
 _SEPARATORS = ",;\t|"
 _PADDING = " \t\n\xa0\u202f\u200b\ufeff"
+_SPELLING_ALONE = re.compile(r"[ ._\-\u200b](?:(?<=[^\W\d_].)|(?![\d-]))")
+"""Marks that tell no names apart. Those between digits do, as in 1_12 and 11_2, and so does a minus sign."""
 _NAME_COLUMNS = ("vertex", "action", "next", "proposition")
 _TOO_MANY_CELLS = (
     "this row has more cells than the header. Put quotes around a name or a decimal that holds the separator."
@@ -151,20 +154,27 @@ def _read(source: Path | pd.DataFrame, what: str, required: Sequence[str], optio
     )
     findings.check()
     columns = {name: _rows(cells[headings.index(name)], kept) for name in wanted if name in headings}
-    for name in columns.keys() & {"action", "proposition"}:
+    for name in columns.keys() & {"vertex", "action", "proposition"}:
         _notice_lookalikes(name, columns[name], lines[kept], findings)
     return _Table(columns, lines[kept], findings)
 
 
 def _notice_lookalikes(heading: str, column: Column, lines: Array, findings: Findings) -> None:
-    """A misspelt vertex is an unknown one, but a misspelt action would quietly become a new action."""
+    """A misspelt name would quietly become a vertex or an action of its own, and take its rows away from the real one."""
+    text = unicodedata.normalize("NFKC", "\0".join(column.values)).casefold()
+    keys = _SPELLING_ALONE.sub("", text).split("\0")
+    if len(set(keys)) == len(keys):
+        return
     first: dict[str, str] = {}
-    for code, name in enumerate(column.values):
-        other = first.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
-        if other != name:
-            line = Line(int(lines[(column.codes == code).argmax()]))
-            findings.notice(line, f"{quote(name)} and {quote(other)} are read as two {heading}s. Is one misspelt?")
-            return
+    pairs = (
+        (code, first.setdefault(key, name)) for code, (key, name) in enumerate(zip(keys, column.values, strict=False))
+    )
+    for code, other in islice(((code, other) for code, other in pairs if other != column.values[code]), MOST_ERRORS):
+        line = Line(int(lines[(column.codes == code).argmax()]))
+        plural = "vertices" if heading == "vertex" else f"{heading}s"
+        findings.notice(
+            line, f"{quote(column.values[code])} and {quote(other)} are read as two {plural}. Is one misspelt?"
+        )
 
 
 def _parse_csv(text: str, required: Sequence[str], findings: Findings) -> tuple[list[str], pd.DataFrame, Array]:

@@ -162,14 +162,14 @@ class Machine:
         return found[same, 0], found[same, 1] > 0
 
     def choose(self, states: tuple[int, ...], stage: int, vertex: int, met: int) -> tuple[int, int]:
-        """The next stage and the action, once the registers have moved to these states and met these marks."""
+        """The next stage and its table, once the registers have moved to these states and met these marks."""
         mode = self.mode_of.get(states)
         if mode is None:
             return 0, UNPLANNED
         if patrol := self.patrol:
             column = patrol.vertex_class.item(vertex)
             stage, _ = patrol.advance(stage, patrol.tour_of.item(mode, column), met, patrol.counted.item(column))
-        return stage, self.tables.item(self.table_of.item(mode, min(stage, self.table_of.shape[1] - 1)), vertex)
+        return stage, self.table_of.item(mode, min(stage, self.table_of.shape[1] - 1))
 
     def is_stranded(self, states: tuple[int, ...]) -> bool:
         return self.battery is not None and states[self.battery] == self.registers[self.battery].states - 1

@@ -36,9 +36,9 @@ def answers(
             answer = _answer(strategy, robot, line, tolerance)
         except InputError as error:
             answer = {"error": str(error), "line": number}
-        if memory_file and robot.memory != saved:
+        if memory_file and (now := (standing(robot), robot.on_plan)) != saved:
             robot.save(memory_file)
-            saved = robot.memory
+            saved = now
         yield json.dumps(answer)
 
 

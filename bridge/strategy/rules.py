@@ -40,8 +40,7 @@ def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
         assert remembered is not None
         for vertices in alike:
             for states, met, condition in branches(remembered[0], int(vertices[0])):
-                stage, _ = machine.choose(states, remembered[1], int(vertices[0]), met)
-                table = machine.tables_of(np.array(machine.mode_of.get(states, UNPLANNED)), np.array(stage))
+                stage, table = machine.choose(states, remembered[1], int(vertices[0]), met)
                 actions = machine.tables[table, vertices] if table != UNPLANNED else np.full(len(vertices), UNPLANNED)
                 if table == UNPLANNED and verdict(states):
                     actions = machine.fallback[vertices]

@@ -4,7 +4,7 @@ import json
 import math
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from bridge.strategy.machine import HOPELESS, NO_TOUR, UNPLANNED, Claim, Machine
 
 VERSION = 2
 MEMORY_VERSION = 1
+NOT_STARTED, NOT_KNOWN = -1, -2
+"""In place of the last vertex. A memory file need not have one."""
 _STRATEGY, _MEMORY = "ltl-bridge strategy", "ltl-bridge memory"
 _ANY_MARKS = 1 << MAX_MARKS
 _ANY_AMOUNT = 1 << 62
@@ -236,16 +238,37 @@ def _machine(fields: Fields) -> Machine:
     return machine
 
 
-def dumps_memory(identity: str, memory: int) -> str:
-    return json.dumps({"format": _MEMORY, "version": MEMORY_VERSION, "strategy": identity, "memory": memory}) + "\n"
+class SavedMemory(NamedTuple):
+    memory: int
+    states: tuple[int, ...] | None
+    """Of the registers at the last step, before its action was paid for. With the vertex they give the status."""
+    vertex: int
+    """Of the last step, or NOT_STARTED or NOT_KNOWN."""
 
 
-def load_memory(path: Path, identity: str, machine: Machine) -> int:
+def dumps_memory(identity: str, saved: SavedMemory) -> str:
+    fields: dict[str, object] = {"format": _MEMORY, "version": MEMORY_VERSION, "strategy": identity}
+    fields["memory"] = saved.memory
+    if saved.vertex != NOT_KNOWN:
+        fields["last_step"] = saved.states and {"vertex": saved.vertex, "registers": saved.states}
+    return json.dumps(fields) + "\n"
+
+
+def load_memory(path: Path, identity: str, machine: Machine) -> SavedMemory:
     mend = "Remove it to start the task again."
-    fields = _open(path, _MEMORY, MEMORY_VERSION, mend)
-    if fields.get("strategy") != identity:
+    fields = Fields(_open(path, _MEMORY, MEMORY_VERSION, mend))
+    if fields.values.get("strategy") != identity:
         raise InputError(f"{path}: this memory belongs to another strategy. {mend}")
-    memory = fields.get("memory")
-    if type(memory) is not int or machine.states_of(memory) is None:
-        raise InputError(f"{path}: the file is damaged: `memory` is missing or invalid. {mend}")
-    return memory
+    try:
+        memory = fields.get("memory", int)
+        require(machine.states_of(memory) is not None, "memory")
+        if "last_step" not in fields.values:
+            return SavedMemory(memory, None, NOT_KNOWN)
+        if fields.is_null("last_step"):
+            return SavedMemory(memory, None, NOT_STARTED)
+        step = fields.inner("last_step")
+        states = step.integers("registers", (len(machine.registers),), 0, 2**31)
+        require((states < [register.states for register in machine.registers]).all(), "registers")
+        return SavedMemory(memory, tuple(states.tolist()), step.index("vertex", len(machine.vertices)))
+    except (DamagedError, OverflowError) as error:
+        raise InputError(f"{path}: the file is damaged: `{error}` is missing or invalid. {mend}") from None

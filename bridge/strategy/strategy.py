@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,13 +21,20 @@ if TYPE_CHECKING:
 RUNNING, SECURED, DONE, FAILED = "running", "secured", "done", "failed"
 
 
-class _Step(NamedTuple):
-    action: int
-    memory: int
-    planned: bool
+_MOST_READINGS = 100_000
+"""Kept at a time, at some hundred bytes each. A robot meets far fewer."""
+
+
+class _Reading(NamedTuple):
+    """What follows from one memory and one observation, at every vertex of one class."""
+
     states: tuple[int, ...]
-    """Of the registers, once the observation is read."""
-    vertex: int
+    """Of the registers, before the action is paid for."""
+    stage: int
+    actions: Sequence[int] | None
+    """For each vertex. None where the plan does not cover these states."""
+    memory: int | None
+    """For the next step. None where it depends on what the action takes from the battery."""
 
 
 class Strategy:
@@ -36,6 +43,11 @@ class Strategy:
     def __init__(self, machine: Machine, claim: Claim) -> None:
         self._machine, self._claim = machine, claim
         self._known = frozenset(claim.propositions)
+        self._readings: dict[tuple[object, ...], _Reading] = {}
+
+    def __reduce__(self) -> tuple[type["Strategy"], tuple[Machine, Claim]]:
+        """What is cached holds memory views, which cannot be pickled."""
+        return Strategy, (self._machine, self._claim)
 
     @property
     def initial_memory(self) -> int:
@@ -62,8 +74,8 @@ class Strategy:
                 f"{memory!r} is not a memory of this strategy. Start from `initial_memory`, and pass on what "
                 "`decide` returns."
             )
-        step = self._step(int(memory), vertex, observed, False, None)
-        return self._machine.actions[step.action], step.memory
+        action, following, _, _ = self._step(int(memory), vertex, observed, False, None)
+        return action, following
 
     @cached_property
     def _certain(self) -> list[tuple[frozenset[str], frozenset[str]]]:
@@ -74,17 +86,12 @@ class Strategy:
         )
         return [(names.intersection(self._claim.regions), names) for names in always]
 
-    def _letter(self, position: int, observed: Iterable[str], fill_in: bool) -> frozenset[str]:
-        try:
-            if isinstance(observed, str | dict):
-                raise TypeError
-            seen = frozenset(observed)
-        except TypeError:
-            raise InputError(f"What is observed must be a set or list of names, not {quote(observed)}.") from None
-        if not seen <= self._known:
-            name = min(map(str, seen - self._known))
-            raise InputError(f"unknown proposition {quote(name)}. {suggest(name, self._claim.propositions)}")
-        return seen | self._certain[self._claim.sight_of.item(position)][fill_in]
+    @cached_property
+    def _classes(self) -> list[Sequence[int]]:
+        """Vertices that agree in all of these are read alike. The first is the sight."""
+        parts = (*self._machine.registers, self._machine.patrol)
+        own = [part.vertex_class for part in parts if part and part.vertex_class is not None]
+        return [np.ascontiguousarray(column).data for column in (self._claim.sight_of, *own)]
 
     def _with_charge(self, states: tuple[int, ...], charge: object) -> tuple[int, ...]:
         battery = self._machine.battery
@@ -95,28 +102,66 @@ class Strategy:
             raise InputError(f"The charge is {quote(charge)}. Give a whole number from 0 to {capacity}.")
         return (*states[:battery], int(charge), *states[battery + 1 :])
 
-    def _step(self, memory: int, vertex: Vertex, observed: Iterable[str], fill_in: bool, charge: object) -> _Step:
-        machine, name = self._machine, vertex_name(vertex)
-        position = machine.vertices.find(name)
-        if position < 0:
-            raise InputError(f"The strategy cannot act at {machine.vertices.explain_unknown(name)}")
-        seen, remembered = self._letter(position, observed, fill_in), machine.states_of(memory)
+    def _read(self, memory: int, vertex: int, seen: frozenset[str], fill_in: bool, charge: object) -> _Reading:
+        machine = self._machine
+        if not seen <= self._known:
+            name = min(map(str, seen - self._known))
+            raise InputError(f"unknown proposition {quote(name)}. {suggest(name, self._claim.propositions)}")
+        remembered = machine.states_of(memory)
         assert remembered is not None
-        states, stage = remembered if charge is None else (self._with_charge(remembered[0], charge), remembered[1])
+        states, stage = remembered
+        if charge is not None:
+            states = self._with_charge(states, charge)
+        seen |= self._certain[self._claim.sight_of.item(vertex)][fill_in]
         if machine.is_stranded(states):
             seen = frozenset([STRANDED])
         following, met = [], 0
         for register, state in zip(machine.registers, states, strict=True):
-            state, marks = register.step(state, position, seen)
+            state, marks = register.step(state, vertex, seen)
             following.append(state)
             met |= marks
         states = tuple(following)
-        stage, action = machine.choose(states, stage, position, met)
-        planned = action != UNPLANNED
-        action = action if planned else machine.fallback.item(position)
-        return _Step(
-            action, machine.memory_of(machine.after_action(states, position, action), stage), planned, states, position
+        stage, table = machine.choose(states, stage, vertex, met)
+        uniform = machine.usage is None or not len(machine.usage.keys)
+        return _Reading(
+            states,
+            stage,
+            None if table == UNPLANNED else machine.tables[table].data,
+            machine.memory_of(machine.after_action(states, 0, 0), stage) if uniform else None,
         )
+
+    def _step(
+        self, memory: int, vertex: Vertex, observed: Iterable[str], fill_in: bool, charge: object
+    ) -> tuple[str, int, tuple[int, ...], int]:
+        """The action, the next memory, the registers' states once the observation is read, and the vertex's number."""
+        machine = self._machine
+        name = vertex if type(vertex) is str else vertex_name(vertex)
+        position = machine.vertices.find(name)
+        if position < 0:
+            raise InputError(f"The strategy cannot act at {machine.vertices.explain_unknown(name)}")
+        try:
+            if isinstance(observed, (str, dict)):
+                raise TypeError
+            seen = frozenset(observed)
+        except TypeError:
+            raise InputError(f"What is observed must be a set or list of names, not {quote(observed)}.") from None
+        key: tuple[object, ...] = (memory, seen, fill_in)
+        for column in self._classes:
+            key += (column[position],)
+        if charge is not None:
+            reading = self._read(memory, position, seen, fill_in, charge)
+        elif (known := self._readings.get(key)) is not None:
+            reading = known
+        else:
+            if len(self._readings) >= _MOST_READINGS:
+                self._readings.clear()
+            reading = self._readings[key] = self._read(memory, position, seen, fill_in, None)
+        states, stage, actions, following = reading
+        if actions is None or (action := actions[position]) == UNPLANNED:
+            action = machine.fallback.item(position)
+        if following is None:
+            following = machine.memory_of(machine.after_action(states, position, action), stage)
+        return machine.actions[action], following, states, position
 
     def controller(self, *, fill_in: bool = False) -> "Controller":
         """With `fill_in`, it adds the propositions that always hold at a vertex to what it is told was seen."""
@@ -185,64 +230,73 @@ class Controller:
     @property
     def on_plan(self) -> bool:
         """False if the last step was at a vertex where, with this memory, the model says the robot cannot be."""
-        return self._last is None or self._last.planned or self._strategy._machine.verdict(self._states) != 0
+        machine = self._strategy._machine
+        if self._last_states is None or machine.verdict(self._states):
+            return True
+        mode = machine.mode_of.get(self._last_states)
+        return mode is not None and machine.tables.item(machine.table_of.item(mode, 0), self._vertex) != UNPLANNED
 
-    def _outlook(self) -> float:
-        """The stored chance, which may be HOPELESS or NaN."""
+    def _stored_chance(self) -> float:
+        """It may be HOPELESS, or NaN where it is not known."""
         machine, claim = parts_of(self._strategy)
         if verdict := machine.verdict(self._states):
             return 1.0 if verdict > 0 else HOPELESS
-        if self._last is None:
-            return claim.probability if self._fresh and claim.chances is not None else math.nan
-        mode = machine.mode_of.get(self._last.states)
-        return math.nan if mode is None or claim.chances is None else float(claim.chances[mode, self._last.vertex])
+        if claim.chances is None:
+            return math.nan
+        if self._last_states is None:
+            return claim.probability if self._fresh else math.nan
+        mode = machine.mode_of.get(self._last_states)
+        return math.nan if mode is None else float(claim.chances[mode, self._vertex])
 
     @property
     def chance(self) -> float | None:
         """Of success from here, if the robot goes on following. None where the strategy does not know it."""
-        outlook = self._outlook()
-        return None if math.isnan(outlook) else max(outlook, 0.0)
+        chance = self._stored_chance()
+        return None if math.isnan(chance) else max(chance, 0.0)
 
     @property
     def status(self) -> str | None:
         """One of running, secured, done and failed. None for a strategy from a version 1 file."""
-        machine, outlook = self._strategy._machine, self._outlook()
+        machine, chance = self._strategy._machine, self._stored_chance()
         if machine.acceptance is None:
             return None
         if machine.verdict(self._states) > 0:
             return DONE
-        return FAILED if outlook == HOPELESS else SECURED if outlook == 1 and self._last else RUNNING
+        return FAILED if chance == HOPELESS else SECURED if chance == 1 and not self._fresh else RUNNING
 
     @property
     def charge(self) -> int | None:
         """What is left once the last action is paid for. None if the model has no battery."""
         machine = self._strategy._machine
-        return (
-            None
-            if machine.battery is None
-            else 0
-            if machine.is_stranded(self._states)
-            else self._states[machine.battery]
-        )
+        if machine.battery is None:
+            return None
+        return 0 if machine.is_stranded(self._states) else self._states[machine.battery]
 
     def reset(self) -> None:
         """Start the task again."""
-        self._memory, self._fresh = self._strategy.initial_memory, True
-        self._last: _Step | None = None
+        self._memory = self._strategy.initial_memory
+        self._last_states: tuple[int, ...] | None = None
+        self._vertex = storage.NOT_STARTED
+
+    @property
+    def _fresh(self) -> bool:
+        return self._vertex == storage.NOT_STARTED
 
     def step(self, vertex: Vertex, observed: Iterable[str] = (), *, charge: int | None = None) -> str:
         """The paper's ν_i(v, Z). The first call is made at the initial vertex. `charge` is the battery's on arrival."""
-        self._last = self._strategy._step(self._memory, vertex, observed, self._fill_in, charge)
-        self._memory = self._last.memory
-        return self._strategy._machine.actions[self._last.action]
+        action, self._memory, self._last_states, self._vertex = self._strategy._step(
+            self._memory, vertex, observed, self._fill_in, charge
+        )
+        return action
 
     def save(self, path: PathLike) -> None:
-        """Keep the memory across a restart."""
-        write_atomically(path, storage.dumps_memory(self._strategy._identity, self._memory))
+        """Keep the memory, and where the mission stands, across a restart."""
+        saved = storage.SavedMemory(self._memory, self._last_states, self._vertex)
+        write_atomically(path, storage.dumps_memory(self._strategy._identity, saved))
 
     def restore(self, path: PathLike) -> None:
-        self._memory = storage.load_memory(as_path(path), self._strategy._identity, self._strategy._machine)
-        self._last, self._fresh = None, False
+        saved = storage.load_memory(as_path(path), self._strategy._identity, self._strategy._machine)
+        self._memory, self._last_states, self._vertex = saved
 
 
 def load_strategy(path: PathLike) -> Strategy:

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from bridge import isolation
-from bridge.checking.enclosures import Enclosure
 from bridge.checking.evaluator import Evaluator, UndecidedError
 from bridge.checking.questions import Accuracy
 from bridge.errors import BridgeError, InputError, Notice, OutOfTimeError, quote, suggest
 from bridge.ltl.printers import to_text
 from bridge.numerics.exact import MAX_EXACT_STATES
 from bridge.options import Options
+from bridge.proof.enclosures import Enclosure
 from bridge.readers.checker_files import read_properties, read_state_space
 from bridge.readers.model import read_model_file
 from bridge.readers.prism.parsing import parse_properties

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bridge.arrays import EPSILON, Array, Indices
+from bridge.arrays import EPSILON, TINY, Array, Indices
+from bridge.deadline import Deadline
 from bridge.errors import quote
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import Valuations
 from bridge.readers.distributions import ALWAYS_ROUNDING, check_sums
 from bridge.readers.prism.evaluation import evaluate, exact_value
 from bridge.readers.prism.program import Program
-from bridge.readers.prism.syntax import DOUBLE, Command, Expression
+from bridge.readers.prism.syntax import DOUBLE, READING, Command, Expression, Real
 
 _CONSTANT_ROUNDINGS = 2
 """Storm turns a fraction into a float by cutting it off, which is as much as two roundings."""
@@ -60,20 +61,30 @@ def _is_sound_everywhere(command: Command) -> bool:
     return not len(check_sums(Rationals.of(lows), np.array([0, len(lows)])).wrong)
 
 
-def check_probabilities(program: Program, states: Valuations) -> int:
+def check_probabilities(program: Program, states: Valuations, deadline: Deadline) -> int:
     """Raises at the first command that is no distribution in a state where it can be taken.
 
-    Returns a bound on the roundings in a transition's probability, were it computed in floating point.
+    Returns a bound on the roundings in a transition's probability or reward, were it computed in floating point.
     """
     enabled, roundings = _Enabled(program, states), 0.0
     for module in program.modules:
         most = float(_CONSTANT_ROUNDINGS)
         for command in module.commands:
+            deadline.check(READING)
             if not _is_sound_everywhere(command) and len(among := enabled(command)):
                 _check_command(command, states, among)
                 most = max(most, *(_roundings(branch.probability, states, among) for branch in command.branches))
+            else:
+                most = max(most, *(_constant_roundings(chance) for end in _ends(command) for chance in end))
         roundings += most + 1 + max((len(command.branches) for command in module.commands), default=0)
-    return int(roundings) + len(program.commands) * program.is_chain
+    for structure in program.rewards:
+        for item in structure.items:
+            deadline.check(READING)
+            among = np.zeros(0, dtype=int)
+            if item.amount.operands:
+                among = np.flatnonzero(np.broadcast_to(evaluate(item.guard, states.columns, {}), len(states)))
+            roundings = max(roundings, _roundings(item.amount, states, among) + len(structure.items))
+    return int(min(roundings, 1 / EPSILON)) + len(program.commands) * program.is_chain
 
 
 def _check_command(command: Command, states: Valuations, among: Indices) -> None:
@@ -93,19 +104,28 @@ def _check_command(command: Command, states: Valuations, among: Indices) -> None
             raise command.place.error(f"in state {quote(states[among[at]])}, {cause}. Make them a distribution.")
 
 
+def _constant_roundings(expression: Expression) -> float:
+    """An irrational constant is as far off as its enclosure is wide."""
+    value = expression.value
+    if not (isinstance(value, Real) and value.ends):
+        return _CONSTANT_ROUNDINGS
+    low, high = value.ends
+    return _CONSTANT_ROUNDINGS + 2 * (high - low) / EPSILON / max(abs(value.rounded), TINY)
+
+
 def _roundings(expression: Expression, states: Valuations, among: Indices) -> float:
     """A running error bound (Higham, section 3.3). A sum multiplies its terms' errors by how much they cancel."""
     if expression.type != DOUBLE or not expression.operands:
-        return _CONSTANT_ROUNDINGS * (expression.type == DOUBLE)
+        return _constant_roundings(expression) * (expression.type == DOUBLE)
     inherited = 1 + sum(_roundings(operand, states, among) for operand in expression.operands)
     if expression.operator in ("pow", "log"):
-        return inherited * (2 + float(np.nan_to_num(np.abs(_at(expression.operands[1], states, among))).max()))
+        return inherited * (2 + float(np.nan_to_num(np.abs(_at(expression.operands[1], states, among))).max(initial=0)))
     if expression.operator != "+":
         return inherited
     total = np.abs(_at(expression, states, among))
     terms = sum(np.abs(_at(operand, states, among)) for operand in expression.operands)
     cancelled = np.divide(terms, total, out=np.ones(len(among)), where=np.isfinite(total) & (total > 0))
-    return (inherited + len(expression.operands)) * float(cancelled.max())
+    return (inherited + len(expression.operands)) * float(cancelled.max(initial=1))
 
 
 def check_ranges(program: Program, states: Valuations, suspects: Indices) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bridge.arrays import Array
+from bridge.proof.enclosures import Enclosure, combined
 from bridge.readers.prism.syntax import DOUBLE, INT, Expression, Real
 
 _MOST_BITS = 20_000
@@ -44,6 +45,13 @@ def exact_value(constant: int | Real) -> Fraction:
     return constant.exact if isinstance(constant, Real) else Fraction(constant)
 
 
+def enclosure_of(constant: int | Real) -> Enclosure:
+    """In fractions."""
+    if isinstance(constant, Real) and constant.ends:
+        return Enclosure(*np.array([*constant.ends, constant.rounded])[:, None]).in_fractions()
+    return Enclosure.of_fraction(exact_value(constant))
+
+
 def folded(name: str, kind: str, constants: Sequence[Any]) -> bool | int | Real | None:
     """The operator's value on constants, or None where it has none, as for a division by 0."""
     if name == "mod" and constants[1] <= 0:
@@ -59,13 +67,18 @@ def folded(name: str, kind: str, constants: Sequence[Any]) -> bool | int | Real 
         return (
             bool(value) if kind != INT else int(value) if value == int(value) and abs(value) <= _LARGEST_INT else None
         )
-    exact, rational = list(map(exact_value, constants)), all(getattr(c, "is_rational", True) for c in constants)
+    exact = list(map(exact_value, constants))
     bits = sum(part.bit_length() for number in exact for part in number.as_integer_ratio())
+    fraction = None
     if name == "pow" and exact[1].denominator == 1 and bits * abs(exact[1]) <= _MOST_BITS and exact[0]:
-        return Real(float(value), exact[0] ** int(exact[1]), rational)
-    if name in _EXACT and bits <= _MOST_BITS and (name != "/" or exact[1]):
-        return Real(float(value), Fraction(_EXACT[name](*exact)), rational)
-    return Real(float(value), Fraction(repr(float(value))), False)
+        fraction = exact[0] ** int(exact[1])
+    elif name in _EXACT and bits <= _MOST_BITS and (name != "/" or exact[1]):
+        fraction = Fraction(_EXACT[name](*exact))
+    if fraction is not None and not any(isinstance(constant, Real) and constant.ends for constant in constants):
+        return Real(float(value), fraction)
+    enclosed = combined(name, list(map(enclosure_of, constants))).in_floats()
+    fraction = Fraction(repr(float(value))) if fraction is None else fraction
+    return Real(float(value), fraction, (enclosed.lower.item(), enclosed.upper.item()))
 
 
 def evaluate(expression: Expression, variables: Mapping[str, Array], labels: Mapping[str, Array]) -> Any:

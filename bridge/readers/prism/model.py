@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,11 @@ from bridge.readers.prism.checks import check_probabilities, check_ranges
 from bridge.readers.prism.printing import LOW, PREFIX, STAND_IN, safe_expression, safe_text
 from bridge.readers.prism.program import Program, resolve_program
 from bridge.readers.prism.syntax import BOOL, Definition, Real, Source
-from bridge.readers.state_space import OUT_OF_BOUNDS, Building, StateSpace, state_space, states_of
+from bridge.readers.state_space import OUT_OF_BOUNDS, Building, StateSpace, after_rescaling, state_space, states_of
 
 IRRATIONAL = (
-    "Some probabilities or rewards involve a root, a power or a logarithm. The bounds are proved for the model in "
-    "which those are rounded to 16 digits."
+    "Some probabilities or rewards involve a root, a power or a logarithm, and are rounded to 16 digits. The bounds "
+    "allow for that."
 )
 
 
@@ -53,10 +54,13 @@ def _goal(program: Program, building: Building) -> str:
 
 
 def read_prism(parts: list[Any], source: Source, path: Path, building: Building) -> StateSpace:
-    program = resolve_program(parts, source, building.constants)
+    program = resolve_program(parts, source, building.constants, building.deadline)
     building = replace(building, always_exact=building.always_exact or program.has_intervals)
     built = building.by_storm(
-        safe_text(program), "prism", path, "" if building.always_exact else _goal(program, building)
+        safe_text(program, deadline=building.deadline),
+        "prism",
+        path,
+        "" if building.always_exact else _goal(program, building),
     )
     states = states_of(built.archive, _named_order(program))
     own_starts = [states[state] for state in np.flatnonzero(built.archive.initial).tolist()] if building.starts else []
@@ -70,7 +74,7 @@ def read_prism(parts: list[Any], source: Source, path: Path, building: Building)
         suspects = archive.mdp.source[escaped[archive.mdp.target]]
         check_ranges(program, states, suspects[~escaped[suspects]][:1])
         raise InputError(f"{path}: an update in state {quote(states[suspects[0]])} takes a variable out of its range.")
-    roundings = check_probabilities(program, states)
+    roundings = check_probabilities(program, states, building.deadline)
     ranged = (
         _intervals(built, building.by_storm(safe_text(program, starts, LOW), "prism", path), states, path)
         if program.has_intervals
@@ -82,6 +86,9 @@ def read_prism(parts: list[Any], source: Source, path: Path, building: Building)
         if ranged
         else space.motion
     )
+    irrational = _is_irrational(program, built)
+    if irrational:
+        motion = replace(motion, roundings=max(motion.roundings, after_rescaling(roundings, archive.mdp)))
     labels = {name: space.labels[name] for name in ("deadlock", "init")}
     labels |= {name: space.values(expression) for name, expression in program.labels.items()}
     return replace(
@@ -90,7 +97,7 @@ def read_prism(parts: list[Any], source: Source, path: Path, building: Building)
         labels=dict(sorted(labels.items())),
         rewards={each.name: space.rewards.get(each.name, (None, None)) for each in program.rewards},
         scope=program.scope,
-        caveat=IRRATIONAL if _is_irrational(program, built) else "",
+        caveat=IRRATIONAL if irrational else "",
     )
 
 
@@ -98,11 +105,18 @@ def _is_irrational(program: Program, built: BuiltModel) -> bool:
     numbers = [branch.probability for command in program.commands for branch in command.branches]
     numbers += [item.amount for rewards in program.rewards for item in rewards.items]
     return any(
-        (isinstance(part.value, Real) and not part.value.is_rational)
+        (isinstance(part.value, Real) and part.value.ends is not None)
         or (part.operator in ("pow", "log") and not built.probability)
         for number in numbers
         for part in number.parts()
     )
+
+
+def _without_stand_in(limit: Fraction, *, exact: bool) -> Fraction:
+    """The lower limit, with 0 wherever the stand-in went into it."""
+    if exact and limit.denominator % STAND_IN.denominator:
+        return limit
+    return limit.limit_denominator(int(STAND_IN**-0.45))
 
 
 def _intervals(upper: BuiltModel, lower: BuiltModel, states: Valuations, path: Path) -> Tightened:
@@ -110,7 +124,7 @@ def _intervals(upper: BuiltModel, lower: BuiltModel, states: Valuations, path: P
     mdp = upper.archive.mdp
     high, low = (each.probability or Rationals.of_floats(each.archive.mdp.probability) for each in (upper, lower))
     palette = replace(low, index=np.arange(len(low.numerators))).values(exact=True)
-    low = Rationals.of(each.limit_denominator(int(STAND_IN**-0.4)) for each in palette)[low.index]
+    low = Rationals.of(_without_stand_in(each, exact=lower.probability is not None) for each in palette)[low.index]
     found = tighten(Limits(low, high), mdp.entry_start)
     for choice in found.impossible[:1]:
         raise InputError(

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from lark import Lark, Token, Transformer
 from lark.exceptions import UnexpectedInput, UnexpectedToken
 
+from bridge.deadline import NEVER, Deadline
 from bridge.errors import quote
 from bridge.readers.prism import syntax
 from bridge.readers.prism.syntax import Bound, Expression, Limit, Place, Query, Real, Source, literal
@@ -32,9 +33,11 @@ _SIGNS = {"OPTIMUM": "min or max", "FUNCTION": "a function"}
 
 Part = TypeVar("Part")
 _source: ContextVar[Source] = ContextVar("source")
+_deadline: ContextVar[Deadline] = ContextVar("deadline")
 
 
 def _place(children: Sequence[Any]) -> Place:
+    _deadline.get().check(syntax.READING)
     first, last = children[0], children[-1]
     start = first.start_pos if isinstance(first, Token) else first.place.start
     return Place(_source.get(), start or 0, (last.end_pos if isinstance(last, Token) else last.place.end) or 0)
@@ -236,10 +239,11 @@ def _parser(language: str) -> Lark:
     )
 
 
-def _parse(language: str, source: Source) -> list[Any]:
+def _parse(language: str, source: Source, deadline: Deadline = NEVER) -> list[Any]:
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * syntax.MAX_HEIGHT))
     parser = _parser(language)
     _source.set(source)
+    _deadline.set(deadline)
     try:
         parts: Any = parser.parse(source.text)
     except UnexpectedInput as error:
@@ -263,9 +267,9 @@ def _expected(parser: Lark, error: Any) -> str:
     return f"Expected {' or '.join(sorted(word if ' ' in word else repr(word) for word in words)[:10])}."
 
 
-def parse_model(source: Source) -> list[Any]:
+def parse_model(source: Source, deadline: Deadline = NEVER) -> list[Any]:
     """The parts of a model, in the file's order."""
-    return _parse("model", source)
+    return _parse("model", source, deadline)
 
 
 def parse_properties(source: Source) -> tuple[tuple[syntax.Definition, ...], tuple[syntax.Property, ...]]:

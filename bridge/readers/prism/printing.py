@@ -8,14 +8,16 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache
 
+from bridge.deadline import NEVER, Deadline
 from bridge.ltl.printers import balanced
 from bridge.readers.prism.program import Program
-from bridge.readers.prism.syntax import BOOL, DOUBLE, INT, Branch, Expression, Variable
+from bridge.readers.prism.syntax import BOOL, DOUBLE, INT, READING, Branch, Expression, Variable
 
 PREFIX = "u_"
 LOW, HIGH = 0, 1
-STAND_IN = Fraction(1, 10**200)
-"""For a lower limit of 0, which would take its transition out of the model."""
+STAND_IN = Fraction(1, 2**607 - 1)
+"""For a lower limit of 0, which would take its transition out of the model. Its denominator is a prime, and so
+shows in any sum or product that it went into."""
 _MOST_FACTORS = 8
 """A power up to this is written as a product."""
 _EXACT_DIGITS = 10**15
@@ -54,7 +56,7 @@ class _Printer:
         if operator == "pow":
             return _power(first, last, expression)
         if operator == "interval":
-            return terms[HIGH] if self.end == HIGH else f"max({first}, min({last}, {_ratio(STAND_IN)}))"
+            return terms[HIGH] if self.end == HIGH else f"(({first}>0) ? {first} : min({last}, {_ratio(STAND_IN)}))"
         return _FORMS.get(operator, f"({{0}} {operator} {{1}})").format(*terms)
 
     def branch(self, branch: Branch) -> str:
@@ -96,7 +98,9 @@ def safe_expression(expression: Expression) -> str:
     return _Printer(HIGH).text(expression)
 
 
-def safe_text(program: Program, starts: Sequence[Mapping[str, int]] = (), end: int = HIGH) -> str:
+def safe_text(
+    program: Program, starts: Sequence[Mapping[str, int]] = (), end: int = HIGH, deadline: Deadline = NEVER
+) -> str:
     """Without its labels. `starts` are more initial states."""
     printer, by_variable = _Printer(end), program.initial is None and not starts
     lines = ["dtmc" if program.is_chain else "mdp"]
@@ -104,6 +108,7 @@ def safe_text(program: Program, starts: Sequence[Mapping[str, int]] = (), end: i
     for module in program.modules:
         lines += [f"module m_{module.name}", *(printer.variable(each, by_variable) for each in module.variables)]
         for action, guard, branches, _ in module.commands:
+            deadline.check(READING)
             updates = " + ".join(map(printer.branch, branches))
             lines.append(f"[{action and PREFIX}{action}] {printer.text(guard)} -> {updates};")
         lines.append("endmodule")

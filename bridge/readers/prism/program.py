@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from bridge.deadline import NEVER, Deadline
 from bridge.errors import quote, suggest
 from bridge.readers.prism import syntax
 from bridge.readers.prism.scope import NUMBER, Resolver, Scope, require_values
@@ -41,7 +42,9 @@ def definitions_in(parts: Sequence[Any]) -> list[syntax.Definition]:
     return [part for part in parts if isinstance(part, syntax.Definition)]
 
 
-def resolve_program(parts: Sequence[Any], source: Source, constants: Mapping[str, Any]) -> Program:
+def resolve_program(
+    parts: Sequence[Any], source: Source, constants: Mapping[str, Any], deadline: Deadline = NEVER
+) -> Program:
     def sections(kind: str, at_most_one: bool = True) -> list[syntax.Section]:
         found = [part for part in parts if isinstance(part, syntax.Section) and part.kind == kind]
         if at_most_one and found[1:]:
@@ -74,7 +77,9 @@ def resolve_program(parts: Sequence[Any], source: Source, constants: Mapping[str
             )
     initial = next((plain.typed(section.content, BOOL) for section in sections("init")), None)
     names = {variable.name for variable in shared}
-    modules = tuple(_module(module, Resolver(scope, renaming), names, initial) for module, renaming in written)
+    modules = tuple(
+        _module(module, Resolver(scope, renaming), names, initial, deadline) for module, renaming in written
+    )
     actions = {"", None, *(command.action for module in modules for command in module.commands)}
     return Program(
         any(section.content for section in sections("type")),
@@ -120,7 +125,9 @@ def _variable(variable: Variable, resolver: Resolver, initial_states: Expression
     return Variable(name, variable.type, limits, start, place)
 
 
-def _module(module: Module, resolver: Resolver, shared: set[str], initial_states: Expression | None) -> Module:
+def _module(
+    module: Module, resolver: Resolver, shared: set[str], initial_states: Expression | None, deadline: Deadline
+) -> Module:
     variables = tuple(_variable(variable, resolver, initial_states) for variable in module.variables)
     writable, types = shared | {variable.name for variable in variables}, resolver.scope.variables
 
@@ -134,6 +141,7 @@ def _module(module: Module, resolver: Resolver, shared: set[str], initial_states
             if name in assignments:
                 raise place.error(f"this update sets {quote(name)} twice. Keep one of the two.")
             assignments[name] = syntax.Assignment(name, resolver.typed(value, types[name]), place)
+        deadline.check(syntax.READING)
         return syntax.Branch(resolver.typed(written.probability, *NUMBER), tuple(assignments.values()))
 
     commands = tuple(

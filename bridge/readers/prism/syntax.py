@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from bridge.errors import InputError, TooLargeError
 
+READING = "reading the model"
+"""What to say was going on, if time runs out."""
 MAX_HEIGHT = 1000
 """Storm's parser overflows its stack not far beyond this."""
 MAX_SIZE = 5_000_000
@@ -54,8 +56,8 @@ class Real(NamedTuple):
 
     rounded: float
     exact: Fraction
-    is_rational: bool = True
-    """False where a root or a logarithm went into it, so that the fraction is only near."""
+    ends: tuple[float, float] | None = None
+    """Where a root or a logarithm went into it, the fraction is only near, and the number lies between these."""
 
 
 @dataclass(frozen=True, eq=False)
