@@ -3,7 +3,7 @@ BIN := .venv/bin
 QVBS_LARGE := --max-states 500000 $(addprefix --name ,coupon crowds eajs egl firewire_dl nand pnueli-zuck rabin tireworld wlan wlan_dl zeroconf)
 ROS_WHEELS := ros-rclpy ros-rmw-fastrtps-cpp ros-nav-msgs ros-std-msgs
 
-.PHONY: run test test-ros test-lowest docs lint bench
+.PHONY: run test test-ros test-lowest mutants docs lint bench
 
 run: .venv/installed
 	$(BIN)/ltl-bridge solve bridge/examples/surveillance.yaml
@@ -18,6 +18,9 @@ test-ros: .venv/installed-dev
 
 test-lowest: .venv/installed
 	.ci/check-lowest
+
+mutants: .venv/installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.mutants $(ONLY)
 
 docs: .venv/installed
 	$(BIN)/python -m tests.command_reference >docs/commands.md

@@ -80,6 +80,7 @@ class Result(Record):
     expected_cost_upper: float | None = None
     cost_per_lap: float | None = None
     best_case: float | None = None
+    automaton_proved: bool = False
     certificate: "StoredCertificate | None" = None
 
     def to_dict(self) -> dict[str, Any]:

@@ -14,10 +14,8 @@ from bridge.deadline import Deadline
 from bridge.export.monitors import monitored
 from bridge.ltl.acceptance import EVERY_RUN
 from bridge.ltl.automaton import Automaton, Register
+from bridge.ltl.diagram import DiagramBuilder
 from bridge.ltl.formula import Formula, atom
-from bridge.ltl.normal_form import Nodes
-from bridge.ltl.progression import Progression
-from bridge.ltl.translation import MAX_STEPS
 from bridge.model.problem import Problem
 from bridge.model.sensing import sense
 from bridge.model.world import World, variables_for
@@ -28,9 +26,10 @@ from bridge.product.product import build_product
 from bridge.strategy.machine import Machine
 
 
-def _last_truth(condition: Formula, order: tuple[str, ...], deadline: Deadline) -> Register:
-    diagram, root = Progression(Nodes(), order, None, MAX_STEPS, deadline).truth_diagram(condition)
-    return Register.unmarked(diagram, 0, np.full((2, 1), root))
+def _last_truth(condition: Formula, order: tuple[str, ...]) -> Register:
+    builder = DiagramBuilder(order)
+    root = builder.truth(condition)
+    return Register.unmarked(builder.diagram, 0, np.full((2, 1), root))
 
 
 def _last_marks(register: Register, mark: int) -> Register:
@@ -61,7 +60,7 @@ def labelled_loop(problem: Problem, machine: Machine, deadline: Deadline) -> tup
             return replace(part, operands=tuple(map(abstracted, part.operands)))
         if part not in labels:
             labels[part] = f"seen_{len(labels)}"
-            registers[labels[part]] = _last_truth(part, world.propositions, deadline)
+            registers[labels[part]] = _last_truth(part, world.propositions)
         return atom(labels[part])
 
     task = replace(task, formula=abstracted(task.formula))

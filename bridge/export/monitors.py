@@ -1,7 +1,7 @@
-"""Windows for Storm and PRISM, whose LTL has none: a counter beside the model follows each part that has one.
+"""Windows for Storm and PRISM, whose LTL has none: a module beside the model follows each part that has one.
 
-A monitor is our automaton for that part, as a module. It reads the labels of the state that a step leaves, and
-the property asks for its acceptance condition. That it lags by a step makes no difference to the limit.
+That monitor is a plain clock wherever one will do. Otherwise it is our own automaton for the part, and the property
+asks for its acceptance condition. It lags by a step, which makes no difference to the limit.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -13,22 +13,22 @@ import numpy as np
 
 from bridge.arrays import run_starts
 from bridge.deadline import NEVER
-from bridge.export.program import Command, Definition, Module, Program, literal, lookup, update
+from bridge.export.clocks import Clock, with_clocks
+from bridge.export.program import Command, Definition, Module, Program, literal, lookup, one_of, update
 from bridge.ltl.automaton import Automaton, Register
 from bridge.ltl.formula import UNBOUNDED, Formula, apply, atom
 from bridge.ltl.normal_form import Nodes
 from bridge.ltl.printers import to_prism, to_readable
 from bridge.ltl.translation import allow_deep_recursion, translate
-from bridge.ltl.windows import unrolled
-
-MOST_UNROLLED_STEPS = 4
-"""So short a window is spelled out with X, which leaves the translation to the other tool."""
 
 
 class Monitor(NamedTuple):
+    """It reads the labels of the state that a step leaves."""
+
     name: str
     register: Register
     part: Formula
+    clock: Clock | None = None
 
     def marks(self) -> list[int]:
         present = int(np.bitwise_or.reduce(self.register.edge_marks))
@@ -65,7 +65,16 @@ class Monitored:
         # away.
         return f'({path}) | (G (F "init"))' if _has_persistence(self.formula) else path
 
-    def added_to(self, program: Program, labels: Mapping[str, str], actions: Sequence[str]) -> Program:
+    @property
+    def caveat(self) -> str:
+        """What the other tool's answer does not confirm."""
+        parts = dict.fromkeys(to_readable(monitor.part) for monitor in self.monitors if not monitor.clock)
+        return (
+            f"For {' and '.join(parts)} it was given our automaton, and confirms nothing about that." if parts else ""
+        )
+
+    def added_to(self, program: Program, labels: Mapping[str, str], actions: Sequence[str], look: str = "") -> Program:
+        """`look` is the action that shows the next letter, if that is a step of its own."""
         if not self.monitors:
             return program
         read = {labels[name] for monitor in self.monitors for name in monitor.part.propositions()}
@@ -81,10 +90,17 @@ class Monitored:
                 Definition(f"next_{name}", value, f"{name} after this step") for name, value in changes.items()
             ]
             step = update([], {name: f"next_{name}" for name in changes})
-            modules.append(
-                Module(f"follow_{monitor.name}", variables, [Command(action, "true", [step]) for action in actions])
-            )
-            added += [Definition(monitor.label(mark), f"met_{monitor.label(mark)}") for mark in monitor.marks()]
+            commands = [Command(action, "true", [step]) for action in actions]
+            holds = {mark: f"met_{monitor.label(mark)}" for mark in monitor.marks()}
+            if monitor.clock and look:  # Its label must change together with the model's.
+                variables.append(Definition(holds[1], "bool init false"))
+                commands.append(
+                    Command(look, "true", [update([], {holds[1]: one_of(monitor.name, monitor.clock.labelled)})])
+                )
+            elif monitor.clock:
+                holds[1] = one_of(monitor.name, monitor.clock.labelled)
+            modules.append(Module(f"follow_{monitor.name}", variables, commands))
+            added += [Definition(monitor.label(mark), value) for mark, value in holds.items()]
         return replace(
             program,
             formulas=program.formulas + formulas,
@@ -124,7 +140,11 @@ def _updates(monitor: Monitor, labels: Mapping[str, str]) -> tuple[dict[str, str
 
     def target(edge: int, state: int) -> str:
         following = int(register.edge_target[edge])
-        return f"{name}+1" if following == state + 1 and surely[following] != maybe[following] else str(following)
+        return (
+            f"{name}+1"
+            if following == state + 1 and (monitor.clock or surely[following] != maybe[following])
+            else str(following)
+        )
 
     def has_mark(mark: int, edge: int, _: int) -> str:
         return literal(bool(register.edge_marks[edge] & mark))
@@ -132,22 +152,28 @@ def _updates(monitor: Monitor, labels: Mapping[str, str]) -> tuple[dict[str, str
     changes = {name: expression(target)}
     variables = [
         Definition(
-            name, f"[0..{max(1, register.states - 1)}] init {register.initial}", f"follows {to_readable(monitor.part)}"
+            name,
+            f"[0..{max(1, register.states - 1)}] init {register.initial}",
+            monitor.clock.meaning if monitor.clock else f"follows {to_readable(monitor.part)}",
         )
     ]
-    for mark in monitor.marks():
+    for mark in () if monitor.clock else monitor.marks():
         variable = f"met_{monitor.label(mark)}"
         changes[variable] = expression(partial(has_mark, mark))
         variables.append(Definition(variable, f"bool init {literal(monitor.starts_marked(mark))}"))
     return changes, variables
 
 
+def _atom(atoms: dict[str, str], monitor: Monitor, mark: int) -> Formula:
+    """The atom for one of a monitor's labels, which is entered in `atoms`."""
+    name = f"\0{monitor.label(mark)}"  # No proposition of a model has such a name.
+    atoms[name] = monitor.label(mark)
+    return atom(name)
+
+
 def _condition(automaton: Automaton, monitors: Sequence[Monitor], atoms: dict[str, str]) -> Formula:
     """The acceptance condition in LTL. Where a mark can only stop, or only start, it needs no nesting."""
-
-    def met(monitor: Monitor, mark: int) -> Formula:
-        atoms[f"\0{monitor.label(mark)}"] = monitor.label(mark)  # No proposition of a model has such a name.
-        return atom(f"\0{monitor.label(mark)}")
+    met = partial(_atom, atoms)
 
     def finitely(monitor: Monitor, mark: int) -> Formula:
         register, unmarked = monitor.register, apply("!", met(monitor, mark))
@@ -174,15 +200,15 @@ def monitored(formula: Formula, order: Sequence[str], sights: Sequence[str]) -> 
     monitors: list[Monitor] = []
     atoms: dict[str, str] = {}
 
-    def plain(part: Formula) -> Formula:
-        if part.horizon <= MOST_UNROLLED_STEPS:
-            return unrolled(part) if part.windows() else part
-        if part.operator in ("!", "&", "|", "->", "<->"):
-            return apply(part.operator, *map(plain, part.operands))
+    def by_clock(clock: Clock) -> Formula:
+        monitors.append(Monitor(f"clock_{len(monitors)}", clock.register(order), apply("&", *clock.conditions), clock))
+        return _atom(atoms, monitors[-1], 1)
+
+    def by_automaton(part: Formula) -> Formula:
         automaton = translate(part, order, sights, NEVER)
         pairs = enumerate(zip(automaton.factors, automaton.parts, strict=True), len(monitors))
-        own = [Monitor(f"clock_{number}", factor, followed) for number, (factor, followed) in pairs]
+        own = [Monitor(f"automaton_{number}", factor, followed) for number, (factor, followed) in pairs]
         monitors.extend(own)
         return _condition(automaton, own, atoms)
 
-    return Monitored(plain(formula), tuple(monitors), atoms)
+    return Monitored(with_clocks(formula, by_clock, by_automaton), tuple(monitors), atoms)

@@ -21,7 +21,7 @@ from bridge.model.sensing import sense
 from bridge.model.vertices import GridVertices
 from bridge.model.world import IS_TRUE, Knowledge
 
-_LOOK = "look"
+LOOK = "look"
 _MOST_NAMED_VERTICES = 300
 """Past this, the list of vertex names would be most of the file."""
 
@@ -57,7 +57,7 @@ def _robot(textbook: Textbook) -> Module:
     check_updates(sum(mdp.lengths[choices[0]] for choices in groups), "Use a coarser map.")
     commands = [
         Command("draw", f"v={count}", [update([chance], {"v": vertex}) for vertex, chance in environment.initial]),
-        Command(_LOOK, f"!looked & v<{count}", [update([], {"looked": True})]),
+        Command(LOOK, f"!looked & v<{count}", [update([], {"looked": True})]),
     ]
     for choices in groups:
         vertices, entries = mdp.owner[choices].tolist(), range(*mdp.entry_start[choices[0] : choices[0] + 2])
@@ -100,7 +100,7 @@ def _sensor(textbook: Textbook) -> Module:
                     {variable: name in letter for name, variable in variables.items()},
                 )
             )
-        commands.append(Command(_LOOK, _at(vertices.tolist()), updates))
+        commands.append(Command(LOOK, _at(vertices.tolist()), updates))
     return Module("sensor", [seen_variable(*pair) for pair in variables.items()], commands if variables else [])
 
 
@@ -113,7 +113,7 @@ def _fact(textbook: Textbook, known: Knowledge) -> Module:
     for vertices in members(register.vertex_class):
         here, column = _at(vertices.tolist()), register.vertex_class[vertices[0]]
         if column == 0:
-            commands.append(Command(_LOOK, here, [update([], {seen: False})]))
+            commands.append(Command(LOOK, here, [update([], {seen: False})]))
         for before in range(register.states) if column else ():
             chance = known.chance.at((before, column))
             sides = [
@@ -121,7 +121,7 @@ def _fact(textbook: Textbook, known: Knowledge) -> Module:
                 for weight, sighting in ((chance, True), (1 - chance, False))
             ]
             updates = [update([weight], {seen: sighting, state: after}) for weight, sighting, after in sides if weight]
-            commands.append(Command(_LOOK, f"{state}={before} & {here}", updates))
+            commands.append(Command(LOOK, f"{state}={before} & {here}", updates))
     meaning = (
         "0 unknown, 1 true, 2 false"
         if isinstance(known.fact, Fact)
@@ -143,7 +143,7 @@ def _battery(textbook: Textbook, battery: Battery) -> tuple[Module, Definition]:
         where = _at(motion.mdp.owner[choices].tolist()) if np.ptp(battery.use) else "true"
         commands.append(Command(action, f"{where} & !empty & level>={use}", [update([], {"charge": f"level-{use}"})]))
         commands.append(Command(action, f"{where} & (empty | level<{use})", [update([], {"charge": 0, "empty": True})]))
-    commands.append(Command(_LOOK, "true", [update([], {"stranded": "empty"})]))
+    commands.append(Command(LOOK, "true", [update([], {"stranded": "empty"})]))
     variables = [Definition("charge", f"[0..{max(1, battery.capacity)}] init {battery.charge}")]
     variables += [
         Definition("empty", "bool init false"),

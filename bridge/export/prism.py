@@ -5,7 +5,7 @@ from pathlib import Path
 from bridge.export.graph_encoding import encode_graph
 from bridge.export.grid_encoding import encode_grid
 from bridge.export.names import identifiers, number
-from bridge.export.phased_encoding import encode_phases
+from bridge.export.phased_encoding import LOOK, encode_phases
 from bridge.export.program import Program
 from bridge.export.rendering import render, render_sandboxed
 from bridge.export.textbook import Textbook
@@ -21,7 +21,7 @@ def encode(textbook: Textbook) -> Program:
         program = encode_grid(textbook, motion, motion.vertices)
     else:
         program = encode_graph(textbook)
-    return textbook.monitored.added_to(program, textbook.label_names, textbook.actions)
+    return textbook.monitored.added_to(program, textbook.label_names, textbook.actions, LOOK * textbook.in_phases)
 
 
 def model_text(program: Program) -> str:

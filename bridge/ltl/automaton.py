@@ -98,6 +98,8 @@ class Automaton:
     """The formula that each factor follows."""
     shape: Formula = TRUE
     """The task as a Boolean combination of parts."""
+    proved: bool = False
+    """Whether each factor was proved equivalent to its part, and the shape to the task. Otherwise they were tested."""
 
 
 def verdicts(registers: Sequence[Register], acceptance: Acceptance, states: Indices) -> Indices:

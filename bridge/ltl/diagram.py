@@ -4,16 +4,26 @@ A reference is a node's number, or `~value` for a leaf. Variables are tested in 
 and a node comes after its children.
 """
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from bridge.arrays import Indices, Mask
+from bridge.ltl.formula import Formula
 
 Node = tuple[int, int, int]
 """The variable, then where to go if it is false, and if it is true."""
+_CONNECTIVES: dict[str, Callable[[tuple[int, ...]], int]] = {
+    "true": lambda _: 1,
+    "false": lambda _: 0,
+    "!": lambda truths: 1 - truths[0],
+    "&": min,
+    "|": max,
+    "->": lambda truths: int(truths[0] <= truths[1]),
+    "<->": lambda truths: int(truths[0] == truths[1]),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +117,30 @@ class DiagramBuilder:
             return merged[references]
 
         return of(tuple(roots))
+
+    def truth(self, condition: Formula) -> int:
+        """A Boolean formula as a function with the values 0 and 1."""
+        if condition.operator == "atom":
+            return self.node(self.diagram.propositions.index(condition.name), ~0, ~1)
+        operands = [self.truth(operand) for operand in condition.operands]
+        if condition.operator in ("&", "|"):  # From the last variable up, each step adds a node and copies none.
+            return self._joined(_CONNECTIVES[condition.operator], operands[::-1])
+        return self.merge([self.diagram] * len(operands), operands, _CONNECTIVES[condition.operator])
+
+    def matching(self, sights: Iterable[str]) -> int:
+        """1 on the letters that match one of the patterns of 0, 1 and ?, and 0 on the others."""
+        cubes = [~0]
+        for sight in sorted(sights):
+            cube = ~1
+            for variable in reversed(range(len(sight))):
+                cube = self.node(
+                    variable, ~0 if sight[variable] == "1" else cube, ~0 if sight[variable] == "0" else cube
+                )
+            cubes.append(cube)
+        return self._joined(max, cubes)
+
+    def _joined(self, connective: Callable[[tuple[int, ...]], int], roots: Sequence[int]) -> int:
+        return reduce(lambda whole, root: self.merge([self.diagram] * 2, [whole, root], connective), roots)
 
     def fit(self, examples: Sequence[tuple[Container[str], int]], variable: int = 0) -> int:
         """A function with the given values. Elsewhere it takes the value of a similar example."""

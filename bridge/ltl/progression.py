@@ -12,7 +12,7 @@ import numpy as np
 from bridge.deadline import Deadline
 from bridge.errors import TooLargeError
 from bridge.ltl.automaton import MAX_STATES, TOO_COMPLEX, Register
-from bridge.ltl.diagram import Diagram, DiagramBuilder
+from bridge.ltl.diagram import DiagramBuilder
 from bridge.ltl.formula import Formula, Window
 from bridge.ltl.normal_form import ALWAYS, NEVER, NOW, Dnf, Nodes
 
@@ -124,13 +124,6 @@ class Progression:
             case "<->":
                 return self.combine(lambda a, b: ALWAYS if a == b else NEVER, operands[0], operands[1], "<->")
         return yes if formula.operator == "true" else no
-
-    def truth_diagram(self, condition: Formula) -> tuple[Diagram, int]:
-        """A Boolean formula as a diagram of its own with the values 0 and 1, and its root."""
-        builder = DiagramBuilder(self._builder.diagram.propositions)
-        return builder.diagram, builder.copy(
-            self._builder.diagram, self._truth(condition), lambda leaf: self._values[leaf] == ALWAYS
-        )
 
     def after(self, state: Dnf) -> int:
         """What the rest of the word must satisfy, as a function of its first letter."""

@@ -1,122 +1,191 @@
 """Proves that an automaton accepts exactly the words that satisfy a formula.
 
-The tableau of Clarke, Grumberg and Hamaguchi (Another look at LTL model checking, 1994) guesses the truth of
-each temporal subformula at the next step, and has just one fair run on each word. Its product with the automaton
-is searched for a fair cycle on which the two disagree. It shares nothing with any translation, and takes time
-in states × letters × 2^(temporal subformulas).
+A state of the tableau is a set of obligations, and its fair runs are those of the words that meet them. The tableau of
+the formula is run beside the automaton, in search of a fair cycle that the automaton rejects. That of its negation is
+run in search of one that the automaton accepts. A window is a counter, so a deadline takes time in its length.
 """
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
-from bridge.arrays import Indices, Marks, Mask, classify, mask_of
-from bridge.ltl.automaton import Acceptance, Register
-from bridge.ltl.formula import TEMPORAL, Formula
-from bridge.ltl.lassos import edge_table
-from bridge.ltl.semantics import boolean_value
-from bridge.ltl.windows import unrolled
+from bridge.deadline import Deadline
+from bridge.ltl.automaton import MAX_MARKS, Acceptance, Register
+from bridge.ltl.cycles import MarkedGraph, on_accepted_cycles, on_rejected_cycles
+from bridge.ltl.diagram import Diagram
+from bridge.ltl.formula import Formula, atom
+from bridge.ltl.obligations import Letter, Obligation, Terms, TooManyWaysError, all_of, strength, without_counter
 
-MAX_EDGES = 300_000
-"""The product takes about 30 ms at this size, which a small model can spare for each part of its task."""
-_MOST_LETTERS = 4096
-_MOST_UNROLLED_STEPS = 16
-"""Each step of a window is one more temporal subformula, so no more can fit in MAX_EDGES."""
+_MOST_LETTERS = 1024
+"""That the formula's conditions tell apart. Finding this many takes some milliseconds."""
+_FREE_EDGES = 30_000
+_EDGES_PER_STATE = 200
+"""The product may have these edges, and these for each state of the automaton. Each takes about 10 µs."""
+_EVERY_RUN_REJECTED: Acceptance = ()
 
-
-def _letters(order: Sequence[str], used: Sequence[str], sights: Sequence[str]) -> Mask | None:
-    """Every letter that matches a sight, as far as the used propositions go, unless there are too many."""
-    columns = [order.index(name) for name in used]
-    patterns = {"".join(sight[column] for column in columns) for sight in sights}
-    if sum(2 ** pattern.count("?") for pattern in patterns) > _MOST_LETTERS:
-        return None
-    options = {"0": [False], "1": [True], "?": [False, True]}
-    rows = sorted({row for pattern in patterns for row in itertools.product(*map(options.__getitem__, pattern))})
-    letters = np.zeros((len(rows), len(order)), dtype=bool)
-    letters[:, columns] = rows
-    return letters
+States = tuple[int, ...]
 
 
-def _tableau(formula: Formula, seen: dict[str, Mask], letters: int) -> tuple[Mask, Indices, Marks, int]:
-    """By [letter, guess for the next step]: the formula's truth, the guess that must have been made for this step,
-    and the fairness conditions that are met. Last comes the mask of all fairness conditions."""
-    temporal = [part for part in formula.subformulas() if part.operator in TEMPORAL]
-    shape = (letters, 1 << len(temporal))
-    truth: dict[Formula, Mask] = {}
-    before, fair, needed = np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=np.int64), 0
-    for part in formula.subformulas():
-        operands = [truth[operand] for operand in part.operands]
-        if part.operator == "atom":
-            truth[part] = np.broadcast_to(seen[part.name][:, None], shape)
-        elif part.operator not in TEMPORAL:
-            truth[part] = boolean_value(part.operator, operands, shape)
-        else:
-            bit, left, right = 1 << temporal.index(part), operands[0], operands[-1]
-            guess = np.broadcast_to(np.arange(shape[1]) & bit > 0, shape)
-            truth[part], settled = {
-                "X": (guess, guess | ~guess),
-                "F": (right | guess, right | ~guess),
-                "U": (right | (left & guess), right | ~(left & guess)),
-                "G": (right & guess, ~right | guess),
-                "R": (right & (left | guess), ~right | left | guess),
-                "W": (right | (left & guess), right | ~left | guess),
-            }[part.operator]
-            before |= bit * (right if part.operator == "X" else truth[part])
-            fair, needed = fair | bit * settled, needed | bit
-    return truth[formula], before, fair, needed
+class _TooLargeError(Exception):
+    """The proof would take longer than it is worth."""
 
 
-def is_equivalent(factor: Register, acceptance: Acceptance, formula: Formula, sights: Sequence[str]) -> bool | None:
-    """On all words of letters that match the sights. None where the proof would be too large."""
-    order = factor.diagram.propositions
-    letters = _letters(order, formula.propositions(), sights)
-    if letters is None or formula.horizon > _MOST_UNROLLED_STEPS:
-        return None
-    formula = unrolled(formula)
-    guesses = 1 << sum(part.operator in TEMPORAL for part in formula.subformulas())
-    if factor.states * len(letters) * guesses > MAX_EDGES:
-        return None
-    truth, before, fair, needed = _tableau(formula, dict(zip(order, letters.T, strict=True)), len(letters))
-    edge = edge_table(factor, letters)[:, :, None]
-    columns = np.broadcast_arrays(
-        np.arange(factor.states)[:, None, None] * guesses + before,
-        factor.edge_target[edge] * guesses + np.arange(guesses),
-        factor.edge_marks[edge],
-        fair,
+@dataclass(frozen=True, eq=False)
+class _Alphabet:
+    """The letters that some conditions tell apart. The diagram gives each one's position, or 0 if no sight has it."""
+
+    letters: list[Letter | None]
+    diagram: Diagram
+    root: int
+
+
+def _alphabet(terms: Terms, numbers: Sequence[int], used: Sequence[str], sights: Sequence[str]) -> _Alphabet:
+    builder, conditions = terms.builder, terms.conditions(numbers)
+    read = [name in used for name in builder.diagram.propositions]
+    possible = builder.matching(
+        {"".join(seen if own else "?" for seen, own in zip(sight, read, strict=True)) for sight in sights}
     )
-    size = factor.states * guesses
-    distinct = classify(*(column.ravel() for column in columns))[0]
-    source, target, marks, fairness = (column.ravel()[distinct] for column in columns)
+    letters: dict[Letter | None, int] = {None: 0}
+    visits = itertools.count()
 
-    def graph(sources: Indices, targets: Indices) -> object:
-        ends = (sources.astype(np.int32), targets.astype(np.int32))
-        return coo_array((np.ones(len(sources)), ends), shape=(size + 1, size + 1)).tocsr()
+    def position(truths: tuple[int, ...]) -> int:
+        if next(visits) > _MOST_LETTERS:
+            raise _TooLargeError
+        holding = frozenset(root for root, holds in zip(conditions, truths[1:], strict=True) if holds)
+        return letters.setdefault(holding if truths[0] else None, len(letters))
 
-    def disagrees(edges: Indices, satisfied: bool, removed: int, tried: set[int]) -> bool:
-        """Whether some fair cycle is accepted though the formula is false, or the reverse (Emerson and Lei, 1987)."""
-        label = csgraph.connected_components(graph(source[edges], target[edges]), connection="strong")[1]
-        edges = edges[label[source[edges]] == label[target[edges]]]
-        met, fair_met = np.zeros((2, size + 1), dtype=np.int64)
-        np.bitwise_or.at(met, label[source[edges]], marks[edges])
-        np.bitwise_or.at(fair_met, label[source[edges]], fairness[edges])
-        edges = edges[fair_met[label[source[edges]]] == needed]
-        sets = np.unique(met[label[source[edges]]])
-        if any(any(clause.holds(found) for clause in acceptance) != satisfied for found in sets):
-            return True
-        present = int(np.bitwise_or.reduce(sets, initial=0))
-        for mark in (1 << place for place in range(present.bit_length()) if present >> place & 1):
-            if removed | mark not in tried:
-                tried.add(removed | mark)
-                if disagrees(edges[marks[edges] & mark == 0], satisfied, removed | mark, tried):
-                    return True
-        return False
+    # Where no sight matches, each condition is made false, so that those letters are never told apart.
+    roots = [builder.merge([builder.diagram] * 2, [possible, root], min) for root in conditions]
+    root = builder.merge([builder.diagram] * (len(roots) + 1), [possible, *roots], position)
+    return _Alphabet(list(letters), builder.diagram, root)
 
-    for satisfied in (False, True):
-        first = np.unique(columns[1][factor.initial][truth == satisfied])
-        rooted = graph(np.append(source, np.full(len(first), size)), np.append(target, first))
-        reached = mask_of(size + 1, csgraph.breadth_first_order(rooted, size, return_predecessors=False))
-        if disagrees(np.flatnonzero(reached[source]), satisfied, 0, set()):
-            return False
-    return True
+
+def _edges_by_letter(factor: Register, state: int, alphabet: _Alphabet) -> dict[int, set[tuple[int, int]]]:
+    """For each letter's position: the next states and the marks of the edges that it can take."""
+    found: dict[int, set[tuple[int, int]]] = {}
+    pending = [(factor.roots.item(state, 0), alphabet.root)]
+    seen, last = set(pending), len(alphabet.diagram.propositions)
+    for edge, letter in pending:
+        own = factor.diagram.nodes[edge] if edge >= 0 else (last, edge, edge)
+        other = alphabet.diagram.nodes[letter] if letter >= 0 else (last, letter, letter)
+        if letter == ~0:
+            continue
+        if edge < 0 and letter < 0:
+            found.setdefault(~letter, set()).add((factor.edge_target.item(~edge), factor.edge_marks.item(~edge)))
+            continue
+        for side in (1, 2):
+            pair = (own[side] if own[0] <= other[0] else edge, other[side] if other[0] <= own[0] else letter)
+            if pair not in seen:
+                seen.add(pair)
+                pending.append(pair)
+    return found
+
+
+class _Product:
+    """Of an automaton and the tableaux of some terms."""
+
+    def __init__(self, factors: Sequence[Register], terms: Terms, alphabet: _Alphabet, deadline: Deadline) -> None:
+        self._factors, self._terms, self._alphabet, self._deadline = factors, terms, alphabet, deadline
+        self._edges = cache(lambda column, state: _edges_by_letter(factors[column], state, alphabet))
+        self._steps = cache(self._steps_from)
+
+    def _steps_from(self, states: States) -> list[tuple[Letter, States, int]]:
+        """Each letter, with the next states and the marks."""
+        by_factor = [self._edges(column, state) for column, state in enumerate(states)]
+        steps = []
+        for position, letter in enumerate(self._alphabet.letters):
+            for taken in itertools.product(*(edges[position] for edges in by_factor)) if letter is not None else ():
+                marks = 0
+                for _, met in taken:
+                    marks |= met
+                steps.append((letter or frozenset(), tuple(target for target, _ in taken), marks))
+        return steps
+
+    def graph(self, start: int, *, weakening: bool) -> MarkedGraph:
+        """The part that is reached from a term.
+
+        With `weakening`, a node gives way to one that differs only in weaker counters. That keeps every word, so it
+        hides no cycle, and it keeps two counters that run at once from multiplying.
+        """
+        first = Obligation("U", self._terms.true, start, 0, 0)
+        nodes = [(tuple(factor.initial for factor in self._factors), frozenset([first]))]
+        numbers = {nodes[0]: 0}
+        weakest: dict[object, list[tuple[dict[object, int], int]]] = {}
+
+        def number_of(node: tuple[States, frozenset[Obligation]]) -> int:
+            if weakening:
+                own: dict[object, int] = {without_counter(each): strength(each) for each in node[1]}
+                rivals = weakest.setdefault((node[0], frozenset(own)), [])
+                for other, number in rivals:
+                    if all(other[key] <= own[key] for key in own):
+                        return number
+                rivals[:] = [rival for rival in rivals if any(rival[0][key] < own[key] for key in own)]
+                rivals.append((own, len(nodes)))
+            nodes.append(node)
+            return len(nodes) - 1
+
+        edges: set[tuple[int, int, int, int]] = set()
+        budget = _FREE_EDGES + _EDGES_PER_STATE * sum(factor.states for factor in self._factors)
+        for source, (states, obligations) in enumerate(nodes):
+            self._deadline.check("checking the automaton")
+            for letter, following, marks in self._steps(states):
+                ways = all_of(self._terms.expanded(obligation, letter) for obligation in obligations)
+                budget -= 1 + len(ways)
+                for way in ways:
+                    if (node := (following, way.following)) not in numbers:
+                        numbers[node] = number_of(node)
+                    edges.add((source, numbers[node], marks, way.postponed))
+            if budget < 0 or len(self._terms.eventualities) > MAX_MARKS:
+                raise _TooLargeError
+        return MarkedGraph(len(nodes), *np.array(list(edges), dtype=np.int64).reshape(-1, 4).T)
+
+    def has_word(self, start: int, acceptance: Acceptance, *, accepted: bool) -> bool:
+        """Whether some word meets the term, and gets this verdict from the automaton."""
+        search = on_accepted_cycles if accepted else on_rejected_cycles
+        return all(
+            search(self.graph(start, weakening=weakening), acceptance, self._deadline).any()
+            for weakening in (True, False)
+        )
+
+
+def is_equivalent(
+    factors: Sequence[Register], acceptance: Acceptance, formula: Formula, sights: Sequence[str], deadline: Deadline
+) -> bool | None:
+    """Whether the automaton accepts just the words that satisfy the formula, among those whose letters match the sights.
+
+    None where the proof would be too large.
+    """
+    terms = Terms(factors[0].diagram.propositions)
+    holds, fails = terms.of(formula), terms.of(formula, positive=False)
+    used = formula.propositions()
+    # Several factors must read the very same letter, and they may tell apart more than the formula does.
+    atoms = [terms.of(atom(name)) for name in used if len(factors) > 1]
+    try:
+        product = _Product(factors, terms, _alphabet(terms, [holds, fails, *atoms], used, sights), deadline)
+        return not (
+            product.has_word(holds, acceptance, accepted=False) or product.has_word(fails, acceptance, accepted=True)
+        )
+    except (_TooLargeError, TooManyWaysError):
+        return None
+
+
+def mean_the_same(
+    one: Formula, other: Formula, order: Sequence[str], sights: Sequence[str], deadline: Deadline
+) -> bool | None:
+    """Whether two formulas hold of the same words, among those whose letters match the sights.
+
+    None where the proof would be too large.
+    """
+    terms = Terms(order)
+    if terms.of(one) == terms.of(other):
+        return True
+    pairs = ((one, other), (other, one))
+    differences = [terms.junction("&", [terms.of(holds), terms.of(fails, positive=False)]) for holds, fails in pairs]
+    try:
+        product = _Product((), terms, _alphabet(terms, differences, order, sights), deadline)
+        return not any(product.has_word(term, _EVERY_RUN_REJECTED, accepted=False) for term in differences)
+    except (_TooLargeError, TooManyWaysError):
+        return None

@@ -17,7 +17,7 @@ from bridge.ltl.lassos import agrees_on_lassos
 from bridge.ltl.normal_form import NOW, Dnf, Nodes
 from bridge.ltl.printers import to_readable
 from bridge.ltl.progression import MARKED, OverBudgetError, Progression
-from bridge.ltl.tableau import is_equivalent
+from bridge.ltl.tableau import is_equivalent, mean_the_same
 
 SPOT_MODULE = "bridge.backends.spot"
 MAX_SPOT_SECONDS = 20
@@ -63,7 +63,9 @@ def allow_deep_recursion(formula: Formula, variables: int) -> None:
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 1000 + _FRAMES_PER_LEVEL * levels))
 
 
-def translate(formula: Formula, order: Sequence[str], sights: Sequence[str], deadline: Deadline) -> Automaton:
+def translate(
+    formula: Formula, order: Sequence[str], sights: Sequence[str], deadline: Deadline, *, with_spot: bool = True
+) -> Automaton:
     """A checked automaton whose diagrams test propositions in the given order.
 
     It is right on the letters that match a sight, and on all others too wherever that is cheap.
@@ -71,7 +73,9 @@ def translate(formula: Formula, order: Sequence[str], sights: Sequence[str], dea
     allow_deep_recursion(formula, len(order))
     for thorough in (True, False):
         with contextlib.suppress(WrongAutomatonError):
-            automaton = _Translator(Nodes(thorough=thorough), tuple(order), tuple(sights), deadline).whole(formula)
+            automaton = _Translator(Nodes(thorough=thorough), tuple(order), tuple(sights), deadline, with_spot).whole(
+                formula
+            )
             if agrees_on_lassos(automaton, formula, sights):
                 return automaton
     raise EngineError(
@@ -88,6 +92,7 @@ class _Piece:
     parts: tuple[Formula, ...]
     condition: Acceptance
     shape: Formula
+    proved: bool
     weak: bool = False
     """Whether the condition is to meet the one mark finitely often."""
 
@@ -114,6 +119,7 @@ def _joined(operator: str, pieces: Sequence[_Piece]) -> _Piece:
         parts,
         condition,
         apply(operator, *(piece.shape for piece in pieces)),
+        all(piece.proved for piece in pieces),
         shared and all(piece.weak for piece in pieces),
     )
 
@@ -124,10 +130,16 @@ class _Translator:
     order: tuple[str, ...]
     sights: tuple[str, ...]
     deadline: Deadline
+    with_spot: bool
 
     def whole(self, formula: Formula) -> Automaton:
         piece = self.piece(self.nodes.convert(formula), 0)
-        return Automaton(self.order, piece.factors, piece.condition, piece.parts, piece.shape)
+        same = mean_the_same(formula, piece.shape, self.order, self.sights, self.deadline)
+        if same is False:
+            raise WrongAutomatonError
+        return Automaton(
+            self.order, piece.factors, piece.condition, piece.parts, piece.shape, piece.proved and bool(same)
+        )
 
     def piece(self, number: int, delay: int) -> _Piece:
         """For the node, from step `delay` on."""
@@ -191,13 +203,20 @@ class _Translator:
         }
         return build(Progression(self.nodes, self.order, sorted(sights), MAX_STEPS, self.deadline)), self.sights
 
-    def checked(self, formula: Formula, factor: Register, condition: Acceptance, sights: Sequence[str]) -> _Piece:
-        proved = is_equivalent(factor, condition, formula, sights)
-        if proved is None and sights is not self.sights:
-            proved = is_equivalent(factor, condition, formula, self.sights)
-        if proved is False:
+    def is_proved(
+        self, factors: Sequence[Register], condition: Acceptance, formula: Formula, sights: Sequence[str]
+    ) -> bool:
+        """On the given sights, or else on the model's. Raises WrongAutomatonError if the proof finds a wrong word."""
+        equivalent = is_equivalent(factors, condition, formula, sights, self.deadline)
+        if equivalent is None and tuple(sights) != self.sights:
+            equivalent = is_equivalent(factors, condition, formula, self.sights, self.deadline)
+        if equivalent is False:
             raise WrongAutomatonError
-        return _Piece((factor,), (formula,), condition, formula, weak=condition == _FINITELY)
+        return bool(equivalent)
+
+    def checked(self, formula: Formula, factor: Register, condition: Acceptance, sights: Sequence[str]) -> _Piece:
+        proved = self.is_proved([factor], condition, formula, sights)
+        return _Piece((factor,), (formula,), condition, formula, proved, weak=condition == _FINITELY)
 
     def native(self, number: int, build: Callable[[Progression], Register], condition: Acceptance) -> _Piece:
         formula = self.nodes.formula(number)
@@ -208,6 +227,7 @@ class _Translator:
         """Spot's automata are the smaller, but it spells windows out, so ours come first where there is one."""
         formula = self.nodes.formula(number)
         ways = [partial(self.by_spot, formula, "generic"), partial(self.by_spot, formula, "parity")]
+        ways = ways if self.with_spot else []
         ways.insert(0 if formula.windows() else len(ways), partial(self.by_master_theorem, formula))
         failures: list[Exception] = []
         for way in ways:
@@ -262,9 +282,13 @@ class _Translator:
                 if (promise := nodes.make("&", *promised)) != nodes.false:
                     promises.append(own.piece(promise, 0))
             cases.append(
-                _joined("&", [_Piece((factor,), (formula,), _FINITELY, formula, weak=True), _joined("|", promises)])
+                _joined(
+                    "&", [_Piece((factor,), (formula,), _FINITELY, formula, False, weak=True), _joined("|", promises)]
+                )
             )
-        return replace(_joined("|", cases), shape=formula)
+        piece = _joined("|", cases)
+        proved = self.is_proved(piece.factors, piece.condition, formula, self.sights)
+        return replace(piece, shape=formula, proved=proved)
 
 
 def _subsets(items: Sequence[int]) -> Iterator[tuple[int, ...]]:

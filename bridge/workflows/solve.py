@@ -205,6 +205,7 @@ def _result(plan: Plan, found: Attempt, options: Options, deadline: Deadline, lo
         expected_cost_upper=measured.cost.upper if measured.cost.upper < math.inf else None,
         cost_per_lap=measured.per_lap,
         best_case=measured.best_case,
+        automaton_proved=plan.automaton.proved,
         certificate=StoredCertificate(subject, Certificate(optimum.certificate, assessment.attained.certificate))
         if optimum
         else None,

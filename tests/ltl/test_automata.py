@@ -145,7 +145,7 @@ def test_the_checks_own_semantics_is_right(seed):
 def test_each_check_tells_near_formulas_apart(made_for, claimed):
     automaton = translated(made_for)
     for text, right in ((made_for, True), (claimed, False)):
-        assert is_equivalent(automaton.factors[0], automaton.acceptance, parse(text, NAMES), ANY) is right
+        assert is_equivalent(automaton.factors, automaton.acceptance, parse(text, NAMES), ANY, NEVER) is right
         assert agrees_on_lassos(automaton, parse(text, NAMES), ANY) is right
 
 

@@ -6,7 +6,15 @@ import numpy as np
 
 from bridge.mdp.layers import FIRST_STATE, Layer, LayeredMdp
 from bridge.mdp.sparse import Intervals, Mdp
+from bridge.model.environment import Limits
+from bridge.model.intervals import whole_shares
+from bridge.model.rationals import Rationals
 from bridge.proof.certificates import Vector
+
+
+def intervals(ends, entry_start):
+    low, high = (Rationals.of(Fraction(str(pair[side])) for pair in ends) for side in (0, 1))
+    return Intervals(low.values(), high.values(), ~low.positive, *whole_shares(Limits(low, high), entry_start))
 
 
 def model(*states, marks=None, costs=None, cuts=(), exact=False):
@@ -23,15 +31,15 @@ def model(*states, marks=None, costs=None, cuts=(), exact=False):
         first, end = starts[number] - FIRST_STATE, starts[number + 1] - FIRST_STATE
         choices = [choice for state in states[first:end] for choice in state]
         weights = [weight for choice in choices for weight in choice.values()]
-        low, high = np.array(
-            [weight if isinstance(weight, tuple) else (weight, weight) for weight in weights], dtype=float
-        ).T
+        ends = [weight if isinstance(weight, tuple) else (weight, weight) for weight in weights]
+        low, high = np.array(ends, dtype=float).T
+        entry_start = np.cumsum([0, *map(len, choices)])
         mdp = Mdp(
             before[first : end + 1] - before[first],
-            np.cumsum([0, *map(len, choices)]),
+            entry_start,
             np.array([target for choice in choices for target in choice], dtype=np.int32),
             np.array([Fraction(weight) for weight in weights], dtype=object) if exact else (low + high) / 2,
-            Intervals(low, high, low == 0) if (low < high).any() else None,
+            intervals(ends, entry_start) if (low < high).any() else None,
         )
         own = slice(before[first], before[end])
         return Layer(starts[number], mdp, np.zeros(end - first, dtype=np.int32), costs[own], marks[own], marks[own])

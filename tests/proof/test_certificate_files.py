@@ -92,6 +92,7 @@ def test_damage_is_reported_and_no_code_runs(proof, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_the_commands_in_separate_processes(tmp_path):
     def run(*words, hash_seed):
         command = [sys.executable, "-m", "bridge", *words, "--certificate", "proof.npz"]

@@ -150,7 +150,7 @@ def test_a_robot_loads_no_heavy_package(edited):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "tests" / "strategy" / "released").glob("*/*.json")), ids=lambda path: path.stem
+    "path", sorted((ROOT / "tests" / "strategy" / "released").glob("version-*/*.json")), ids=lambda path: path.stem
 )
 def test_files_from_released_versions_still_open_whole(path, tmp_path):
     """Never regenerate these files. A new format adds a directory."""

@@ -1,0 +1,1 @@
+# Mutants that no test can kill, each group with its reason.
