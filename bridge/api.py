@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bridge.deadline import NEVER
 from bridge.errors import InputError
 from bridge.examples import example_path
 from bridge.files import PathLike, as_path
@@ -30,6 +32,15 @@ def _problem(problem: object) -> Problem:
             "`bridge.build`."
         )
     return problem
+
+
+def _problem_in_time(problem: object, options: Options) -> tuple[Problem, Options]:
+    """The problem, and the options with the time that reading it has left."""
+    if options.timeout is None or isinstance(problem, Problem):
+        return _problem(problem), options
+    deadline = options.deadline()
+    found = load(problem, timeout=options.timeout) if isinstance(problem, str | os.PathLike) else _problem(problem)
+    return found, replace(options, timeout=deadline.as_timeout)
 
 
 def _strategy(strategy: object) -> Strategy:
@@ -63,12 +74,14 @@ def load(
     cycle: str | None = None,
     constants: Mapping[str, Any] | None = None,
     rewards: str | None = None,
+    timeout: float | None = None,
 ) -> Problem:
     """Read a model file, a PRISM, JANI, DRN or UMB model, or GraphML. The options override what the file says."""
     from bridge.readers.model import read_model_file
 
+    overrides = _given(task=task, initial=initial, cycle=cycle, constants=_constants(constants), rewards=rewards)
     return read_model_file(
-        as_path(path), _given(task=task, initial=initial, cycle=cycle, constants=_constants(constants), rewards=rewards)
+        as_path(path), overrides, deadline=NEVER if timeout is None else Options(timeout=timeout).deadline()
     )
 
 
@@ -125,8 +138,8 @@ def solve(
     Check `Solution.certified`: if the precision is not reached, the best so far is returned.
     `progress` is called with the present activity, the best probability so far and the upper bound.
     """
-    from bridge.synthesis.plan import Log
-    from bridge.workflows.solve import solve
+    from bridge.commands.solve import solve
+    from bridge.solver.query import Log
 
     options = Options(
         precision=precision,
@@ -136,7 +149,8 @@ def solve(
         cycle_tolerance=cycle_tolerance,
         confirm=confirm,
     )
-    return Solution(**vars(solve(_problem(problem), engine, options, Log(progress) if progress else Log())))
+    problem, options = _problem_in_time(problem, options)
+    return Solution(**vars(solve(problem, engine, options, Log(progress) if progress else Log())))
 
 
 def verify(
@@ -153,14 +167,14 @@ def verify(
     With a `certificate`, both bounds are checked from it, and nothing is solved. With `other_model`, the strategy is
     evaluated on a model that has the same vertices and actions as its own, but other probabilities.
     """
-    from bridge.workflows.verify import verify, verify_certificate
+    from bridge.commands.verify import verify, verify_certificate
 
-    options = Options(precision=precision, timeout=timeout)
+    problem, options = _problem_in_time(problem, Options(precision=precision, timeout=timeout))
     if certificate is None:
-        return verify(_problem(problem), _strategy(strategy), options, other_model=other_model)
+        return verify(problem, _strategy(strategy), options, other_model=other_model)
     if other_model:
         raise InputError("A certificate is about the strategy's own model. Leave out --certificate or --other-model.")
-    return verify_certificate(_problem(problem), _strategy(strategy), as_path(certificate), options)
+    return verify_certificate(problem, _strategy(strategy), as_path(certificate), options)
 
 
 def check(
@@ -177,7 +191,7 @@ def check(
 
     `property` picks some by name, or gives their text. With `strategy`, the result of one P or R property has one.
     """
-    from bridge.workflows.check import check
+    from bridge.commands.check import check
 
     wanted = (
         list(map(str, property))
@@ -202,8 +216,8 @@ def crosscheck(
 
     With `properties`, give the model's path: each property is compared, and PRISM reads both files itself.
     """
-    from bridge.workflows.crosscheck import crosscheck
-    from bridge.workflows.crosscheck_properties import crosscheck_properties
+    from bridge.commands.crosscheck import crosscheck
+    from bridge.commands.crosscheck_properties import crosscheck_properties
 
     options = Options(precision=precision, timeout=timeout)
     if properties is not None:
@@ -226,9 +240,10 @@ def trade_off(
     timeout: float | None = None,
 ) -> list[TradeOff]:
     """At most `points` corners of the curve between probability and expected cost, cheapest first."""
-    from bridge.workflows.tradeoff import trade_off
+    from bridge.commands.tradeoff import trade_off
 
-    return trade_off(_problem(problem), points, Options(precision=precision, timeout=timeout))
+    problem, options = _problem_in_time(problem, Options(precision=precision, timeout=timeout))
+    return trade_off(problem, points, options)
 
 
 def write_export(
@@ -240,7 +255,7 @@ def write_export(
     template: PathLike | None = None,
 ) -> list[Path]:
     """Write the format that the path's suffix names, and return the files written."""
-    from bridge.workflows.export import export
+    from bridge.commands.export import export
 
     return export(
         _problem(problem),
@@ -268,7 +283,7 @@ def simulate(
     record: bool | None = None,
 ) -> Simulation:
     """Seeded runs of a strategy. Unless `record` says otherwise, up to 10 runs are kept step by step."""
-    from bridge.workflows.simulate import simulate
+    from bridge.commands.simulate import simulate
 
     return simulate(_problem(problem), _strategy(strategy), runs, steps, seed, record)
 
@@ -290,8 +305,8 @@ def bench(
 
     `suite` may be a checkout of the Quantitative Verification Benchmark Set. The last four arguments are for that.
     """
-    from bridge.workflows.bench.qvbs import Selection, run_qvbs
-    from bridge.workflows.bench.running import run_suite
+    from bridge.commands.bench.qvbs import Selection, run_qvbs
+    from bridge.commands.bench.running import run_suite
 
     selection = Selection((names,) if isinstance(names, str) else tuple(names), min_states, max_states, timeout)
     if as_path(suite).is_dir():

@@ -22,6 +22,11 @@ class Deadline:
         return max(0.0, self.end - time.monotonic())
 
     @property
+    def as_timeout(self) -> float:
+        """The remaining seconds, for a function that refuses a limit of 0."""
+        return max(self.remaining, math.ulp(0))
+
+    @property
     def passed(self) -> bool:
         return self.remaining == 0
 

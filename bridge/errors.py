@@ -41,6 +41,10 @@ class MissingPackageError(InputError):
     """An optional package is needed and is not installed."""
 
 
+class UnprovableError(InputError):
+    """The property is valid, but our solver does not take it. Storm may."""
+
+
 class MissingTaskError(InputError):
     """Neither the model nor the caller gives a task."""
 

@@ -40,7 +40,7 @@ def _for_interpreter(value: Any) -> Any:
 
 
 class _Compiled:
-    """A kernel in machine code. The cache on disk only saves time, so one that is damaged or unwritable stops nothing."""
+    """A kernel in machine code. The cache on disk only saves time, so a damaged or unwritable one stops nothing."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         import numba

@@ -1,11 +1,12 @@
 """What solving and checking return."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from bridge.arrays import StateValues
 from bridge.model.problem import Problem
 from bridge.strategy.strategy import Strategy
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bridge.proof.storage import StoredCertificate
+    from bridge.solver.closed_loop import ClosedLoop
 
 
 def plain(value: Any) -> Any:
@@ -33,7 +35,9 @@ class Record:
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         names = (
-            field.name for field in fields(self) if field.name not in ("problem", "strategy", "trace", "certificate")
+            each.name
+            for each in fields(self)
+            if each.name not in ("problem", "strategy", "trace", "certificate", "evaluated")
         )
         return {name: plain(getattr(self, name)) for name in names}
 
@@ -55,6 +59,13 @@ class Run(Record):
     note: str = ""
     property: str | None = None
     """Which one, where `crosscheck` compares those of a properties file."""
+
+
+class Evaluated(NamedTuple):
+    """A strategy's closed loop, and the estimated chance at each of its states. Reports are drawn from it."""
+
+    loop: "ClosedLoop"
+    chances: StateValues
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +93,11 @@ class Result(Record):
     best_case: float | None = None
     automaton_proved: bool = False
     certificate: "StoredCertificate | None" = None
+    evaluated: Evaluated | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The closed loop cannot be pickled, and a report can make it again."""
+        return vars(self) | {"evaluated": None}
 
     def to_dict(self) -> dict[str, Any]:
         return {"task": self.problem.task, "vertices": len(self.problem.environment.vertices), **super().to_dict()}
@@ -103,6 +119,8 @@ class Verification(Record):
     message: str
     cost_per_lap: float | None = None
     best_case: float | None = None
+    give_up: float | None = None
+    """What a certificate was allowed to leave between its bounds, on top of the precision."""
 
 
 @dataclass(frozen=True, kw_only=True)

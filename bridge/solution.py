@@ -1,11 +1,13 @@
 """A solver's result, with the ways to show it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bridge.errors import OutOfTimeError
+from bridge.deadline import NEVER
+from bridge.errors import InputError, OutOfTimeError
 from bridge.files import PathLike, write_atomically
+from bridge.options import Options
 from bridge.results import Result, TradeOff
 
 if TYPE_CHECKING:
@@ -28,15 +30,21 @@ class Solution(Result):
 
     def values(self) -> "pd.Series[float]":
         """The optimum with each vertex as the start. This solves the model again, for all starts at once."""
-        from bridge.workflows.values import optimum_by_vertex
+        from bridge.commands.values import optimum_by_vertex
 
         return optimum_by_vertex(self.problem)
 
-    def save_report(self, path: PathLike, *, trade_off: Sequence[TradeOff] = (), seed: int = 0) -> None:
-        """One HTML file that needs no network. `seed` picks the sample run."""
+    def save_report(
+        self, path: PathLike, *, trade_off: Sequence[TradeOff] = (), seed: int = 0, timeout: float | None = None
+    ) -> None:
+        """One HTML file that needs no network. `seed` picks the sample run. What `timeout` cuts short is left out."""
         from bridge.report.page import report_html
 
-        write_atomically(path, report_html(self, trade_off, seed))
+        corners = list(trade_off) if isinstance(trade_off, Iterable) else None
+        if corners is None or not all(isinstance(each, TradeOff) for each in corners):
+            raise InputError("`trade_off` is the curve to show. Give what `bridge.trade_off(problem)` returns.")
+        deadline = NEVER if timeout is None else Options(timeout=timeout).deadline()
+        write_atomically(path, report_html(self, corners, seed, deadline))
 
     def save_picture(self, path: PathLike, *, stage: int = 1, seed: int = 0) -> None:
         """The report's map for one stage of the task, as PNG, SVG or PDF."""

@@ -10,9 +10,8 @@ import pytest
 
 import bridge
 from bridge.deadline import Deadline
-from bridge.engines.storm import ask_storm, run_storm
 from bridge.export.textbook import Textbook
-from bridge.options import Options
+from bridge.oracles.storm import Storm, run_storm
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -36,7 +35,7 @@ def storm_says(path, position=0):
 
 
 def optimum_by_storm(problem):
-    return ask_storm(Textbook(problem), Options(exact=True), Deadline.after(60), schedule=False).answer.value
+    return Storm(exact=True, schedule=False).answer(Textbook(problem), 1e-6, Deadline.after(60))[0].value
 
 
 def exact_optimum(name):

@@ -15,12 +15,13 @@ LAYERS = [
     {"ltl"},
     {"model", "proof"},
     {"strategy", "backends", "numerics"},
-    {"product", "readers", "results"},
-    {"synthesis", "export"},
-    {"engines", "checking"},
-    {"workflows"},
+    {"product", "readers"},
+    {"solver", "export"},
+    {"results"},
+    {"oracles", "properties"},
+    {"commands"},
     {"report"},
-    {"solution", "ros"},
+    {"solution", "robot"},
     {"api"},
     {"__init__", "cli"},
     {"__main__"},
@@ -55,7 +56,7 @@ def test_the_reference_engine_shares_no_product_or_solver():
 def test_the_checker_needs_numpy_alone():
     script = "import sys, bridge.proof.checker, bridge.proof.costs; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert not [name for name in loaded if name.startswith(("scipy", "numba", "bridge.numerics", "bridge.synthesis"))]
+    assert not [name for name in loaded if name.startswith(("scipy", "numba", "bridge.numerics", "bridge.solver"))]
 
 
 def test_the_automatons_checks_share_nothing_with_its_translation():

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from bridge.errors import MissingPackageError, TooLargeError
-from bridge.ltl.automaton import MAX_STATES, TOO_COMPLEX, Acceptance, Clause, Register
+from bridge.ltl.automaton import MAX_STATES, TOO_COMPLEX, Register
 from bridge.ltl.diagram import DiagramBuilder
 from bridge.ltl.formula import Formula
 from bridge.ltl.printers import to_text
 from bridge.ltl.windows import unrolled
+from bridge.mdp.acceptance import Acceptance, Clause
 
 try:
     import spot

@@ -1,6 +1,5 @@
 """The commands for those who bring a model to be checked: check and crosscheck."""
 
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +12,7 @@ from bridge.cli import output
 from bridge.errors import InputError
 from bridge.files import check_writable
 from bridge.options import Options
+from bridge.proof.rounding import Side, to_decimal
 from bridge.report import summary
 
 _DIGITS = 10
@@ -22,8 +22,8 @@ def _shown(value: float | bool | None, upper: bool | None = None) -> str:
     """A bound is rounded outwards."""
     if value is None or isinstance(value, bool):
         return "-" if value is None else str(value).lower()
-    rounding = ROUND_HALF_EVEN if upper is None else ROUND_CEILING if upper else ROUND_FLOOR
-    return f"{float(Context(_DIGITS, rounding).plus(Decimal(value))):.{_DIGITS}g}"
+    shown = value if upper is None else float(to_decimal(value, Side.UPPER if upper else Side.LOWER, _DIGITS))
+    return f"{shown:.{_DIGITS}g}"
 
 
 def check(

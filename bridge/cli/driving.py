@@ -10,9 +10,9 @@ import bridge
 from bridge.cli import options as shared
 from bridge.errors import InputError, check_range, quote
 from bridge.files import check_writable
-from bridge.ros.follower import Follower, Settings
-from bridge.ros.node import run_node
-from bridge.strategy.protocol import SNAP_METRES, answers
+from bridge.robot.follower import Follower, Settings
+from bridge.robot.node import run_node
+from bridge.robot.protocol import SNAP_METRES, answers
 
 Memory = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the memory here across restarts.")]
 FillIn = Annotated[bool, typer.Option("--fill-in", help="Add the propositions that always hold at a vertex.")]

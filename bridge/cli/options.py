@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 import contextlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 
 import bridge
 from bridge.errors import InputError, MissingTaskError, another_model, quote
+from bridge.options import Options
 from bridge.readers.suffixes import CHECKER_SUFFIXES
 
 Model = Annotated[Path, typer.Argument(metavar="MODEL", help="YAML or JSON; PRISM, JANI, DRN or UMB; or GraphML.")]
@@ -27,6 +29,12 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same runs.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
+def time_left(timeout: float | None) -> Callable[[], float | None]:
+    """Starts the clock for a whole command. The function gives the limit for its next part."""
+    deadline = Options(timeout=timeout).deadline()
+    return lambda: None if timeout is None else deadline.as_timeout
+
+
 def constant_values(constants: list[str] | None) -> dict[str, str]:
     values: dict[str, str] = {}
     for definition in (part for option in constants or () for part in option.split(",")):
@@ -43,9 +51,12 @@ def load(
     constants: list[str] | None,
     cycle: str | None = None,
     rewards: str | None = None,
+    timeout: float | None = None,
 ) -> bridge.Problem:
     values = constant_values(constants)
-    return bridge.load(model, task=task, initial=initial, cycle=cycle, constants=values, rewards=rewards)
+    return bridge.load(
+        model, task=task, initial=initial, cycle=cycle, constants=values, rewards=rewards, timeout=timeout
+    )
 
 
 def load_with_strategy(
@@ -58,13 +69,14 @@ def load_with_strategy(
     rewards: str | None = None,
     *,
     other_model: bool = False,
+    timeout: float | None = None,
 ) -> tuple[bridge.Problem, bridge.Strategy]:
     """A model that has no task of its own takes the strategy's. So does a PRISM model whose first task is another."""
     saved, problem = bridge.load_strategy(strategy), None
     with contextlib.suppress(MissingTaskError):
-        problem = load(model, task, initial, constants, cycle, rewards)
+        problem = load(model, task, initial, constants, cycle, rewards, timeout)
     if problem is None or (model.suffix.lower() in CHECKER_SUFFIXES and not task and problem.task != saved.task):
-        problem = load(model, saved.task, initial, constants, cycle, rewards)
+        problem = load(model, saved.task, initial, constants, cycle, rewards, timeout)
     if problem.fingerprint != saved.fingerprint and not other_model:
         raise InputError(f"{strategy}: {another_model(problem.name)}")
     return problem, saved

@@ -9,7 +9,7 @@ import bridge
 from bridge.cli import options as shared
 from bridge.cli import output
 from bridge.cli.solving import finish
-from bridge.errors import InputError, MissingTaskError
+from bridge.errors import InputError, MissingTaskError, OutOfTimeError
 from bridge.figures import picture_format
 from bridge.files import check_writable, write_atomically
 from bridge.options import Options
@@ -79,19 +79,21 @@ def report(
         picture_format(save_to, also=".html, ")
         if tradeoff:
             raise InputError("--tradeoff is part of the HTML report. Write to an .html file.")
+    time_left = shared.time_left(timeout)
     with output.status_line() as show:
-        problem = shared.load(model, task, initial, constants, cycle, rewards)
+        problem = shared.load(model, task, initial, constants, cycle, rewards, timeout)
         check_writable(save_to, *problem.sources)
         progress = output.showing_bounds(show)
-        solution = bridge.solve(problem, precision=precision, timeout=timeout, give_up=give_up, progress=progress)
+        solution = bridge.solve(problem, precision=precision, timeout=time_left(), give_up=give_up, progress=progress)
         show("drawing")
         if as_page:
-            curve = (
-                bridge.trade_off(problem, points=_REPORT_CORNERS, precision=precision, timeout=timeout)
-                if tradeoff
-                else []
-            )
-            solution.save_report(save_to, trade_off=curve, seed=seed)
+            curve = []
+            try:
+                if tradeoff:
+                    curve = bridge.trade_off(problem, points=_REPORT_CORNERS, precision=precision, timeout=time_left())
+            except OutOfTimeError:
+                output.complain("note", "The report has no trade-off curve, since time ran out. Raise --timeout.")
+            solution.save_report(save_to, trade_off=curve, seed=seed, timeout=time_left())
         else:
             solution.save_picture(save_to, stage=stage, seed=seed)
     output.print_rows([*summary.facts(solution), ("Saved to", save_to)])

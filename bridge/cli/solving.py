@@ -46,8 +46,9 @@ def solve(
     began = time.perf_counter()
     check_range("require", require, 0.0, 1.0, "a probability, such as 0.95")
     Options(precision=precision, timeout=timeout, give_up=give_up, cycle_tolerance=cycle_tolerance)
+    time_left = shared.time_left(timeout)
     with output.status_line() as show:
-        problem = shared.load(model, task, initial, constants, cycle, rewards)
+        problem = shared.load(model, task, initial, constants, cycle, rewards, timeout)
         if save_to:
             check_writable(save_to, *problem.sources)
         if certificate:
@@ -59,7 +60,7 @@ def solve(
             engine=engine,
             precision=precision,
             exact=exact,
-            timeout=timeout and max(timeout - (time.perf_counter() - began), 1e-3),
+            timeout=time_left(),
             give_up=give_up,
             cycle_tolerance=cycle_tolerance,
             progress=output.showing_bounds(show),
@@ -116,11 +117,12 @@ def verify(
     as_json: shared.AsJson = False,
 ) -> None:
     """Check in closed loop that a saved strategy attains what it claims."""
+    time_left = shared.time_left(timeout)
     problem, saved = shared.load_with_strategy(
-        model, strategy, task, initial, constants, cycle, rewards, other_model=other_model
+        model, strategy, task, initial, constants, cycle, rewards, other_model=other_model, timeout=timeout
     )
     checked = bridge.verify(
-        problem, saved, precision=precision, timeout=timeout, certificate=certificate, other_model=other_model
+        problem, saved, precision=precision, timeout=time_left(), certificate=certificate, other_model=other_model
     )
     if as_json:
         output.print_json(checked.to_dict())
@@ -154,10 +156,11 @@ def tradeoff(
     as_json: shared.AsJson = False,
 ) -> None:
     """List the corners of the curve between probability and expected cost."""
+    time_left = shared.time_left(timeout)
     with output.status_line() as show:
-        problem = shared.load(model, task, initial, constants, rewards=rewards)
+        problem = shared.load(model, task, initial, constants, rewards=rewards, timeout=timeout)
         show("tracing the curve")
-        corners = bridge.trade_off(problem, points=points, precision=precision, timeout=timeout)
+        corners = bridge.trade_off(problem, points=points, precision=precision, timeout=time_left())
     if as_json:
         output.print_json({"task": problem.task, "corners": [corner.to_dict() for corner in corners]})
         return

@@ -1,11 +1,13 @@
 """A strategy's closed loop as a DTMC over (v, Z, memory), with no automaton of ours in it but for windows."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from bridge.errors import InputError
-from bridge.export.names import identifiers, number
-from bridge.export.program import Command, Definition, Module, Program, Reward, Update, check_updates, one_of, update
+from bridge.export.explicit import ListedChoice, explicit_labels, explicit_module
+from bridge.export.names import identifiers
+from bridge.export.program import Definition, Program, check_updates
 from bridge.export.textbook import Textbook
 from bridge.model.listing import Listing, Situation
 from bridge.model.sensing import Letter
@@ -33,30 +35,37 @@ def encode_closed_loop(textbook: Textbook, strategy: Strategy) -> Program:
     numbers: dict[tuple[int, Letter, Situation, int], int] = {}
     pending: list[tuple[int, Letter, Situation, int]] = []
 
-    def arrive(situation: Situation, moves: list[tuple[int, Fraction]], memory: int) -> list[Update]:
-        updates = []
+    holds: dict[str, list[int]] = defaultdict(list)
+
+    def arrive(
+        situation: Situation, moves: list[tuple[int, Fraction]], memory: int
+    ) -> list[tuple[int, Sequence[Fraction | str]]]:
+        successors: list[tuple[int, Sequence[Fraction | str]]] = []
         for vertex, chance in moves:
             for letter, following, weight in listing.arrivals(situation, vertex):
                 state = (vertex, letter, following, memory)
                 if numbers.setdefault(state, len(pending) + 1) > len(pending):
                     pending.append(state)
-                updates.append(update([chance, weight], {"s": numbers[state]}))
-        return updates
+                successors.append((numbers[state], [chance, weight]))
+        return successors
 
-    commands = [Command("draw", "s=0", arrive(listing.initial, problem.environment.initial, strategy.initial_memory))]
-    holds, rewards, size = defaultdict(list), [], 0
-    for state, (vertex, letter, situation, memory) in enumerate(pending, 1):
-        name = motion.vertices.name(vertex)
-        action, following = strategy.decide(memory, name, letter)
-        choice, label = (motion.choice_for(vertex, action_number[action]), textbook.actions[action_number[action]])
-        comment = f"at {name!r}, seeing {sorted(letter)}, with memory {memory}"
-        commands.append(Command(label, f"s={state}", arrive(*listing.moves(situation, choice), following), comment))
-        size += len(commands[-1].updates)
-        check_updates(size, _MEND)
-        for proposition in letter:
-            holds[proposition].append(state)
-        if motion.cost:
-            rewards.append(Reward(label, f"s={state}", number(motion.cost.at(choice))))
+    def choices() -> Iterator[ListedChoice]:
+        yield ListedChoice(0, "draw", arrive(listing.initial, problem.environment.initial, strategy.initial_memory))
+        for state, (vertex, letter, situation, memory) in enumerate(pending, 1):
+            name = motion.vertices.name(vertex)
+            action, following = strategy.decide(memory, name, letter)
+            choice = motion.choice_for(vertex, action_number[action])
+            for proposition in letter:
+                holds[proposition].append(state)
+            yield ListedChoice(
+                state,
+                textbook.actions[action_number[action]],
+                arrive(*listing.moves(situation, choice), following),
+                motion.cost.at(choice) if motion.cost else None,
+                f"at {name!r}, seeing {sorted(letter)}, with memory {memory}",
+            )
+
+    module, rewards = explicit_module("closed_loop", 0, choices(), _MEND)
     labels = identifiers("p", propositions) | textbook.label_names
     program = Program(
         kind="dtmc",
@@ -65,9 +74,11 @@ def encode_closed_loop(textbook: Textbook, strategy: Strategy) -> Program:
             f"The strategy claims probability {strategy.probability!r} for {strategy.task}",
             "State 0 draws the first vertex and observation, so the property begins with X.",
         ],
-        modules=[Module("closed_loop", [Definition("s", f"[0..{len(pending)}] init 0")], commands)],
-        labels=[Definition(labels[name], one_of("s", holds[name]), repr(name)) for name in propositions],
+        modules=[module],
+        labels=explicit_labels({labels[name]: (holds[name], repr(name)) for name in propositions}),
         rewards=rewards,
         properties=[Definition("task", f"P=? [ {textbook.monitored.path(labels)} ]", f"Task: {problem.task}")],
     )
-    return textbook.monitored.added_to(program, labels, list(dict.fromkeys(command.action for command in commands[1:])))
+    return textbook.monitored.added_to(
+        program, labels, list(dict.fromkeys(command.action for command in module.commands[1:]))
+    )

@@ -4,11 +4,12 @@ import re
 
 from bridge.deadline import Deadline
 from bridge.errors import TooLargeError
-from bridge.ltl.automaton import TOO_COMPLEX, Clause, joint_edges
+from bridge.ltl.automaton import TOO_COMPLEX, joint_edges
 from bridge.ltl.conditions import conditions
 from bridge.ltl.formula import Formula
 from bridge.ltl.printers import to_text
 from bridge.ltl.translation import translate
+from bridge.mdp.acceptance import Clause
 
 MAX_EDGES = 300_000
 """Wording an edge's condition takes about 0.1 ms."""

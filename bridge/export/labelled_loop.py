@@ -43,8 +43,8 @@ def _last_marks(register: Register, mark: int) -> Register:
     )
 
 
-def labelled_loop(problem: Problem, machine: Machine, deadline: Deadline) -> tuple[bytes, str]:
-    """The model, and the property whose value is the strategy's probability."""
+def labelled_loop(problem: Problem, machine: Machine, deadline: Deadline) -> tuple[bytes, str, str]:
+    """The model, the property whose value is the strategy's probability, and what that does not confirm."""
     environment = problem.environment
     world = World(environment, variables_for(environment, [*machine.variables, *problem.formula.propositions()]))
     task = monitored(problem.formula, world.propositions, world.sights(sense(environment, world.propositions)))
@@ -71,4 +71,4 @@ def labelled_loop(problem: Problem, machine: Machine, deadline: Deadline) -> tup
     masks = {name: loop.states_in(column % 2 == 1) for name, column in zip(registers, states.T, strict=True)}
     archive = umb.dumps(umb.Archive(chain, True, mask_of(chain.states, [-1]), masks))
     # The start draws the vertex, and the next state looks, so the word begins at the third.
-    return archive, f"P=? [ X ({task.path({name: name for name in labels.values()})}) ]"
+    return archive, f"P=? [ X ({task.path({name: name for name in labels.values()})}) ]", task.caveat

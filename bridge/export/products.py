@@ -1,25 +1,28 @@
 """The folded product, and a closed loop on it, as PRISM programs and as a graph."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
 
 from bridge.arrays import StateMask
 from bridge.errors import TooLargeError
-from bridge.export.names import identifiers, number
-from bridge.export.program import Command, Definition, Module, Program, Reward, check_updates, interval, one_of, update
+from bridge.export.explicit import ListedChoice, explicit_labels, explicit_module
+from bridge.export.names import identifiers
+from bridge.export.program import Definition, Program, check_updates, interval
 from bridge.export.rendering import render
 from bridge.mdp.layers import FIRST_STATE, LOST, WON
 from bridge.model.problem import Problem
 from bridge.product.product import Product, ProductLayer
 
 MAX_DOT_STATES = 5_000
+_MEND = "Export the MDP over (v, Z), which is compact for grids."
 _ENDS = {WON: "task met", LOST: "task failed"}
 
 
 def check_product_export(product: Product) -> None:
-    check_updates(product.mdp.transitions, "Export the MDP over (v, Z), which is compact for grids.")
+    check_updates(product.mdp.transitions, _MEND)
 
 
 def _memory(product: Product, mode: int) -> int:
@@ -54,24 +57,23 @@ def encode_product(problem: Problem, product: Product, won: StateMask, lost: Sta
     """The product must hold exact probabilities."""
     motion, closed = problem.environment.motion, product.memory.strategy is not None
     actions = list(identifiers("a", motion.actions).values())
-    commands, rewards = [Command("", f"s={state}", [update([], {})], text) for state, text in _ENDS.items()], []
-    for layer in map(product.layer, range(len(product.layer_entries))):
-        mdp = layer.mdp
-        for choice, own in enumerate(mdp.owner.tolist()):
-            state, moves = layer.first + own, layer.origin[choice] >= 0
-            action = actions[motion.choice_action[layer.origin[choice]]] if moves else ""
-            if moves and (closed or motion.cost):
-                rewards.append(Reward(action, f"s={state}", number(layer.cost[choice])))
-            entries = range(mdp.entry_start[choice], mdp.entry_start[choice + 1])
-            updates = [update([_weight(product, layer, entry)], {"s": mdp.target[entry]}) for entry in entries]
-            commands.append(
-                Command(
-                    action,
-                    f"s={state}",
-                    updates,
+
+    def choices() -> Iterator[ListedChoice]:
+        yield from (ListedChoice(state, "", [(state, [])], comment=text) for state, text in _ENDS.items())
+        for layer in map(product.layer, range(len(product.layer_entries))):
+            mdp = layer.mdp
+            for choice, own in enumerate(mdp.owner.tolist()):
+                state, moves = layer.first + own, layer.origin[choice] >= 0
+                entries = range(mdp.entry_start[choice], mdp.entry_start[choice + 1])
+                yield ListedChoice(
+                    state,
+                    actions[motion.choice_action[layer.origin[choice]]] if moves else "",
+                    [(mdp.target[entry], [_weight(product, layer, entry)]) for entry in entries],
+                    layer.cost[choice] if moves and (closed or motion.cost) else None,
                     _description(product, state) if choice == mdp.choice_start[own] else "",
                 )
-            )
+
+    module, rewards = explicit_module("product", product.mdp.start, choices(), _MEND)
     operator = ("P" if closed else "Pmax") + "min" * problem.environment.has_intervals
     properties = [Definition("task", f'{operator}=? [ F "won" ]', f"Task: {problem.task}")]
     if rewards and closed:
@@ -88,11 +90,13 @@ def encode_product(problem: Problem, product: Product, won: StateMask, lost: Sta
             f"Task: {problem.task}",
             "Observations are summed into the moves of the task's automaton.",
         ],
-        modules=[Module("product", [Definition("s", f"[0..{product.mdp.start}] init {product.mdp.start}")], commands)],
-        labels=[
-            Definition("won", one_of("s", np.flatnonzero(won).tolist()), "success is certain"),
-            Definition("lost", one_of("s", np.flatnonzero(lost).tolist()), "success is impossible"),
-        ],
+        modules=[module],
+        labels=explicit_labels(
+            {
+                "won": (np.flatnonzero(won).tolist(), "success is certain"),
+                "lost": (np.flatnonzero(lost).tolist(), "success is impossible"),
+            }
+        ),
         rewards=rewards,
         properties=properties,
     )

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from bridge.errors import TooLargeError
-from bridge.ltl.automaton import TOO_COMPLEX, Acceptance, Clause
+from bridge.ltl.automaton import TOO_COMPLEX
+from bridge.mdp.acceptance import Acceptance, Clause
 
 MAX_CLAUSES = 4096
 """Each clause can cost a search for end components."""

@@ -4,43 +4,19 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import or_
-from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Indices, Marks, Mask
+from bridge.arrays import Indices, Marks
 from bridge.ltl.diagram import Diagram, DiagramBuilder
 from bridge.ltl.formula import TRUE, Formula
+from bridge.mdp.acceptance import Acceptance
 
 MAX_STATES = 100_000
 """Of one factor. Translation takes about 0.1 ms for each."""
 MAX_MARKS = 62
 """A set of marks is one signed 64-bit integer."""
 TOO_COMPLEX = "Split the task, or use fewer goals and nested temporal operators."
-
-
-class Clause(NamedTuple):
-    """One way to be accepted: meet every mark in `recur` for ever, and those in `avoid` finitely often.
-
-    It is a generalised Rabin pair, with both sets as bit masks.
-    """
-
-    avoid: int
-    recur: int
-
-    @property
-    def recurring(self) -> list[int]:
-        """The marks of `recur`, each as a mask of its own."""
-        return [1 << mark for mark in range(self.recur.bit_length()) if self.recur >> mark & 1]
-
-    def holds(self, met: Marks) -> Mask:
-        """For sets of the marks that are met infinitely often."""
-        holds: Mask = (met & self.recur == self.recur) & (met & self.avoid == 0)
-        return holds
-
-
-Acceptance = tuple[Clause, ...]
-"""A run is accepted if it meets any of the clauses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +41,11 @@ class Register:
     @property
     def states(self) -> int:
         return len(self.roots)
+
+    def equals(self, other: "Register") -> bool:
+        """Whether the two are the same, number for number. The names of their variables are not compared."""
+        own, others = ((each.diagram.table, each.roots, each.edge_target, each.edge_marks) for each in (self, other))
+        return self.initial == other.initial and all(map(np.array_equal, own, others))
 
     def classes_of(self, vertices: Indices) -> Indices:
         return np.zeros_like(vertices) if self.vertex_class is None else self.vertex_class[vertices]
@@ -100,6 +81,8 @@ class Automaton:
     """The task as a Boolean combination of parts."""
     proved: bool = False
     """Whether each factor was proved equivalent to its part, and the shape to the task. Otherwise they were tested."""
+    by_spot: bool = False
+    """Whether Spot made any of the factors."""
 
 
 def verdicts(registers: Sequence[Register], acceptance: Acceptance, states: Indices) -> Indices:

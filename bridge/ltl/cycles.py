@@ -11,8 +11,8 @@ from scipy.sparse import coo_array, csgraph
 
 from bridge.arrays import Indices, Marks, StateMask, mask_of
 from bridge.deadline import Deadline
-from bridge.ltl.automaton import Acceptance
-from bridge.mdp.search import Matrix, strong_components
+from bridge.mdp.acceptance import Acceptance
+from bridge.mdp.graph.search import Matrix, strong_components
 
 
 class MarkedGraph(NamedTuple):

@@ -13,11 +13,12 @@ from functools import cache
 import numpy as np
 
 from bridge.deadline import Deadline
-from bridge.ltl.automaton import MAX_MARKS, Acceptance, Register
+from bridge.ltl.automaton import MAX_MARKS, Register
 from bridge.ltl.cycles import MarkedGraph, on_accepted_cycles, on_rejected_cycles
 from bridge.ltl.diagram import Diagram
 from bridge.ltl.formula import Formula, atom
 from bridge.ltl.obligations import Letter, Obligation, Terms, TooManyWaysError, all_of, strength, without_counter
+from bridge.mdp.acceptance import Acceptance
 
 _MOST_LETTERS = 1024
 """That the formula's conditions tell apart. Finding this many takes some milliseconds."""
@@ -154,7 +155,7 @@ class _Product:
 def is_equivalent(
     factors: Sequence[Register], acceptance: Acceptance, formula: Formula, sights: Sequence[str], deadline: Deadline
 ) -> bool | None:
-    """Whether the automaton accepts just the words that satisfy the formula, among those whose letters match the sights.
+    """Whether the automaton accepts just the words that satisfy the formula, of those whose letters match the sights.
 
     None where the proof would be too large.
     """

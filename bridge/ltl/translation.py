@@ -4,20 +4,21 @@ import contextlib
 import itertools
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from bridge import isolation
 from bridge.deadline import Deadline
 from bridge.errors import EngineError, MissingPackageError, OutOfTimeError, TooLargeError, quote
 from bridge.ltl import acceptance
-from bridge.ltl.automaton import MAX_MARKS, TOO_COMPLEX, Acceptance, Automaton, Clause, Register
+from bridge.ltl.automaton import MAX_MARKS, TOO_COMPLEX, Automaton, Register
 from bridge.ltl.formula import UNBOUNDED, Formula, Window, apply
 from bridge.ltl.lassos import agrees_on_lassos
 from bridge.ltl.normal_form import NOW, Dnf, Nodes
 from bridge.ltl.printers import to_readable
 from bridge.ltl.progression import MARKED, OverBudgetError, Progression
 from bridge.ltl.tableau import is_equivalent, mean_the_same
+from bridge.mdp.acceptance import Acceptance, Clause
 
 SPOT_MODULE = "bridge.backends.spot"
 MAX_SPOT_SECONDS = 20
@@ -131,6 +132,7 @@ class _Translator:
     sights: tuple[str, ...]
     deadline: Deadline
     with_spot: bool
+    from_spot: list[Register] = field(default_factory=list)
 
     def whole(self, formula: Formula) -> Automaton:
         piece = self.piece(self.nodes.convert(formula), 0)
@@ -138,7 +140,13 @@ class _Translator:
         if same is False:
             raise WrongAutomatonError
         return Automaton(
-            self.order, piece.factors, piece.condition, piece.parts, piece.shape, piece.proved and bool(same)
+            self.order,
+            piece.factors,
+            piece.condition,
+            piece.parts,
+            piece.shape,
+            piece.proved and bool(same),
+            bool(self.from_spot),
         )
 
     def piece(self, number: int, delay: int) -> _Piece:
@@ -247,6 +255,7 @@ class _Translator:
     def by_spot(self, formula: Formula, kind: str) -> _Piece:
         answer = ask_spot("automaton", formula, self.order, kind, deadline=self.deadline)
         assert isinstance(answer, tuple)
+        self.from_spot.append(answer[0])
         return self.checked(formula, answer[0], answer[1], ["?" * len(self.order)])
 
     def by_master_theorem(self, formula: Formula) -> _Piece:

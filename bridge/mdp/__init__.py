@@ -1,1 +1,1 @@
-"""The sparse MDP, and the questions that its graph alone answers, so that rounding has no say."""
+"""Sparse and layered MDPs, their intervals, and their graphs."""

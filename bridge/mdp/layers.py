@@ -11,7 +11,19 @@ from functools import cached_property
 
 import numpy as np
 
-from bridge.arrays import ChoiceMask, EntryMask, Indices, Marks, Numbers, Policy, Starts, StateLabels, StateMask, starts
+from bridge.arrays import (
+    Array,
+    ChoiceMask,
+    EntryMask,
+    Indices,
+    Marks,
+    Numbers,
+    Policy,
+    Starts,
+    StateLabels,
+    StateMask,
+    starts,
+)
 from bridge.deadline import NEVER, Deadline
 from bridge.kernels import LARGE_TRANSITIONS
 from bridge.mdp.sparse import Mdp
@@ -47,6 +59,17 @@ class Layer:
         earlier = np.flatnonzero(target < 0)
         target[earlier] = size if goal is None else size + goal[self.mdp.target[earlier]]
         return self.mdp.with_sinks(target, 2)
+
+    def own(self, per_graph_state: Array) -> Array:
+        """Of an array for the states of `graph`: the part for the layer's own."""
+        return per_graph_state[: self.mdp.states]
+
+    def with_sinks(self, per_state: Array, *, others: float = False, goal: float = False) -> Array:
+        """An array for the states of `graph`, from one for the layer's own and the values of the two sinks."""
+        return np.append(per_state, np.array([others, goal], dtype=per_state.dtype))
+
+    def without_intervals(self) -> "Layer":
+        return self if self.mdp.intervals is None else replace(self, mdp=self.mdp.without_intervals())
 
     @cached_property
     def is_flat(self) -> bool:

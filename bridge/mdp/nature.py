@@ -3,13 +3,14 @@
 import numpy as np
 
 from bridge.arrays import ChoiceMask, EntryMask, EntryValues
+from bridge.mdp.direction import Direction
 from bridge.mdp.sparse import Mdp
 
 
-def lowest_distribution(mdp: Mdp, worth: EntryValues) -> EntryValues:
-    """For each choice: the distribution within the intervals under which the mean of `worth` is lowest.
+def extreme_distribution(mdp: Mdp, worth: EntryValues, nature: Direction) -> EntryValues:
+    """For each choice: the distribution within the intervals under which the mean of `worth` is lowest, or highest.
 
-    Each entry gets its lower limit, and the rest goes to the entries in ascending order of worth (Givan,
+    Each entry gets its lower limit, and the rest goes to the entries that suit nature best, in turn (Givan,
     Leach and Dean, Bounded-parameter Markov decision processes, 2000). It takes one sort for each choice.
     """
     assert mdp.intervals is not None
@@ -18,7 +19,7 @@ def lowest_distribution(mdp: Mdp, worth: EntryValues) -> EntryValues:
     open_choices = mdp.any_entry(high > low)
     for length in np.unique(mdp.lengths[open_choices]):
         entries = mdp.entry_start[:-1][open_choices & (mdp.lengths == length), None] + np.arange(length)
-        entries = np.take_along_axis(entries, np.argsort(worth[entries], axis=1, kind="stable"), axis=1)
+        entries = np.take_along_axis(entries, np.argsort(-nature.sign * worth[entries], kind="stable"), axis=1)
         room = high[entries] - low[entries]
         left = 1 - low[entries].sum(axis=1, keepdims=True) - (np.cumsum(room, axis=1) - room)
         probability[entries] += np.clip(left, 0, room)

@@ -20,8 +20,8 @@ from bridge.arrays import (
     mask_of,
     starts,
 )
+from bridge.mdp.graph.search import Matrix, sparse_rows
 from bridge.mdp.layers import Layer
-from bridge.mdp.search import Matrix, sparse_rows
 from bridge.mdp.sparse import Mdp
 
 DECIDED = -1

@@ -35,7 +35,7 @@ class Intervals(NamedTuple):
     spare: Array
 
     def of(self, entries: Indices) -> "Intervals":
-        return Intervals(*(field[entries] for field in self))
+        return Intervals._make(field[entries] for field in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,10 @@ class Mdp:
         counts = np.bincount(self.owner[choices], minlength=self.states)
         intervals = self.intervals and self.intervals.of(entries)
         return Mdp(starts(counts), starts(lengths), self.target[entries], self.probability[entries], intervals)
+
+    def without_intervals(self) -> "Mdp":
+        """With one fixed distribution for each choice, and so with every edge."""
+        return self if self.intervals is None else replace(self, intervals=None)
 
     def with_sinks(self, target: Indices, sinks: int) -> "Mdp":
         """With other targets, among them some more states that have no choices."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from bridge.arrays import EPSILON, TINY, Floats, Indices, Starts
 from bridge.kernels import kernel
-from bridge.mdp.search import Matrix
+from bridge.mdp.graph.search import Matrix
 
 _NOISE = 8 * EPSILON
 """The residual that rounding alone can leave, relative to the values."""
@@ -78,6 +78,26 @@ class Elimination(NamedTuple):
         )
         values[self.order] = own
         return done
+
+    def transposed(self, factors: Factors, first: Floats) -> Floats:
+        """The y with y = first + y P, as far as the factors are complete."""
+        own = first[self.order]
+        _solve_transposed(factors, own)
+        found = np.empty_like(own)
+        found[self.order] = own
+        return found
+
+
+@kernel
+def _solve_transposed(factors: Factors, values: Floats) -> None:
+    earlier, later, pivot = factors
+    for row in range(len(pivot)):
+        for entry in range(later.start[row], later.start[row + 1]):
+            values[later.column[entry]] += later.value[entry] * values[row]
+    for row in range(len(pivot) - 1, -1, -1):
+        values[row] /= pivot[row]
+        for entry in range(earlier.start[row], earlier.start[row + 1]):
+            values[earlier.column[entry]] += earlier.value[entry] * values[row]
 
 
 @kernel

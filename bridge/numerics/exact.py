@@ -1,27 +1,20 @@
 """Rational arithmetic, for `--exact` and for small models that defeat floating point."""
 
 import heapq
+import math
 from fractions import Fraction
 
 import numpy as np
 
-from bridge.arrays import ChoiceMask, Numbers, Policy, StateMask, group_argmax
-from bridge.deadline import Deadline
-from bridge.errors import TooLargeError
+from bridge.arrays import ChoiceMask, Choices, Numbers, Policy, StateMask, group_argmax
+from bridge.deadline import NEVER, Deadline
+from bridge.mdp.direction import Direction
 from bridge.mdp.layers import Layer, LayeredMdp
 from bridge.mdp.sparse import Mdp
+from bridge.numerics.policy_iteration import policy_iteration
+from bridge.proof.rounding import to_fractions
 
-MAX_EXACT_STATES = 20_000
-"""The fractions of a slippery floor this large have thousands of digits."""
 _ACTIVITY = "computing in exact arithmetic"
-
-
-def check_exact_size(states: int) -> None:
-    if states > MAX_EXACT_STATES:
-        raise TooLargeError(
-            f"Exact arithmetic takes at most {MAX_EXACT_STATES:,} product states, and this model has "
-            f"{states:,}. Leave out --exact: the bounds are proved without it."
-        )
 
 
 def solve_exactly(chain: Mdp, unknown: StateMask, constant: Numbers, deadline: Deadline) -> Numbers:
@@ -29,7 +22,7 @@ def solve_exactly(chain: Mdp, unknown: StateMask, constant: Numbers, deadline: D
 
     This is Gaussian elimination that takes the state with the least fill next (Markowitz, 1957).
     """
-    values = np.array([Fraction(value) for value in constant.tolist()], dtype=object)
+    values = to_fractions(constant)
     rows: dict[int, dict[int, Fraction]] = {state: {} for state in np.flatnonzero(unknown).tolist()}
     users: dict[int, set[int]] = {state: set() for state in rows}
     for state, target, chance in zip(chain.source.tolist(), chain.target.tolist(), chain.probability, strict=True):
@@ -75,40 +68,58 @@ def exact_optimum(
     boundary: Numbers,
     policy: Policy,
     deadline: Deadline,
-    multiplier: int = 0,
+    cost: Direction | None = None,
     ignored: StateMask | None = None,
 ) -> tuple[Numbers, Policy]:
-    """Each state's greatest payoff - multiplier × cost, and a policy that attains it, by policy iteration.
+    """Each state's greatest payoff, and a policy that attains it, by policy iteration in fractions.
 
-    `boundary` has the payoffs of the decided states, and `policy` must be proper. Choices that can lead to an
-    `ignored` state are not taken.
+    `boundary` has the payoffs of the decided states, and `policy` must be proper. Each cost is added to the payoff if
+    `cost` is to be maximised, and subtracted if it is to be minimised.
+    No choice is taken that can lead to an `ignored` state.
     """
-    values, policy = np.array([Fraction(value) for value in boundary.tolist()], dtype=object), policy.copy()
+    values = to_fractions(boundary)
+    policy = policy.copy()
     for layer in mdp.layers(undecided, deadline):
-        part, own = layer.mdp, undecided[layer.states]
-        graph, first = layer.graph(), part.choice_start[:-1]
-        earlier = part.target < layer.first
-        reward = (
-            part.sum_entries(np.where(earlier, part.probability * values[part.target], 0)) - multiplier * layer.cost
-        )
+        part = layer.mdp
+        reward = layer.cost * (cost.sign if cost else 0)
+        allowed = np.ones(part.choices, dtype=bool) if ignored is None else ~part.any_entry(ignored[part.target])
+        first = part.choice_start[:-1]
         choices = first + np.maximum(policy[layer.states], 0)
-        while True:
-            constant = np.append(np.where(own, reward[choices], values[layer.states]), [0, 0])
-            values[layer.states] = solve_exactly(
-                graph.select(choices), np.append(own, [False] * 2), constant, deadline
-            )[:-2]
-            worth = part.expectation(values) - multiplier * layer.cost
-            if ignored is not None:
-                worth[part.any_entry(ignored[part.target])] = -np.inf
-            best = group_argmax(worth, part.choice_start)
-            gains = own & (worth[best] > values[layer.states])
-            if not gains.any():
-                break
-            choices = np.where(gains, best, choices)
-        policy[layer.states] = choices - first
+        policy[layer.states] = (
+            _solve_layer(layer, undecided[layer.states], reward, allowed, choices, values, deadline) - first
+        )
     return values, policy
 
 
+def _solve_layer(
+    layer: Layer,
+    own: StateMask,
+    reward: Numbers,
+    allowed: ChoiceMask,
+    choices: Choices,
+    values: Numbers,
+    deadline: Deadline,
+) -> Choices:
+    """Writes the layer's optimum into `values`, and returns its choices."""
+    part, graph = layer.mdp, layer.graph()
+    at_once = reward + part.sum_entries(np.where(part.target < layer.first, part.probability * values[part.target], 0))
+
+    def evaluate(choices: Choices) -> None:
+        constant = layer.with_sinks(np.where(own, at_once[choices], values[layer.states]))
+        values[layer.states] = layer.own(
+            solve_exactly(graph.select(choices), layer.with_sinks(own), constant, deadline)
+        )
+
+    def improve(choices: Choices, _: None) -> Choices:
+        worth = np.where(allowed, reward + part.expectation(values), -np.inf)
+        best = group_argmax(worth, part.choice_start)
+        return np.where(own & (worth[best] > values[layer.states]), best, choices)
+
+    # Only the optimum is of use, so running out of time is an error, which evaluating raises.
+    return policy_iteration(choices, evaluate, improve, NEVER, math.inf)[0]
+
+
 def keeps_value(exact: Layer, values: Numbers) -> ChoiceMask:
+    """The choices that attain their state's value."""
     kept: ChoiceMask = exact.mdp.expectation(values) == values[exact.states][exact.mdp.owner]
     return kept

@@ -1,33 +1,45 @@
 """Turns an estimate into a vector that the checker can accept.
 
-An estimate x misses the Bellman inequalities by a little at many states. The correction that mends them all is
+An estimate x misses the Bellman inequalities by a little at many states. The correction that makes them all hold is
 the greatest expected total of these shortfalls, which is itself a total-reward problem. A small bonus for each
 step makes room for the checker's margin.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from bridge.arrays import ChoiceMask, EntryValues, StateLabels, StateMask, StateValues, group_of_items, mask_of, starts
+from bridge.arrays import (
+    ChoiceMask,
+    Choices,
+    EntryValues,
+    StateLabels,
+    StateMask,
+    StateValues,
+    group_of_items,
+    mask_of,
+    starts,
+)
 from bridge.deadline import Deadline
-from bridge.mdp.components import blocks, contracted, end_components
-from bridge.mdp.layers import Layer, LayeredMdp
-from bridge.mdp.nature import lowest_distribution
-from bridge.mdp.quotient import DECIDED, quotient, singletons
-from bridge.mdp.search import adjacency
+from bridge.mdp.graph.components import blocks, contracted, end_components
+from bridge.mdp.graph.search import adjacency, sparse_rows
+from bridge.mdp.layers import Layer
+from bridge.mdp.nature import extreme_distribution
+from bridge.mdp.quotient import DECIDED, Quotient, quotient, singletons
 from bridge.mdp.sparse import Mdp
 from bridge.numerics.linear import UnsolvableError
-from bridge.numerics.policy_iteration import TotalReward
 from bridge.numerics.seeds import any_proper_policy, keep_proper
-from bridge.proof.bellman import residual
-from bridge.proof.certificates import MINIMISES, Vector
-from bridge.proof.probability import does_not_rise
+from bridge.numerics.total_reward import TotalReward
+from bridge.proof.bellman import Residual, relative_error, residual
+from bridge.proof.certificates import CostQuestion, Question, Vector
+from bridge.proof.probability import is_inductive
+from bridge.proof.rounding import Side, two_sum
 
-_ATTEMPTS = 6
-"""Each gains about as many digits as a float has. With intervals, nature's pick must settle too."""
-_ATTEMPTS_WITH_INTERVALS = 24
+_ROUNDS = 6
+"""Each gains about as many digits as a float has."""
+_ROUNDS_WITH_INTERVALS = 24
+"""Nature's pick must settle too."""
 _BONUS = 2e-18
 """For each step, relative to the value. A run of a billion steps then loosens the bound by 2e-9."""
 _SMALLEST_BONUS = 1e-270
@@ -38,13 +50,10 @@ _CUSHION = 3
 
 @dataclass(frozen=True)
 class Inequality:
-    """side × (cost + Σ P(s, a, t) x(t) - x(s)) ≤ 0, for every choice of every undecided state."""
+    """The mean of the values, with the cost if the question is about that, must not move to one side at any choice."""
 
-    side: int
-    trivial: float
-    """The bound that needs no proof. No value goes past it, and a layer that fails gets it."""
-    with_cost: bool = False
-    nature: int = MINIMISES
+    question: Question | CostQuestion
+    side: Side
     merge_within: float = 0.0
     """Neighbours whose estimates differ by less, relatively, get one value.
 
@@ -52,16 +61,33 @@ class Inequality:
     only loosen the bound, and leaves a quotient that is left soon.
     """
 
+    @property
+    def with_cost(self) -> bool:
+        return isinstance(self.question, CostQuestion)
+
+    @property
+    def trivial(self) -> float:
+        """The bound that needs no proof. No value goes past it, and a layer that fails gets it."""
+        if isinstance(self.question, CostQuestion):
+            return np.inf if self.side is Side.UPPER else 0.0
+        return self.question.payoff.won if self.side is Side.UPPER else self.question.payoff.lost
+
+    def holds(self, layer: Layer, found: Residual) -> ChoiceMask:
+        if isinstance(self.question, Question):
+            return is_inductive(self.question, layer, found, self.side)
+        holds: ChoiceMask = self.side.sign * found.value + found.error <= 0
+        return holds
+
 
 def inductive_vector(
-    mdp: LayeredMdp,
+    wanted: Inequality,
     estimate: StateValues,
     undecided: StateMask,
-    wanted: Inequality,
     deadline: Deadline,
     ignored: StateMask | None = None,
 ) -> Vector:
     """The estimate is kept at the decided states. A choice that can lead to an `ignored` state need not hold."""
+    mdp = wanted.question.mdp
     values = Vector.of(estimate.copy())
     failed = mask_of(mdp.states, [])
     for layer in mdp.layers(undecided, deadline):
@@ -69,120 +95,147 @@ def inductive_vector(
         checked = own[layer.mdp.owner]
         if ignored is not None:
             checked &= ~layer.mdp.any_entry(ignored[layer.mdp.target])
-        try:
-            mended = not failed[layer.mdp.target].any() if wanted.trivial == np.inf else True
-            mended = mended and _mend(mdp, layer, own, checked, values, wanted, deadline)
-        except UnsolvableError:
-            mended = False
-        if not mended:
-            states = np.flatnonzero(own) + layer.first
-            values.high[states], values.low[states], failed[states] = wanted.trivial, 0, True
+        correction = _Correction(wanted, layer, own, checked, values, deadline)
+        hopeless = wanted.trivial == np.inf and failed[layer.mdp.target].any()
+        if hopeless or not correction.succeeds():
+            values.high[correction.states] = wanted.trivial
+            values.low[correction.states] = 0
+            failed[correction.states] = True
     return values
 
 
-def _mend(
-    mdp: LayeredMdp,
-    layer: Layer,
-    own: StateMask,
-    checked: ChoiceMask,
-    values: Vector,
-    wanted: Inequality,
-    deadline: Deadline,
-) -> bool:
-    side, intervals = wanted.side, layer.mdp.intervals
-    states = np.flatnonzero(own) + layer.first
-    part, choices = None, None
-    for attempt in range((_ATTEMPTS_WITH_INTERVALS if intervals else _ATTEMPTS) + 1):
-        deadline.check("proving a bound")
-        if part is None and not intervals:
-            block = _blocks(layer, own, checked, values, wanted, None, deadline)
-            _level(values, states, block[own], side)
-        found = residual(mdp, layer, values, wanted.nature, with_cost=wanted.with_cost)
-        shortfall = side * found.value + found.error
-        holds = shortfall <= 0 if wanted.with_cost else does_not_rise(layer, found, side, wanted.nature, True)
-        if (holds | ~checked | values.beyond(wanted.trivial, side, layer.states)[layer.mdp.owner]).all():
-            return True
-        if intervals:
-            pick = lowest_distribution(layer.mdp, -wanted.nature * found.difference)
-            block = _blocks(layer, own, checked, values, wanted, pick, deadline)
-            if _level(values, states, block[own], side):
-                continue
-            part, choices = quotient(layer, block, mdp.states, checked, pick), None
-        part = part or quotient(layer, block, mdp.states, checked)
-        if not np.diff(part.choice_start).all():
+class _Correction:
+    """Changes the values of one layer's undecided states, given those of the earlier layers."""
+
+    def __init__(
+        self, wanted: Inequality, layer: Layer, own: StateMask, checked: ChoiceMask, values: Vector, deadline: Deadline
+    ) -> None:
+        self.wanted, self.layer, self.own, self.checked, self.values, self.deadline = (
+            wanted,
+            layer,
+            own,
+            checked,
+            values,
+            deadline,
+        )
+        self.mdp, self.sign = wanted.question.mdp, wanted.side.sign
+        self.states = np.flatnonzero(own) + layer.first
+
+    def succeeds(self) -> bool:
+        """Whether the inequality now holds at every checked choice."""
+        if self.mdp.large and self.layer.is_flat and not self.layer.mdp.intervals:
+            return self._by_backward_induction()
+        try:
+            return self._by_total_reward()
+        except UnsolvableError:
             return False
-        size = np.abs(values.high[states])
+
+    def _by_backward_induction(self) -> bool:
+        """Where every transition leaves the layer, a value is its loosest choice's mean, with room for the margin."""
+        layer, part = self.layer, self.layer.mdp
+        mean = sparse_rows(part.probability, part.target, part.entry_start, self.mdp.states) @ self.values.high
+        if self.wanted.with_cost:
+            mean += layer.cost
+        worth = self.sign * mean + np.abs(mean) * (2 * _CUSHION * relative_error(self.mdp, layer)) + _SMALLEST_BONUS
+        loosest = np.maximum.reduceat(np.where(self.checked, worth, -np.inf), part.choice_start[:-1])[self.own]
+        self.values.high[self.states] = self.sign * np.minimum(loosest, self.sign * self.wanted.trivial)
+        return bool(np.isfinite(loosest).all())
+
+    def _by_total_reward(self) -> bool:
+        wanted, layer = self.wanted, self.layer
+        part, choices = None, None
+        if not layer.mdp.intervals:
+            block = self._blocks(None)
+            self._level(block)
+        for number in range((_ROUNDS_WITH_INTERVALS if layer.mdp.intervals else _ROUNDS) + 1):
+            self.deadline.check("proving a bound")
+            found = residual(self.mdp, layer, self.values, wanted.question.nature, with_cost=wanted.with_cost)
+            at_trivial = self.values.at(layer.states).beyond(wanted.trivial, wanted.side)[layer.mdp.owner]
+            if (wanted.holds(layer, found) | ~self.checked | at_trivial).all():
+                return True
+            if layer.mdp.intervals:
+                pick = extreme_distribution(layer.mdp, found.difference, wanted.question.nature)
+                block = self._blocks(pick)
+                if self._level(block):
+                    continue
+                part, choices = quotient(layer, block, self.mdp.states, self.checked, pick), None
+            part = part or quotient(layer, block, self.mdp.states, self.checked)
+            if not np.diff(part.choice_start).all():
+                return False
+            choices, correction = self._total_shortfall(part, found, _BONUS * 2**number, choices)
+            if not np.isfinite(correction).all():
+                return False
+            self._add(self.sign * correction[block[self.own]])
+        return False
+
+    def _total_shortfall(
+        self, part: Quotient, found: Residual, bonus_rate: float, choices: Choices | None
+    ) -> tuple[Choices, StateValues]:
+        """For each block: the greatest expected total of the shortfalls, and the choices that gather it."""
         scale = np.zeros(part.size)
-        scale[block[own]] = size
-        bonus = _BONUS * 2**attempt * (scale[part.owner] + part.matrix @ scale) + _SMALLEST_BONUS
-        reward = part.per_choice(shortfall + (_CUSHION - 1) * found.error) + bonus
+        scale[part.block[self.own]] = np.abs(self.values.high[self.states])
+        bonus = bonus_rate * (scale[part.owner] + part.matrix @ scale) + _SMALLEST_BONUS
+        reward = part.per_choice(self.sign * found.value + _CUSHION * found.error) + bonus
         if choices is None:
             choices = part.best(reward)
-            if wanted.with_cost and len(reward) > part.size:
+            if self.wanted.with_cost and len(reward) > part.size:
                 choices = keep_proper(part, choices, any_proper_policy(part, part.leak))
-        choices, correction, _ = TotalReward(part, reward, bonus / 4, mdp.large, deadline).maximise(choices)
-        if not np.isfinite(correction).all():
+        best = TotalReward(part, reward, bonus / 4, self.mdp.large, self.deadline).maximise(choices)
+        return best.choices, best.values
+
+    def _add(self, amount: StateValues) -> None:
+        """Without rounding the sum, and up to the trivial bound."""
+        values, states = self.values, self.states
+        values.high[states], values.low[states] = two_sum(values.high[states], values.low[states] + amount)
+        past = states[values.at(states).beyond(self.wanted.trivial, self.wanted.side)]
+        values.high[past], values.low[past] = self.wanted.trivial, 0
+
+    def _level(self, block: StateLabels) -> bool:
+        """Gives all states of a block the loosest of their values, and says whether that changed any."""
+        values, states, block = self.values, self.states, block[self.own]
+        if block.max() + 1 == len(states):
             return False
-        _add(values, states, side * correction[block[own]], wanted)
-    return False
+        order = np.lexsort((self.sign * values.low[states], self.sign * values.high[states], block))
+        loosest = states[order[starts(np.bincount(block))[1:] - 1]][block]
+        changed = any((half[states] != half[loosest]).any() for half in values)
+        for half in values:
+            half[states] = half[loosest]
+        return changed
 
+    def _blocks(self, pick: EntryValues | None) -> StateLabels:
+        """Merges neighbours of nearly equal value, and then the end components that cost nothing."""
+        layer, own, checked = self.layer, self.own, self.checked
+        if np.diff(layer.component).all() or np.count_nonzero(checked) == np.count_nonzero(own):
+            return singletons(own)
+        graph = layer.graph().without_intervals()
+        label = np.arange(graph.states, dtype=np.int32)
+        if pick is not None:
+            taken = pick > 0
+            graph = Mdp(
+                graph.choice_start, starts(graph.sum_entries(taken.astype(np.int64))), graph.target[taken], pick[taken]
+            )
+        free = checked & (layer.cost == 0) if self.wanted.with_cost else checked
+        if self.wanted.merge_within:
+            label = self._plateaus(graph)
+            leaving = np.flatnonzero(free & graph.any_entry(label[graph.target] != graph.per_entry(label[graph.owner])))
+            graph, _ = contracted(graph.select(leaving), label)
+            free = np.ones(graph.choices, dtype=bool)
+        label = layer.own(blocks(end_components(graph, free, self.deadline)[0])[label])
+        # Numbering each block by its first state keeps the components in order.
+        _, first, same = np.unique(label[own], return_index=True, return_inverse=True)
+        block = np.full(len(own), DECIDED, dtype=np.int32)
+        block[own] = np.argsort(np.argsort(first))[same]
+        return block
 
-def _add(values: Vector, states: StateLabels, amount: StateValues, wanted: Inequality) -> None:
-    """Without rounding the sum, by Knuth's two-sum."""
-    high, low = values.high[states], values.low[states] + amount
-    total = high + low
-    rounded_low = total - high
-    values.high[states], values.low[states] = total, (high - (total - rounded_low)) + (low - rounded_low)
-    past = states[values.beyond(wanted.trivial, wanted.side, states)]
-    values.high[past], values.low[past] = wanted.trivial, 0
-
-
-def _level(values: Vector, states: StateLabels, block: StateLabels, side: int) -> bool:
-    """Gives all states of a block the loosest of their values, and says whether that changed any."""
-    if block.max() + 1 == len(states):
-        return False
-    order = np.lexsort((side * values.low[states], side * values.high[states], block))
-    loosest = states[order[starts(np.bincount(block))[1:] - 1]][block]
-    changed = any((half[states] != half[loosest]).any() for half in values)
-    for half in values:
-        half[states] = half[loosest]
-    return changed
-
-
-def _blocks(
-    layer: Layer,
-    own: StateMask,
-    checked: ChoiceMask,
-    values: Vector,
-    wanted: Inequality,
-    pick: EntryValues | None,
-    deadline: Deadline,
-) -> StateLabels:
-    """Merge neighbours of nearly equal value, and then the end components that cost nothing."""
-    if np.diff(layer.component).all() or np.count_nonzero(checked) == np.count_nonzero(own):
-        return singletons(own)
-    graph, label = replace(layer.graph(), intervals=None), np.arange(layer.mdp.states + 2, dtype=np.int32)
-    if pick is not None:
-        taken = pick > 0
-        graph = Mdp(
-            graph.choice_start, starts(graph.sum_entries(taken.astype(np.int64))), graph.target[taken], pick[taken]
-        )
-    free = checked & (layer.cost == 0) if wanted.with_cost else checked
-    if wanted.merge_within:
-        links = adjacency(graph, checked).copy()
-        estimate = np.append(np.where(own, values.high[layer.states], np.nan), [np.nan] * 2)
-        component = np.append(layer.component, [-1, -1])
+    def _plateaus(self, graph: Mdp) -> StateLabels:
+        """Labels that join neighbours of one component whose values are within `merge_within` of each other."""
+        layer = self.layer
+        links = adjacency(graph, self.checked).copy()
+        value = layer.with_sinks(np.where(self.own, self.values.high[layer.states], np.nan), others=np.nan, goal=np.nan)
+        component = layer.with_sinks(layer.component, others=-1, goal=-1)
         source = group_of_items(links.indptr)
-        close = np.abs(estimate[source] - estimate[links.indices]) <= wanted.merge_within * np.abs(estimate[source])
+        close = np.abs(value[source] - value[links.indices]) <= self.wanted.merge_within * np.abs(value[source])
         links.data &= close & (component[source] == component[links.indices])
         links.eliminate_zeros()
-        label = csgraph.connected_components(links, directed=False)[1]
-        leaving = np.flatnonzero(free & graph.any_entry(label[graph.target] != graph.per_entry(label[graph.owner])))
-        graph, _ = contracted(graph.select(leaving), label)
-        free = np.ones(graph.choices, dtype=bool)
-    label = blocks(end_components(graph, free, deadline)[0])[label][:-2]
-    # Numbering each block by its first state keeps the components in order.
-    first = np.unique(label[own], return_index=True, return_inverse=True)
-    block = np.full(len(own), DECIDED, dtype=np.int32)
-    block[own] = np.argsort(np.argsort(first[1]))[first[2]]
-    return block
+        label: StateLabels = csgraph.connected_components(links, directed=False)[1]
+        return label

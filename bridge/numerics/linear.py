@@ -1,17 +1,18 @@
 """Solves x = b + P x for a Markov chain that is sure to end."""
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import gcrotmk, splu, spsolve_triangular
+from scipy.sparse.linalg import SuperLU, gcrotmk, splu
 
 from bridge.arrays import Floats, Indices, group_of_items
 from bridge.deadline import Deadline
 from bridge.errors import EngineError
-from bridge.mdp.search import Matrix, sparse_rows, strong_components
+from bridge.mdp.graph.search import Matrix, strong_components
 from bridge.numerics.elimination import Elimination, Factors
 
 _WELL_CONDITIONED_STEPS = 1e11
@@ -24,6 +25,8 @@ _MOST_REFINEMENTS = 25
 """By then, finer factors would have been cheaper."""
 _MOST_EXACT_ENTRIES = 5_000_000
 """Of complete elimination, whose time grows faster than its entries."""
+_LOST_MASS = 1e-7
+"""The share of the runs that a count of visits may lose or gain. A report shows fewer digits."""
 _DENSE_LU_STATES = 3_000
 """LU takes under a second at this size, even if it fills in completely."""
 
@@ -32,83 +35,105 @@ class UnsolvableError(EngineError):
     """Floating point cannot solve this chain with the effort allowed."""
 
 
-Method = Callable[[Floats, Floats, Floats], Floats | None]
-"""Takes b, a guess and the residual that each row may keep. Gives None if it does not converge."""
+Inverse = Callable[[Floats], Floats]
+"""Multiplies by the inverse of I - P or of its transpose, or by something near that."""
 
 
-class Solver(Protocol):
-    def __call__(self, right: Floats, guess: Floats | None = None, slack: Floats | float = 0.0) -> Floats:
-        """`slack` is the residual that an iterative method may leave."""
+class _Method(NamedTuple):
+    """One rung of the ladder."""
+
+    solve: Callable[[Floats, Floats, Floats], Floats | None]
+    """Takes b, a guess and the residual that each row may keep. Gives None if it does not converge."""
+    transposed: Inverse
 
 
-def solver(
-    chain: Matrix, leak: Floats, order: Indices, deadline: Deadline, *, large: bool, rough: bool = False
-) -> Solver:
-    """`leak` is each row's probability of ending, and `order` lists the states, nearest the end first.
+class Solver:
+    """Tries each method in turn until one converges, and keeps to it.
 
-    With `rough`, a very slow chain is solved as if it ended sooner. Each method is tried until one converges. Those
-    that need compiling are for `large` models.
+    `leak` is each row's probability of ending, and `order` lists the states, nearest the end first. With `rough`, a
+    very slow chain is solved as if it ended sooner. The methods that need compiling are for `large` models.
     """
-    methods = _methods(chain, leak, order, large, rough)
-    method: Method | None = None
 
-    def solve(right: Floats, guess: Floats | None = None, slack: Floats | float = 0.0) -> Floats:
-        nonlocal method
-        if not chain.nnz or not right.any():
-            return right.copy()
-        start = np.zeros(len(right)) if guess is None else guess
-        while method is None or (values := method(right, start.copy(), np.broadcast_to(slack, len(right)))) is None:
-            deadline.check("solving a linear system")
-            if (method := next(methods, None)) is None:
+    def __init__(
+        self, chain: Matrix, leak: Floats, order: Indices, deadline: Deadline, *, large: bool, rough: bool = False
+    ) -> None:
+        self._chain, self._leak, self._deadline = chain, leak, deadline
+        self._methods = _methods(chain, leak, order, large, rough)
+        self._method: _Method | None = None
+
+    def _by_first_to_converge(self, attempt: Callable[[_Method], Floats | None]) -> Floats:
+        while self._method is None or (values := attempt(self._method)) is None:
+            self._deadline.check("solving a linear system")
+            self._method = next(self._methods, None)
+            if self._method is None:
                 raise UnsolvableError("A Markov chain takes too many steps to be solved in floating point.")
         return values
 
-    return solve
+    def __call__(self, right: Floats, guess: Floats | None = None, slack: Floats | float = 0.0) -> Floats:
+        """x = b + P x. `slack` is the residual that an iterative method may leave."""
+        if not self._chain.nnz or not right.any():
+            return right.copy()
+        start = np.zeros(len(right)) if guess is None else guess
+        return self._by_first_to_converge(
+            lambda method: method.solve(right, start.copy(), np.broadcast_to(slack, len(right)))
+        )
+
+    def entries(self, first: Floats) -> Floats:
+        """y = first + y P: how often each state is entered, on average."""
+
+        def attempt(method: _Method) -> Floats | None:
+            found = method.transposed(first)
+            for _ in range(_MOST_REFINEMENTS):
+                if abs(found @ self._leak / first.sum() - 1) < _LOST_MASS:  # All that enters must leave.
+                    return np.maximum(found, 0)
+                found = found + method.transposed(first + found @ self._chain - found)
+            return None
+
+        return self._by_first_to_converge(attempt) if self._chain.nnz else first
 
 
-def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bool) -> Iterator[Method]:
+def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bool) -> Iterator[_Method]:
+    """The ladder: incomplete elimination, a Krylov method, LU, and last elimination with nothing dropped."""
     size, elimination = len(leak), None
     if large:
         elimination = Elimination.of(chain, leak, order)
         for drop, room in _DROPS:
             if factors := elimination.factorise(drop, room * size + chain.nnz):
-                yield _refining(elimination, factors)
+                yield _eliminating(elimination, factors, complete=False)
     if size > _DENSE_LU_STATES and _fills_in(chain):
-        yield _krylov(chain, leak)
+        yield _once_refined(chain, leak, _krylov(chain), _krylov(chain.T))
     if direct := _lu(chain):
-        steps = direct(np.ones(size))
+        steps = direct.solve(np.ones(size))
         if ((steps > 0.5) & (steps < _WELL_CONDITIONED_STEPS)).all():
-            yield _once_refined(chain, leak, direct)
+            yield _once_refined(chain, leak, direct.solve, partial(direct.solve, trans="T"))
     if rough and (leaky := _lu(chain, _RESCUE_LEAK)):
-        yield lambda right, *_: leaky(right)
+        yield _Method(lambda right, *_: leaky.solve(right), partial(leaky.solve, trans="T"))
     elimination = elimination or Elimination.of(chain, leak, order)
-    if exact := elimination.factorise(0.0, min(size * size, _MOST_EXACT_ENTRIES)):
-
-        def without_subtraction(right: Floats, *_: Floats) -> Floats:
-            values = np.zeros(size)
-            elimination.refine(exact, right, values, np.zeros(size), 1)
-            return values
-
-        yield without_subtraction
+    if factors := elimination.factorise(0.0, min(size * size, _MOST_EXACT_ENTRIES)):
+        yield _eliminating(elimination, factors, complete=True)
 
 
-def _refining(elimination: Elimination, factors: Factors) -> Method:
+def _eliminating(elimination: Elimination, factors: Factors, *, complete: bool) -> _Method:
     def solve(right: Floats, values: Floats, slack: Floats) -> Floats | None:
-        return values if elimination.refine(factors, right, values, slack, _MOST_REFINEMENTS) else None
+        if complete:  # One pass from 0 subtracts nothing, and so is accurate however slow the chain is.
+            values = np.zeros(len(right))
+        converged = elimination.refine(factors, right, values, slack, 1 if complete else _MOST_REFINEMENTS)
+        return values if converged or complete else None
 
-    return solve
+    return _Method(solve, partial(elimination.transposed, factors))
 
 
-def _once_refined(chain: Matrix, leak: Floats, approximate: Callable[[Floats], Floats]) -> Method:
+def _once_refined(chain: Matrix, leak: Floats, inverse: Inverse, transposed: Inverse) -> _Method:
     source = group_of_items(chain.indptr)
 
-    def solve(right: Floats, *_: Floats) -> Floats:
-        values = approximate(right)
+    def solve(right: Floats, *_: Floats) -> Floats | None:
+        values = inverse(right)
         # As differences, the residual does not inherit the rounding of the rows' sums.
         drift = np.bincount(source, chain.data * (values[chain.indices] - values[source]), len(leak))
-        return values + approximate(right + drift - leak * values)
+        values = values + inverse(right + drift - leak * values)
+        return None if np.isnan(values).all() else values
 
-    return solve
+    return _Method(solve, transposed)
 
 
 def _fills_in(chain: Matrix) -> bool:
@@ -123,48 +148,28 @@ def _fills_in(chain: Matrix) -> bool:
     return bool(front > max(500, 6 * len(order) ** 0.5))  # A square map's front is its side, or twice that.
 
 
-def _krylov(chain: Matrix, leak: Floats) -> Method:
-    """A chain that is this well connected mixes quickly, which suits a Krylov method."""
-    system = sparse.eye_array(len(leak), format="csr") - chain
+def _krylov(chain: Matrix) -> Inverse:
+    """A chain that is this well connected mixes quickly, which suits a Krylov method. A failure gives NaN."""
+    system = sparse.eye_array(chain.shape[0], format="csr") - chain
 
-    def approximate(right: Floats) -> Floats:
+    def inverse(right: Floats) -> Floats:
         scale = np.abs(right).max() or 1.0
-        values, failed = gcrotmk(system, right / scale, rtol=1e-10, maxiter=100)
+        values, failed = (
+            gcrotmk(system, right / scale, rtol=1e-10, maxiter=100) if np.isfinite(scale) else (right, True)
+        )
         return np.full(len(right), np.nan) if failed else np.asarray(values * scale)
 
-    def solve(right: Floats, *rest: Floats) -> Floats | None:
-        values = _once_refined(chain, leak, approximate)(right, *rest)
-        return values if values is not None and np.isfinite(values).all() else None
-
-    return solve
+    return inverse
 
 
-def entries_into(chain: Matrix, leak: Floats, first: Floats) -> Floats:
-    """Solves y = first + y P: how often each state is entered. It is all zeros where floating point cannot tell."""
-    if not chain.nnz:
-        return first
-    if (solve := _lu(chain.T.tocsr())) and abs((found := solve(first)) @ leak / first.sum() - 1) < 1e-6:
-        return np.maximum(found, 0)
-    size = len(leak)
-    factors = Elimination.of(chain, leak, np.arange(size)).factorise(0.0, min(size * size, _MOST_EXACT_ENTRIES))
-    if factors is None:
-        return np.zeros(size)
-    earlier, later = (
-        sparse_rows(rows.value[: rows.start[-1]], rows.column[: rows.start[-1]], rows.start, size)
-        for rows in factors[:2]
-    )
-    between = spsolve_triangular((sparse.eye_array(size) - later).T.tocsr(), first, lower=True)
-    return np.asarray(spsolve_triangular((sparse.diags_array(factors.pivot) - earlier).T.tocsr(), between, lower=False))
-
-
-def _lu(chain: Matrix, leak: float = 0.0) -> Callable[[Floats], Floats] | None:
+def _lu(chain: Matrix, leak: float = 0.0) -> SuperLU | None:
     """SuperLU's factorisation, or None if the matrix is singular in floating point."""
     system = (sparse.eye_array(chain.shape[0], format="csr") * (1 + leak) - chain).tocsc()
     degree = (np.diff(system.indptr) + np.diff(chain.indptr)).astype(float)
     has_hubs = degree @ degree > 300 * degree.sum()  # Minimum degree takes quadratic time on those.
     try:
         # The matrix is diagonally dominant, so pivoting would only spoil the ordering.
-        factors = splu(
+        return splu(
             system,
             permc_spec="COLAMD" if has_hubs else "MMD_AT_PLUS_A",
             diag_pivot_thresh=0,
@@ -174,5 +179,3 @@ def _lu(chain: Matrix, leak: float = 0.0) -> Callable[[Floats], Floats] | None:
         )
     except RuntimeError:
         return None
-    solve: Callable[[Floats], Floats] = factors.solve
-    return solve

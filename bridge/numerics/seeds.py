@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from bridge.arrays import Choices, ChoiceValues, StateValues, group_of_items
+from bridge.mdp.graph.search import adjacency, breadth_first, can_reach, sparse_rows
 from bridge.mdp.quotient import Quotient, with_exit
-from bridge.mdp.search import adjacency, breadth_first, can_reach, sparse_rows
 
 _SHORTEST, _LONGEST = 1e-100, 1e250
 """Lengths are kept between these, so that no move is free and no sum overflows."""

@@ -10,15 +10,17 @@ import numpy as np
 from bridge.arrays import Indices, Marks, Mask, Numbers, classify
 from bridge.deadline import Deadline
 from bridge.ltl.automaton import MAX_MARKS, Automaton, Register, verdicts
+from bridge.model.environment import STRANDED
 from bridge.model.sensing import Sensing, sense
 from bridge.model.world import World, after_using
 from bridge.product.binding import BoundStrategy
 from bridge.product.folding import fold
+from bridge.strategy.machine import Machine
 
 LAP = 1 << MAX_MARKS
 """A mark that is no automaton's. A closed loop meets it when its patrol completes a lap."""
 MOST_COUNTED_VISITS = 1024
-"""A longer cruise is not counted out. It ends by chance, after the same number of visits on average."""
+"""A longer cycling phase is not counted out. It ends by chance, after the same number of visits on average."""
 _MOST_COUNTED_CELLS = 500_000
 """Counting copies the product for each visit, and this many states take about a second to evaluate."""
 
@@ -36,7 +38,7 @@ class Outcomes(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Memory:
     """Its methods take rows of states. The columns are the world's registers, the automaton's factors and,
-    in a closed loop, the strategy's registers and its stage."""
+    in a closed loop, the strategy's registers and its phase."""
 
     world: World
     automaton: Automaton
@@ -89,15 +91,22 @@ class Memory:
             found[self.strategy_columns.start + strategy.machine.battery] = strategy.use
         return found
 
+    def is_followed_by(self, machine: Machine) -> bool:
+        """Whether the machine has the automaton's very factors and condition, and no marks but theirs."""
+        marked = [register for register in machine.registers if register.edge_marks.any()]
+        factors = [factor for factor in self.automaton.factors if factor.edge_marks.any()]
+        same_factors = len(marked) == len(factors) and all(map(Register.equals, marked, factors))
+        return same_factors and machine.acceptance == self.automaton.acceptance
+
     def verdicts(self, states: Indices) -> Indices:
         return verdicts(self.automaton.factors, self.automaton.acceptance, states[:, self.task_columns])
 
     def counting(self, states: Indices) -> Mask:
-        """The rows in a cruise that is not counted out."""
+        """The rows in a cycling phase that is not counted out."""
         if self.strategy and (patrol := self.strategy.machine.patrol):
             cells = len(self.strategy.machine.modes) * len(patrol.vertex_class)
             if patrol.visits > min(MOST_COUNTED_VISITS, max(1, _MOST_COUNTED_CELLS // cells)):
-                return np.equal(states[:, -1], patrol.first_cruise)
+                return np.equal(states[:, -1], patrol.first_cycling)
         return np.zeros(len(states), dtype=bool)
 
     def tables(self, states: Indices) -> Indices:
@@ -112,6 +121,23 @@ class Memory:
         for column, use in self.uses.items():
             following[:, column] = after_using(states[:, column], use[choices], self.registers[column].states - 1)
         return following
+
+    def roots(self, states: Indices, vertices: Indices) -> Indices:
+        """By [register, row]: the diagram with which it reads the letter at the row's vertex.
+
+        A controller whose own count says that it is stranded reads that alone, whatever the world shows it.
+        """
+        roots = np.array(
+            [register.roots_at(states[:, column], vertices) for column, register in enumerate(self.registers)]
+        )
+        if self.strategy and (battery := self.strategy.machine.battery) is not None:
+            machine, first = self.strategy.machine, self.strategy_columns.start
+            blind = (states[:, first + battery] == machine.registers[battery].states - 1) & ~self.world.stranded(states)
+            for column, register in enumerate(machine.registers, first):
+                roots[column, blind] = [
+                    ~register.diagram.evaluate(root, {STRANDED}) for root in roots[column, blind].tolist()
+                ]
+        return roots
 
     def after_reading(self, states: Indices, vertices: Indices, edges: Indices) -> tuple[Indices, Marks]:
         """The next states and the marks, where each register has taken the given edge."""
@@ -130,22 +156,21 @@ class Memory:
     def outcomes(self, states: Indices, vertices: Indices, plain: Sensing, exact: bool, deadline: Deadline) -> Outcomes:
         """Of each row's arrival at its vertex, where `plain` says what is seen apart from the facts."""
         sensing, profiles = self.world.sensing_at(plain, states, vertices)
-        roots = np.array(
-            [register.roots_at(states[:, column], vertices) for column, register in enumerate(self.registers)]
-        )
         diagrams = [register.diagram for register in self.registers]
-        row, edges, probability, roundings = fold(sensing, profiles, diagrams, roots, exact, deadline)
+        row, edges, probability, roundings = fold(
+            sensing, profiles, diagrams, self.roots(states, vertices), exact, deadline
+        )
         found = Outcomes(row, *self.after_reading(states[row], vertices[row], edges), probability, roundings)
-        return self._with_coin(found, exact) if self.counting(states).any() else found
+        return self._ending_at_random(found, exact) if self.counting(states).any() else found
 
-    def _with_coin(self, found: Outcomes, exact: bool) -> Outcomes:
-        """In place of counting a visit, end the cruise with probability 1 / visits."""
+    def _ending_at_random(self, found: Outcomes, exact: bool) -> Outcomes:
+        """In place of counting a visit, end the cycling phase with probability 1 / visits."""
         assert self.strategy and self.strategy.machine.patrol
         patrol, (row, states, marks, probability, roundings) = self.strategy.machine.patrol, found
-        counted = np.flatnonzero(states[:, -1] > patrol.first_cruise)
+        counted = np.flatnonzero(states[:, -1] > patrol.first_cycling)
         coin = [Fraction(side, patrol.visits) if exact else side / patrol.visits for side in (1, patrol.visits - 1)]
         ending, ends = states[counted], probability[counted] * coin[0]
-        ending[:, -1], states[counted, -1] = 0, patrol.first_cruise
+        ending[:, -1], states[counted, -1] = 0, patrol.first_cycling
         probability[counted] *= coin[1]
         return Outcomes(
             np.append(row, row[counted]),

@@ -24,15 +24,15 @@ from bridge.arrays import (
 from bridge.deadline import Deadline
 from bridge.errors import TooLargeError
 from bridge.kernels import expect_transitions
+from bridge.mdp.graph.search import sparse_rows, strong_components
 from bridge.mdp.layers import FIRST_STATE, Layer, LayeredMdp
-from bridge.mdp.search import sparse_rows, strong_components
 from bridge.mdp.sparse import Intervals, Mdp
 from bridge.model.environment import Environment, Limits
 from bridge.model.intervals import whole_shares
 from bridge.model.rationals import Rationals
-from bridge.product.loops import EVERY_CHOICE, NO_MOVE, Tables, Written, find_components, write_layer
 from bridge.product.memory import Memory
 from bridge.product.modes import Arrivals, Modes, explore_modes
+from bridge.product.transitions import EVERY_CHOICE, NO_MOVE, Tables, Written, find_components, write_layer
 
 MAX_TRANSITIONS = 1_000_000_000
 """One pass over this many takes about half a minute, and solving makes several."""
@@ -87,8 +87,27 @@ class Product:
     def mdp(self) -> LayeredMdp:
         transitions = int(self.layer_entries.sum())
         roundings = self.modes.roundings + self.environment.motion.roundings + 1
-        whole = LayeredMdp(self.layer_start, self.layer, transitions, roundings, self.environment.has_intervals)
-        return replace(whole, build=list(whole.layers()).__getitem__) if transitions <= _STORED_TRANSITIONS else whole
+        build = self._stored_layer if transitions <= _STORED_TRANSITIONS else self.layer
+        return LayeredMdp(self.layer_start, build, transitions, roundings, self.environment.has_intervals)
+
+    @cached_property
+    def _stored(self) -> dict[int, ProductLayer]:
+        return {}
+
+    def _stored_layer(self, number: int) -> ProductLayer:
+        if number not in self._stored:
+            self._stored[number] = self.layer(number)
+        return self._stored[number]
+
+    def forget_layers(self) -> None:
+        """Frees their memory. They are written out again if they are needed."""
+        self._stored.clear()
+
+    @property
+    def initial_states(self) -> Indices:
+        """For each initial vertex: the state in which the robot is there, and has yet to look."""
+        states: Indices = self.state_at[self.modes.before_start, self.environment.initial_vertices]
+        return states
 
     def place(self, states: Indices) -> tuple[Indices, Indices]:
         """The mode and the vertex of each state."""
@@ -148,8 +167,7 @@ class Product:
         )
 
     def _start_layer(self) -> ProductLayer:
-        environment = self.environment
-        target = self.state_at[self.modes.before_start, environment.initial_vertices]
+        environment, target = self.environment, self.initial_states
         mdp = Mdp(np.arange(2), np.array([0, len(target)]), target, environment.initial_probability.values(self.exact))
         nothing, none = np.zeros(1, dtype=np.int64), np.full(len(target), -1)
         cost = self._motion_numbers[1][-1:]

@@ -1,13 +1,14 @@
-"""The Bellman residual of a vector, with a bound on every rounding in it."""
+"""The Bellman residual of a vector, with a bound on every rounding in it, and the tests on rankings and labels."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import EPSILON, TINY, ChoiceMask, EntryMask, Numbers, StateLabels
+from bridge.arrays import EPSILON, TINY, ChoiceMask, EntryMask, Mask, Numbers, StateLabels
 from bridge.errors import EngineError
+from bridge.mdp.direction import Direction
 from bridge.mdp.layers import Layer, LayeredMdp
-from bridge.mdp.nature import lowest_distribution, must_take
+from bridge.mdp.nature import extreme_distribution, must_take
 from bridge.proof.certificates import Vector
 
 _OWN_ROUNDINGS = 4
@@ -18,14 +19,23 @@ class ProofError(EngineError):
     """A certificate does not prove what it claims."""
 
 
-def require(holds: object, failure: str) -> None:
-    if not np.all(holds):  # type: ignore[call-overload]
+def require(holds: Mask | bool, failure: str) -> None:
+    if not np.all(holds):
         raise ProofError(f"The certificate fails: {failure}.")
 
 
 def require_vector(mdp: LayeredMdp, values: Vector) -> None:
     require(values.high.shape == values.low.shape == (mdp.states,), "it does not have one value for each state")
-    require(values.high + values.low == values.high, "a value is not a number in normal form")
+    with np.errstate(invalid="ignore"):
+        require(values.high + values.low == values.high, "a value is not a number in normal form")
+
+
+def relative_error(mdp: LayeredMdp, layer: Layer) -> Numbers:
+    """For each choice: a bound on the relative error of each term in a sum over its entries.
+
+    It is the usual one for a sum of products (Higham, Accuracy and Stability of Numerical Algorithms, section 3.1).
+    """
+    return (mdp.roundings + _OWN_ROUNDINGS + layer.mdp.lengths) * EPSILON
 
 
 class Residual(NamedTuple):
@@ -37,14 +47,15 @@ class Residual(NamedTuple):
     """For each entry: x(t) - x(s). Its sign is exact."""
 
 
-def residual(mdp: LayeredMdp, layer: Layer, values: Vector, nature: int, *, with_cost: bool = False) -> Residual:
+def residual(mdp: LayeredMdp, layer: Layer, values: Vector, nature: Direction, *, with_cost: bool = False) -> Residual:
     """Summing differences makes the error proportional to them, so that it is 0 on a plateau.
 
-    The error is the usual bound for a sum of products (Higham, Accuracy and Stability of Numerical Algorithms,
-    section 3.1). Within an interval, nature's pick has an absolute error, not a relative one.
+    Within an interval, nature's pick has an absolute error, not a relative one.
     """
-    part, widths = layer.mdp, np.diff(layer.mdp.entry_start[layer.mdp.choice_start])
-    difference, fine = (half.take(part.target) - np.repeat(half[layer.states], widths) for half in values)
+    part = layer.mdp
+    widths = np.diff(part.entry_start[part.choice_start])
+    difference = values.high.take(part.target) - np.repeat(values.high[layer.states], widths)
+    fine = values.low.take(part.target) - np.repeat(values.low[layer.states], widths)
     size = np.abs(difference) + np.abs(fine)
     difference += fine
     cost = layer.cost if with_cost else 0
@@ -55,23 +66,22 @@ def residual(mdp: LayeredMdp, layer: Layer, values: Vector, nature: int, *, with
         )
     probability = weight = part.probability
     if part.intervals:
-        probability = lowest_distribution(part, -nature * difference)
+        probability = extreme_distribution(part, difference, nature)
         weight = probability + part.per_entry(part.lengths) * (part.intervals.high > part.intervals.low)
-    relative = (mdp.roundings + _OWN_ROUNDINGS + part.lengths) * EPSILON
-    # A probability or a product that underflows is off by less than TINY, which is this after scaling.
-    underflow = TINY / EPSILON * max(1.0, size.max(initial=0, where=size < np.inf))
-    error = (cost + (cost > 0) * underflow + part.sum_entries(weight * size + (size > 0) * underflow)) * relative
-    return Residual(cost + part.sum_entries(probability * difference), error, difference)
+    # A cost, a probability or a product that underflows is off by less than TINY, which is this after scaling.
+    underflow = TINY / EPSILON * size.max(initial=1.0)
+    magnitude = cost + (cost > 0) * underflow + part.sum_entries(weight * size + (size > 0) * underflow)
+    return Residual(
+        cost + part.sum_entries(probability * difference), magnitude * relative_error(mdp, layer), difference
+    )
 
 
 def descending(layer: Layer, rank: StateLabels) -> EntryMask:
     """The entries that lead to an earlier layer, or to a lower rank."""
     part = layer.mdp
     require(part.target.max() < layer.states.stop, "a layer leads to a later one")
-    lower: EntryMask = (part.target < layer.first) | (
-        rank[part.target] < part.per_entry(rank[layer.states][part.owner])
-    )
-    return lower
+    lower: EntryMask = part.target < layer.first
+    return lower if lower.all() else lower | (rank[part.target] < part.per_entry(rank[layer.states][part.owner]))
 
 
 def makes_progress(layer: Layer, rank: StateLabels) -> ChoiceMask:
@@ -79,8 +89,13 @@ def makes_progress(layer: Layer, rank: StateLabels) -> ChoiceMask:
     return must_take(layer.mdp, descending(layer, rank))
 
 
+def can_take(layer: Layer, entries: EntryMask, nature: Direction) -> ChoiceMask:
+    """The choices that take one of the entries, where that raises the value: a nature that minimises avoids them."""
+    return must_take(layer.mdp, entries) if nature is Direction.MINIMISE else layer.mdp.any_entry(entries)
+
+
 def keeps_label(layer: Layer, label: StateLabels) -> ChoiceMask:
+    """The choices whose successors are all in their own layer, and have their own label."""
     part = layer.mdp
-    return part.all_entries(
-        (part.target >= layer.first) & (label[part.target] == part.per_entry(label[layer.states][part.owner]))
-    )
+    own = part.per_entry(label[layer.states][part.owner])
+    return part.all_entries((part.target >= layer.first) & (label[part.target] == own))

@@ -1,31 +1,59 @@
-"""The one entrance for a whole certificate."""
+"""The checker's one entrance, and the only maker of a `Bound`."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
-from bridge.arrays import StateMask
+import numpy as np
+
+from bridge.arrays import Numbers
 from bridge.deadline import Deadline
-from bridge.ltl.automaton import Acceptance
-from bridge.mdp.layers import LayeredMdp
-from bridge.proof.certificates import MINIMISES, SUCCESS, Bound, Certificate
+from bridge.proof.certificates import (
+    AnyQuestion,
+    Certificate,
+    CostCertificate,
+    CostQuestion,
+    LowerCertificate,
+    Question,
+    RateCertificate,
+    RateQuestion,
+    UpperCertificate,
+)
+from bridge.proof.costs import prove_cost_at_least, prove_cost_at_most, prove_rate_at_least
 from bridge.proof.probability import prove_lower, prove_upper
+from bridge.proof.rounding import Number, Side
 
 
-class Bounds(NamedTuple):
-    lower: Bound
-    """The strategy attains at least this."""
-    upper: Bound
-    """No strategy attains more."""
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """For each state: a number that is proved to lie on one side of the truth. An estimate is never one."""
+
+    side: Side
+    values: Numbers
+    certificate: Certificate
+    """It proves the value at the start, at least."""
+
+    @property
+    def at_start(self) -> Number:
+        value: Number = self.values.item(-1)
+        return value
+
+    def tightened(self, other: "Bound") -> "Bound":
+        """The better of two bounds on the same question, at each state."""
+        better = np.minimum if self.side is Side.UPPER else np.maximum
+        values = better(self.values, other.values)
+        return Bound(self.side, values, other.certificate if other.at_start == values[-1] else self.certificate)
 
 
-def check(
-    product: LayeredMdp,
-    closed_loop: LayeredMdp,
-    counting: StateMask,
-    acceptance: Acceptance,
-    certificate: Certificate,
-    deadline: Deadline,
-) -> Bounds:
-    """Both bounds on the probability from the start, in one pass over each model. Raises ProofError if either fails."""
-    lower = prove_lower(closed_loop, acceptance, certificate.lower, SUCCESS, MINIMISES, deadline, counting)
-    upper = prove_upper(product, acceptance, certificate.upper, SUCCESS, MINIMISES, deadline)
-    return Bounds(lower.item(-1), upper.item(-1))
+def check(question: AnyQuestion, certificate: Certificate, deadline: Deadline) -> Bound:
+    """The bound that a certificate proves, in one pass over the model. Raises ProofError if it proves none."""
+    match question, certificate:
+        case Question(), UpperCertificate():
+            return Bound(Side.UPPER, prove_upper(question, certificate, deadline), certificate)
+        case Question(), LowerCertificate():
+            return Bound(Side.LOWER, prove_lower(question, certificate, deadline), certificate)
+        case CostQuestion(), CostCertificate(side=Side.UPPER):
+            return Bound(Side.UPPER, prove_cost_at_most(question, certificate, deadline), certificate)
+        case CostQuestion(), CostCertificate(side=Side.LOWER):
+            return Bound(Side.LOWER, prove_cost_at_least(question, certificate, deadline), certificate)
+        case RateQuestion(), RateCertificate():
+            return Bound(Side.LOWER, prove_rate_at_least(question, certificate, deadline), certificate)
+    raise TypeError(f"a {type(certificate).__name__} answers no {type(question).__name__}")

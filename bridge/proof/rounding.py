@@ -30,7 +30,7 @@ class Side(Enum):
 
 
 def next_float(values: Floats, side: Side, where: Mask | bool = True) -> Floats:
-    """The neighbouring float on that side. That bounds a correctly rounded result, even one that under- or overflows."""
+    """The neighbouring float on that side. It bounds a correctly rounded result, even after under- or overflow."""
     moved: Floats = np.array(values, dtype=float)
     with np.errstate(over="ignore", under="ignore"):
         np.nextafter(moved, side.sign * np.inf, out=moved, where=where)
@@ -39,7 +39,7 @@ def next_float(values: Floats, side: Side, where: Mask | bool = True) -> Floats:
 
 def nearest_float(value: Number) -> float:
     """The nearest float, which is infinite past the largest one."""
-    if abs(value) > _LARGEST_FLOAT:
+    if value > _LARGEST_FLOAT or value < -_LARGEST_FLOAT:
         return -math.inf if value < 0 else math.inf
     return float(value)
 

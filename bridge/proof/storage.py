@@ -14,8 +14,8 @@ import numpy as np
 from bridge.arrays import Array
 from bridge.errors import InputError
 from bridge.files import read_bytes
-from bridge.ltl.automaton import Clause
-from bridge.proof.certificates import Certificate, LowerCertificate, UpperCertificate, Vector, WinningRegion
+from bridge.mdp.acceptance import Clause, WinningSet
+from bridge.proof.certificates import LowerCertificate, UpperCertificate, Vector
 
 VERSION = 1
 _FORMAT = "ltl-bridge certificate"
@@ -39,7 +39,10 @@ class Subject:
 @dataclass(frozen=True, eq=False)
 class StoredCertificate:
     subject: Subject
-    proof: Certificate
+    upper: UpperCertificate
+    """For the product."""
+    lower: LowerCertificate
+    """For the strategy's closed loop."""
 
 
 def _text(text: str) -> Array:
@@ -55,14 +58,14 @@ def _vector_arrays(name: str, values: Vector) -> dict[str, Array]:
 
 
 def dumps(stored: StoredCertificate) -> bytes:
-    upper, lower = stored.proof.upper, stored.proof.lower
+    upper, lower = stored.upper, stored.lower
     header = {"format": _FORMAT, "version": VERSION, **asdict(stored.subject)}
-    header |= {"labels": list(upper.labels), "regions": [region.clause for region in lower.regions]}
+    header |= {"labels": list(upper.labels), "regions": [each.clause for each in lower.winning]}
     arrays = {"header": _text(json.dumps(header)), "rank": lower.rank}
     arrays |= _vector_arrays("upper", upper.values) | _vector_arrays("lower", lower.values)
     arrays |= {f"labels_{number}": label for number, label in enumerate(upper.labels.values())}
-    for number, region in enumerate(lower.regions):
-        arrays |= {f"region_{number}": region.states, f"region_ranks_{number}": region.ranks}
+    for number, each in enumerate(lower.winning):
+        arrays |= {f"region_{number}": each.states, f"region_ranks_{number}": each.ranks}
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in arrays.items():
@@ -119,14 +122,14 @@ def _read(path: Path, archive: zipfile.ZipFile) -> StoredCertificate:
     ):
         raise ValueError("its header is invalid")
     labels = {int(avoid): array(f"labels_{number}", np.int32) for number, avoid in enumerate(header["labels"])}
-    regions = tuple(
-        WinningRegion(
+    winning = tuple(
+        WinningSet(
             Clause(*map(int, clause)), array(f"region_{number}", np.bool_), array(f"region_ranks_{number}", np.int32, 2)
         )
         for number, clause in enumerate(header["regions"])
     )
     upper, lower = (
         UpperCertificate(vector("upper"), labels),
-        LowerCertificate(vector("lower"), array("rank", np.int32), regions),
+        LowerCertificate(vector("lower"), array("rank", np.int32), winning),
     )
-    return StoredCertificate(subject, Certificate(upper, lower))
+    return StoredCertificate(subject, upper, lower)

@@ -8,7 +8,7 @@ import numpy as np
 from bridge.arrays import Indices
 from bridge.errors import TooLargeError, quote, suggest
 from bridge.model.environment import Battery, Motion
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.findings import Findings
 
 MAX_CAPACITY = 100_000
@@ -18,11 +18,11 @@ MAX_CAPACITY = 100_000
 def read_battery(
     section: Mapping[Any, Any], motion: Motion, propositions: Collection[str], findings: Findings
 ) -> Battery:
-    shapes.known_keys(section, ("capacity", "charge", "use", "recharge"), findings)
+    fields.known_keys(section, ("capacity", "charge", "use", "recharge"), findings)
 
     def amount(key: str, default: object) -> int:
-        where, value = shapes.key_in(section, key), section.get(key, default)
-        return int(shapes.number(numbers.whole, value, where, f"the battery's `{key}`", findings) or 0)
+        where, value = fields.key_in(section, key), section.get(key, default)
+        return int(fields.number(numbers.whole, value, where, f"the battery's `{key}`", findings) or 0)
 
     capacity = amount("capacity", None)
     findings.check()
@@ -33,7 +33,7 @@ def read_battery(
     charge = amount("charge", capacity)
     if charge > capacity:
         findings.error(section["charge"], f"the charge {charge} is above the capacity {capacity}. Lower it.")
-    recharge = None if shapes.is_absent(section.get("recharge")) else shapes.name_of(section["recharge"])
+    recharge = None if fields.is_absent(section.get("recharge")) else fields.name_of(section["recharge"])
     if recharge is not None and recharge not in propositions:
         findings.error(
             section["recharge"],

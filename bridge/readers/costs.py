@@ -11,7 +11,7 @@ from bridge.arrays import items_of
 from bridge.errors import quote, suggest
 from bridge.model.environment import Motion
 from bridge.model.rationals import Rationals
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.findings import Findings
 from bridge.readers.regions import Regions
 
@@ -34,7 +34,7 @@ def with_costs(motion: Motion, section: Mapping[Any, Any], regions: Regions, fin
                 if len(enabled) and not len(choices):
                     actions = [motion.actions[number] for number in np.unique(motion.choice_action[enabled])]
                     findings.error(where, f"{what}: that action is not enabled. {suggest(str(action), actions)}")
-            cost = shapes.number(numbers.cost, value, where, what, findings) or Fraction(1)
+            cost = fields.number(numbers.cost, value, where, what, findings) or Fraction(1)
             number = palette.setdefault(cost.as_integer_ratio(), len(palette))
             if ((index[choices] != unset) & (index[choices] != number)).any():
                 findings.error(where, f"{what} differs from one that was given before. Give each step one.")

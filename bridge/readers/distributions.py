@@ -9,7 +9,7 @@ import numpy as np
 from bridge.arrays import Array
 from bridge.errors import quote
 from bridge.model.rationals import Rationals
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.findings import Findings
 
 ALWAYS_ROUNDING = 2e-6
@@ -41,7 +41,7 @@ def check_sums(probability: Rationals, start: Array) -> Checked:
 def read_distribution(entries: Mapping[Any, Any], where: object, what: str, findings: Findings) -> dict[Any, Fraction]:
     """The positive probabilities of a small distribution, rescaled if they are off by rounding."""
     chances = [
-        shapes.number(numbers.probability, value, key, f"the probability of {quote(key)} in {what}", findings)
+        fields.number(numbers.probability, value, key, f"the probability of {quote(key)} in {what}", findings)
         for key, value in entries.items()
     ]
     if None in chances:

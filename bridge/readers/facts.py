@@ -10,7 +10,7 @@ import numpy as np
 from bridge.arrays import Indices, mask_of
 from bridge.errors import TooLargeError, quote
 from bridge.model.environment import Fact, HiddenThing, Motion
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.findings import Findings
 from bridge.readers.regions import Regions
 
@@ -23,15 +23,15 @@ def read_facts(
 ) -> tuple[Fact | HiddenThing, ...]:
     found: list[Fact | HiddenThing] = []
     for key, given in section.items():
-        entry = shapes.mapping(given, key, f"fact {quote(key)}, such as {{probability: 0.3, blocks: [door]}}", findings)
-        shapes.known_keys(
+        entry = fields.mapping(given, key, f"fact {quote(key)}, such as {{probability: 0.3, blocks: [door]}}", findings)
+        fields.known_keys(
             entry,
             ("hidden_at",) if "hidden_at" in entry else ("probability", "blocks", "seen_at", "hidden_at"),
             findings,
         )
         if "hidden_at" in entry:
             found.append(
-                _hidden(key, shapes.mapping(entry["hidden_at"], key, "`hidden_at`", findings), regions, findings)
+                _hidden(key, fields.mapping(entry["hidden_at"], key, "`hidden_at`", findings), regions, findings)
             )
         else:
             found.append(_fact(key, entry, motion, initial, regions, findings))
@@ -39,12 +39,12 @@ def read_facts(
 
 
 def _chance(value: object, where: object, what: str, findings: Findings) -> Fraction:
-    if shapes.is_list(value):
+    if fields.is_list(value):
         findings.error(
             where, f"{what} is an interval, but a fact is drawn once, and nature picks anew. Give one number."
         )
         return Fraction(0)
-    return shapes.number(numbers.probability, value, where, what, findings) or Fraction(0)
+    return fields.number(numbers.probability, value, where, what, findings) or Fraction(0)
 
 
 def _fact(
@@ -52,19 +52,19 @@ def _fact(
 ) -> Fact:
     chance = _chance(entry.get("probability"), key, f"the probability of fact {quote(key)}", findings)
     blocks, seen_at = (
-        regions.union(shapes.places(entry.get(name), key, f"`{name}`", findings), name)
+        regions.union(fields.places(entry.get(name), key, f"`{name}`", findings), name)
         for name in ("blocks", "seen_at")
     )
     if not (entry.keys() & {"blocks", "seen_at"}):
         findings.error(key, f"fact {quote(key)} is never seen. Give it `blocks`, `seen_at` or `hidden_at`.")
     for start in np.intersect1d(blocks, initial)[:1]:
-        where = shapes.key_in(entry, "blocks")
+        where = fields.key_in(entry, "blocks")
         findings.error(
             where, f"fact {quote(key)} blocks the start, {quote(motion.vertices.name(start))}. Move one of the two."
         )
     blocked, mdp = mask_of(len(motion.vertices), blocks), motion.mdp
     beside = mdp.owner[mdp.any_entry(blocked[mdp.target])]
-    return Fact(shapes.name_of(key), chance, np.union1d(seen_at, beside).astype(np.int32), blocks)
+    return Fact(fields.name_of(key), chance, np.union1d(seen_at, beside).astype(np.int32), blocks)
 
 
 def _hidden(key: object, places: Mapping[Any, Any], regions: Regions, findings: Findings) -> HiddenThing:
@@ -84,4 +84,4 @@ def _hidden(key: object, places: Mapping[Any, Any], regions: Regions, findings: 
         findings.error(key, f"`hidden_at` of {quote(key)} is empty. Give {{place: probability, ...}}.")
     if (total := sum(chances.values(), Fraction(0))) > 1:
         findings.error(key, f"the places of {quote(key)} sum to {numbers.shown(total)}, which is past 1. Lower them.")
-    return HiddenThing(shapes.name_of(key), np.array(list(chances), dtype=np.int32), tuple(chances.values()))
+    return HiddenThing(fields.name_of(key), np.array(list(chances), dtype=np.int32), tuple(chances.values()))

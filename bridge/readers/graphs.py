@@ -13,7 +13,7 @@ from bridge.errors import quote
 from bridge.model.environment import Motion
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import NamedVertices
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.document import parse_yaml
 from bridge.readers.findings import Findings
 from bridge.readers.imported import Imported
@@ -36,13 +36,13 @@ class Graph(NamedTuple):
 def read_networkx(graph: Any, findings: Findings) -> Imported:
     directed = graph if graph.is_directed() else graph.to_directed(as_view=True)
     nodes = {
-        shapes.name_of(node): _attributes(graph.graph.get("node_default", {}), own)
+        fields.name_of(node): _attributes(graph.graph.get("node_default", {}), own)
         for node, own in graph.nodes(data=True)
     }
     if len(nodes) < len(graph):
         raise findings.failure(None, "two nodes have the same name as text, like 1 and '1'. Rename one.")
     edges = [
-        (shapes.name_of(source), shapes.name_of(target), _attributes(graph.graph.get("edge_default", {}), own))
+        (fields.name_of(source), fields.name_of(target), _attributes(graph.graph.get("edge_default", {}), own))
         for source, target, own in directed.edges(data=True)
     ]
     return replace(read_graph(Graph(nodes, edges, graph.graph), findings), keys=list(graph))
@@ -74,15 +74,15 @@ def _motion(graph: Graph, findings: Findings) -> Motion:
         for successor, edge in leaving[vertex] or [(vertex, {})]:
             ignored.update(edge.keys() - {*_EDGE_ATTRIBUTES, *_OTHER_ATTRIBUTES})
             what = f"of the edge from {quote(vertex)} to {quote(successor)}"
-            low, high = shapes.interval(edge.get("probability", 1), None, f"the probability {what}", findings)
+            low, high = fields.interval(edge.get("probability", 1), None, f"the probability {what}", findings)
             if "action" in edge:
-                rows.append((vertex, shapes.name_of(edge["action"]), successor, (low, high), 0))
+                rows.append((vertex, fields.name_of(edge["action"]), successor, (low, high), 0))
             else:
                 parallel[successor] += 1
                 action = successor + (f"#{parallel[successor]}" if parallel[successor] > 1 else "")
                 moves = {successor: (low, high), vertex: (1 - high, 1 - low)} if successor != vertex else {vertex: 1}
                 rows += [(vertex, action, end, chance, 0) for end, chance in moves.items()]
-            cost = "cost" in edge and shapes.number(numbers.cost, edge["cost"], None, f"the cost {what}", findings)
+            cost = "cost" in edge and fields.number(numbers.cost, edge["cost"], None, f"the cost {what}", findings)
             costs += [cost or 0] * (len(rows) - len(costs))
     if not graph.nodes:
         findings.error(None, "the graph is empty. Give it nodes and edges.")
@@ -130,4 +130,4 @@ def _plain(value: Any) -> Any:
     """Without the lines of the attribute's own text, which are not the file's."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if shapes.is_list(value) else value and str(value)
+    return [_plain(item) for item in value] if fields.is_list(value) else value and str(value)

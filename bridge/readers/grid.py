@@ -12,7 +12,7 @@ from bridge.errors import TooLargeError, quote
 from bridge.model.grid import SLIPS, GridMotion, MoveLimits, grid_motion
 from bridge.model.intervals import tighten_one
 from bridge.model.vertices import GridVertices
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.cells import cells_from_rows, check_map_size, code_points, read_movingai
 from bridge.readers.distributions import read_distribution
 from bridge.readers.findings import Findings
@@ -27,11 +27,11 @@ def read_cells(
     section: Mapping[Any, Any], locate: Callable[[object], Path], findings: Findings
 ) -> tuple[GridVertices, dict[str, Array]]:
     """The free cells, and the regions that a legend makes."""
-    shapes.known_keys(section, _KEYS, findings)
+    fields.known_keys(section, _KEYS, findings)
     if sum(key in section for key in ("rows", "map", "blocked")) != 1:
         raise findings.failure(section, "a grid needs either `rows`, `map` or `blocked`. Give exactly one.")
     if "legend" in section and "rows" not in section:
-        raise findings.failure(shapes.key_in(section, "legend"), "`legend` names the letters in `rows`. Remove it.")
+        raise findings.failure(fields.key_in(section, "legend"), "`legend` names the letters in `rows`. Remove it.")
     path = locate(section["map"]) if "map" in section else None
     letters: dict[str, Array] = {}
     if path is not None and path.suffix.lower() in (".yaml", ".yml"):
@@ -64,15 +64,15 @@ def read_grid_motion(
 ) -> GridMotion:
     move, ends = {"forward": Fraction(1)}, None
     if "move" in section:
-        key = shapes.key_in(section, "move")
-        slips = shapes.mapping(section["move"], key, "`move`, such as {forward: 0.8, stay: 0.2}", findings)
-        shapes.known_keys(slips, SLIPS, findings)
-        if any(map(shapes.is_list, slips.values())):
+        key = fields.key_in(section, "move")
+        slips = fields.mapping(section["move"], key, "`move`, such as {forward: 0.8, stay: 0.2}", findings)
+        fields.known_keys(slips, SLIPS, findings)
+        if any(map(fields.is_list, slips.values())):
             move, ends = _move_intervals(slips, key, findings)
         else:
             chances = read_distribution(slips, key, "`move`", findings)
             move = {str(slip): chance for slip, chance in chances.items() if slip in SLIPS} or move
-    absorbing = regions.union(shapes.places(section.get("absorbing"), section, "`absorbing`", findings), "absorbing")
+    absorbing = regions.union(fields.places(section.get("absorbing"), section, "`absorbing`", findings), "absorbing")
     return grid_motion(grid, move, mask_of(len(grid), absorbing), ends)
 
 
@@ -80,7 +80,7 @@ def _move_intervals(
     slips: Mapping[Any, Any], key: object, findings: Findings
 ) -> tuple[dict[str, Fraction], MoveLimits | None]:
     given = [
-        shapes.interval(value, slip, f"the probability of {quote(slip)} in `move`", findings)
+        fields.interval(value, slip, f"the probability of {quote(slip)} in `move`", findings)
         for slip, value in slips.items()
     ]
     findings.check()
@@ -101,11 +101,11 @@ def _ros_cells(
 
     cell_size, radius = (
         None
-        if shapes.is_absent(section.get(key))
-        else shapes.number(read, section[key], shapes.key_in(section, key), f"`{key}`", findings)
+        if fields.is_absent(section.get(key))
+        else fields.number(read, section[key], fields.key_in(section, key), f"`{key}`", findings)
         for key, read in (("cell_size", numbers.length), ("robot_radius", numbers.radius))
     )
-    keepout = None if shapes.is_absent(section.get("keepout")) else locate(section["keepout"])
+    keepout = None if fields.is_absent(section.get("keepout")) else locate(section["keepout"])
     return read_ros_map(path, cell_size, locate, radius or Fraction(0), keepout)
 
 
@@ -124,12 +124,12 @@ def _blocked_cells(given: Any, where: object, findings: Findings) -> Array:
 
 def _inline_cells(section: Mapping[Any, Any], findings: Findings) -> tuple[Array, dict[str, Array]]:
     """Which cells are free, and which each name of the legend marks."""
-    rows, legend = section["rows"], shapes.mapping(section.get("legend"), section, "`legend`", findings)
-    texts: Sequence[Any] = rows.split() if isinstance(rows, str) else list(rows) if shapes.is_list(rows) else []
+    rows, legend = section["rows"], fields.mapping(section.get("legend"), section, "`legend`", findings)
+    texts: Sequence[Any] = rows.split() if isinstance(rows, str) else list(rows) if fields.is_list(rows) else []
     if not texts or not all(isinstance(row, str) for row in texts):
         raise findings.failure(section, '`rows` must be a list of texts, such as ["...", ".@."].')
     for letter, name in legend.items():
-        if len(str(letter)) != 1 or letter == "@" or not shapes.is_name(name):
+        if len(str(letter)) != 1 or letter == "@" or not fields.is_name(name):
             raise findings.failure(
                 letter, f"in `legend`, {quote(letter)} must be one letter other than @, with a name."
             )

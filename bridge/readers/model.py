@@ -18,7 +18,7 @@ from bridge.ltl.parser import parse
 from bridge.model.environment import STRANDED, Environment, Observations
 from bridge.model.problem import Problem
 from bridge.model.rationals import Rationals
-from bridge.readers import python_values, shapes
+from bridge.readers import fields, python_values
 from bridge.readers.battery import read_battery
 from bridge.readers.costs import with_costs
 from bridge.readers.distributions import read_distribution
@@ -78,9 +78,9 @@ class _Reader(Sections):
         if str(version := sections.get("version", FORMAT_VERSION)) != str(FORMAT_VERSION):
             message = f"this release reads version {FORMAT_VERSION}, not {quote(version)}. Upgrade ltl-bridge."
             raise findings.failure(version, message)
-        shapes.known_keys(self.document, _KEYS, findings)
+        fields.known_keys(self.document, _KEYS, findings)
         imported, regions = read_motion(self)
-        if not shapes.is_absent(sections.get("edges")):
+        if not fields.is_absent(sections.get("edges")):
             check_edges(sections["edges"], imported.motion, findings)
         motion, task = imported.motion, sections.get("task", imported.task)
         if imported.is_checker_model:
@@ -118,7 +118,7 @@ class _Reader(Sections):
     def with_memory(self, environment: Environment, regions: Regions) -> Environment:
         """Adds the facts and the battery, each of which brings a proposition."""
         sections, findings, seen = self.sections, self.findings, environment.observations
-        facts, has_battery = self.mapping(sections, "facts"), not shapes.is_absent(sections.get("battery"))
+        facts, has_battery = self.mapping(sections, "facts"), not fields.is_absent(sections.get("battery"))
         if not (facts or has_battery):
             return environment
         findings.check()
@@ -126,15 +126,15 @@ class _Reader(Sections):
         observed.update(name for group in seen.joint for letter, _ in group.outcomes for name in letter)
         names = [*facts, *([STRANDED] if has_battery else [])]
         for name in names:
-            if shapes.name_of(name) in observed or names.count(name) > 1:
+            if fields.name_of(name) in observed or names.count(name) > 1:
                 findings.error(
                     name, f"{quote(name)} names a fact or an empty battery, and something else too. Rename one."
                 )
-            if shapes.name_of(name) == sections.get("cycle"):
+            if fields.name_of(name) == sections.get("cycle"):
                 findings.error(
                     name, f"`cycle` counts sightings of a place or an event, and {quote(name)} lasts. Choose another."
                 )
-        propositions = tuple(dict.fromkeys([*seen.propositions, *map(shapes.name_of, names)]))
+        propositions = tuple(dict.fromkeys([*seen.propositions, *map(fields.name_of, names)]))
         motion, rechargers = environment.motion, [name for name in propositions if name != STRANDED]
         return replace(
             environment,
@@ -147,9 +147,9 @@ class _Reader(Sections):
 
     def observations(self, imported: Imported, regions: Regions, task: object) -> Observations:
         source, findings = self.sections.get("observations"), self.findings
-        is_file = isinstance(source, str | os.PathLike) and not shapes.is_absent(source)
+        is_file = isinstance(source, str | os.PathLike) and not fields.is_absent(source)
         joint: list[JointEntry] = []
-        if is_file or shapes.is_from(source, "pandas"):
+        if is_file or fields.is_from(source, "pandas"):
             from bridge.readers.tables import read_observation_table
 
             rows = read_observation_table(self.locate(source) if is_file else self.sections["observations"], regions)
@@ -166,8 +166,8 @@ class _Reader(Sections):
         implied = {name: imported.names[name] for name in _atoms(task, imported) if name not in observed}
         certain = (SightingRows.certain(*named, findings) for named in (implied | regions.defined).items())
         brought, declared = [*imported.sightings, *certain], None
-        if not shapes.is_absent(listed := self.sections.get("propositions")):
-            declared = [shapes.name_of(name) for name in shapes.names(listed, None, "`propositions`", findings)]
+        if not fields.is_absent(listed := self.sections.get("propositions")):
+            declared = [fields.name_of(name) for name in fields.names(listed, None, "`propositions`", findings)]
             declared += [name for part in brought for name in part.proposition.values]
         parts = [*brought, rows]
         result = assemble_observations(parts, [*imported.joint, *joint], declared, regions.vertices, findings)
@@ -177,9 +177,9 @@ class _Reader(Sections):
         return result
 
     def initial(self, section: object, regions: Regions) -> tuple[Array, Rationals]:
-        findings, key = self.findings, shapes.key_in(self.document, "initial")
+        findings, key = self.findings, fields.key_in(self.document, "initial")
         chances: dict[int, Fraction] = {}
-        if shapes.is_name(section):
+        if fields.is_name(section):
             section = {section: "1"}
         if not isinstance(section, Mapping):
             cause = "is missing" if section is None else "is neither a vertex nor a distribution"
@@ -193,7 +193,7 @@ class _Reader(Sections):
 
     def task(self, text: object, observations: Observations) -> Formula:
         if not isinstance(text, str):
-            self.findings.error(shapes.key_in(self.document, "task"), "`task` must be text. Put it in quotes.")
+            self.findings.error(fields.key_in(self.document, "task"), "`task` must be text. Put it in quotes.")
             return TRUE
         try:
             return parse(text, observations.propositions, place=f"{self.findings.place(text)}: task")

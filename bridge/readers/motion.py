@@ -13,7 +13,7 @@ from bridge.model.environment import Limits, Motion
 from bridge.model.intervals import clopper_pearson, tighten
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import NamedVertices
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.columns import Column
 from bridge.readers.distributions import check_sums
 from bridge.readers.findings import Findings, Line
@@ -53,11 +53,11 @@ class MotionRows:
 def read_inline_motion(section: Mapping[Any, Any], findings: Findings) -> Motion:
     rows: list[tuple[str, str, str, Any, int]] = []
     for key, actions in section.items():
-        vertex = shapes.name_of(key)
+        vertex = fields.name_of(key)
         before = len(rows)
         for action, successors in actions.items() if isinstance(actions, Mapping) else ():
             line = getattr(action, "line", 0)
-            if shapes.is_name(successors):
+            if fields.is_name(successors):
                 successors = {successors: "1"}
             if not isinstance(successors, Mapping) or not successors:
                 findings.error(
@@ -68,13 +68,13 @@ def read_inline_motion(section: Mapping[Any, Any], findings: Findings) -> Motion
                 successors = {vertex: "1"}
             for successor, weight in successors.items():
                 text: object = weight if isinstance(weight, str | Fraction | None) else str(weight)
-                if shapes.is_list(weight):
+                if fields.is_list(weight):
                     what = (
                         f"the probability of {quote(successor)} after action {quote(action)} at vertex {quote(vertex)}"
                     )
-                    text = shapes.interval(weight, successor, what, findings)
+                    text = fields.interval(weight, successor, what, findings)
                 place = getattr(successor, "line", line) if len(successors) > 1 else line
-                rows.append((vertex, shapes.name_of(action), shapes.name_of(successor), text, place))
+                rows.append((vertex, fields.name_of(action), fields.name_of(successor), text, place))
         if len(rows) == before:
             findings.error(key, f"vertex {quote(vertex)} has no action. Give it one, such as `wait: {key}`.")
             rows.append((vertex, "", vertex, "1", 0))  # Lets the other checks go on.
@@ -208,14 +208,14 @@ def check_edges(section: object, motion: Motion, findings: Findings) -> None:
     """Edges are directed. Staying in place needs none."""
     vertices, mdp = motion.vertices, motion.mdp
     declared = []
-    for edge in section if shapes.is_list(section) else [section]:
-        if not shapes.is_list(edge) or len(edge) != 2 or not all(map(shapes.is_name, edge)):
+    for edge in section if fields.is_list(section) else [section]:
+        if not fields.is_list(edge) or len(edge) != 2 or not all(map(fields.is_name, edge)):
             findings.error(edge, "an edge is a pair of vertices. Write `edges: [[from, to], ...]`.")
             continue
-        ends = [vertices.find(shapes.name_of(end)) for end in edge]
+        ends = [vertices.find(fields.name_of(end)) for end in edge]
         for end, vertex in zip(edge, ends, strict=True):
             if vertex < 0:
-                findings.error(end, f"in `edges`, {vertices.explain_unknown(shapes.name_of(end))}")
+                findings.error(end, f"in `edges`, {vertices.explain_unknown(fields.name_of(end))}")
         declared.append(ends[0] * len(vertices) + ends[1] if min(ends) >= 0 else -1)
     source, choice = mdp.source.astype(np.int64), group_of_items(mdp.entry_start)
     moves = (mdp.target != source) & (mdp.target >= 0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bridge.errors import quote
-from bridge.readers import numbers, python_values, shapes
+from bridge.readers import fields, numbers, python_values
 from bridge.readers.findings import Findings
 from bridge.readers.graphml import read_graphml
 from bridge.readers.graphs import read_networkx
@@ -38,7 +38,7 @@ def read_motion(model: Sections) -> tuple[Imported, Regions]:
             findings.error(
                 model.document.get("rewards"), "only a PRISM, JANI, DRN or UMB model has rewards. Use `costs`."
             )
-    if "confidence" in sections and not (suffix in TABLE_SUFFIXES or shapes.is_from(source, "pandas")):
+    if "confidence" in sections and not (suffix in TABLE_SUFFIXES or fields.is_from(source, "pandas")):
         findings.error(sections["confidence"], "`confidence` applies to a table of counts alone. Remove it.")
     if "grid" in sections:
         grid, legend = read_cells(model.mapping(sections, "grid"), model.locate, findings)
@@ -55,7 +55,7 @@ def read_motion(model: Sections) -> tuple[Imported, Regions]:
 def _from_file(model: Sections, path: Path) -> Imported:
     suffix = path.suffix.lower()
     if suffix in CHECKER_SUFFIXES:
-        from bridge.readers.checker_tasks import read_checker_model  # Loads Lark.
+        from bridge.readers.language_tasks import read_checker_model  # Loads Lark.
 
         return read_checker_model(path, model.constants, model.sections, model.findings, model.deadline)
     if suffix in GRAPH_READERS:
@@ -72,7 +72,7 @@ def _from_table(model: Sections, source: Any) -> Imported:
 
     given = model.sections.get("confidence")
     confidence = (
-        None if given is None else shapes.number(numbers.probability, given, given, "`confidence`", model.findings)
+        None if given is None else fields.number(numbers.probability, given, given, "`confidence`", model.findings)
     )
     if confidence in (0, 1):
         raise model.findings.failure(given, f"`confidence` is {given}. It lies between 0 and 1, such as 0.95.")
@@ -80,9 +80,9 @@ def _from_table(model: Sections, source: Any) -> Imported:
 
 
 def _from_value(model: Sections, source: Any) -> Imported:
-    if shapes.is_from(source, "networkx"):
+    if fields.is_from(source, "networkx"):
         return read_networkx(source, Findings("the graph"))
-    if shapes.is_from(source, "pandas"):
+    if fields.is_from(source, "pandas"):
         return _from_table(model, source)
     if isinstance(source, np.ndarray):
         return python_values.read_array(source, model.findings)

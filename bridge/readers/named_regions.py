@@ -9,7 +9,7 @@ import numpy as np
 from bridge.arrays import Floats, Indices, Mask
 from bridge.errors import InputError, quote
 from bridge.model.vertices import GridVertices, Vertices, world_to_cell
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.findings import Findings
 from bridge.readers.regions import Regions
 
@@ -22,11 +22,11 @@ _EXAMPLES = {"at": "[3, 7]", "box": "[[10, 2], [12, 4]]", "polygon": "[[0, 0], [
 def define_regions(section: Mapping[Any, Any], regions: Regions, findings: Findings) -> None:
     """A list may name the regions before it."""
     for key, entry in section.items():
-        name = shapes.name_of(key)
+        name = fields.name_of(key)
         if isinstance(entry, Mapping):
             members = _in_shape(key, entry, regions.vertices, findings)
         else:
-            listed = shapes.places(entry, key, f"region {quote(key)}", findings)
+            listed = fields.places(entry, key, f"region {quote(key)}", findings)
             members = regions.union(listed, f"regions: {name}")
             if not len(members) and not findings.has_errors:
                 findings.error(key, f"region {quote(key)} is empty.{_nearest_cell(listed, regions.vertices)}")
@@ -43,26 +43,26 @@ def _nearest_cell(listed: list[Any], vertices: Vertices) -> str:
     if not listed or not isinstance(vertices, GridVertices):
         return " List its vertices."
     corner = [
-        int(axis.partition("..")[0]) for axis in shapes.name_of(listed[0]).split(",") if axis.strip()[:1].isdecimal()
+        int(axis.partition("..")[0]) for axis in fields.name_of(listed[0]).split(",") if axis.strip()[:1].isdecimal()
     ]
     return f" The nearest free cell is {quote(vertices.nearest(*corner))}." if len(corner) == 2 else ""
 
 
 def _points(kind: str, value: object, key: object, findings: Findings) -> Floats | None:
-    rows = [value] if kind == "at" else list(value) if shapes.is_list(value) else []
+    rows = [value] if kind == "at" else list(value) if fields.is_list(value) else []
     enough = {"at": len(rows) == 1, "box": len(rows) == 2, "polygon": len(rows) >= 3}[kind]
-    if not enough or not all(shapes.is_list(row) and len(row) == 2 for row in rows):
+    if not enough or not all(fields.is_list(row) and len(row) == 2 for row in rows):
         findings.error(
             key, f"`{kind}` of region {quote(key)} is malformed. Write it like {_EXAMPLES[kind]}, in metres."
         )
         return None
     what = f"a coordinate of region {quote(key)}"
-    read = [shapes.number(numbers.coordinate, number, key, what, findings) for row in rows for number in row]  # type: ignore[union-attr]
+    read = [fields.number(numbers.coordinate, number, key, what, findings) for row in rows for number in row]  # type: ignore[union-attr]
     return None if None in read else np.array(read, dtype=float).reshape(-1, 2)
 
 
 def _in_shape(key: object, entry: Mapping[Any, Any], vertices: Vertices, findings: Findings) -> Indices:
-    shapes.known_keys(entry, (*_SHAPES, "radius"), findings)
+    fields.known_keys(entry, (*_SHAPES, "radius"), findings)
     kinds, positions, nothing = (
         [kind for kind in _SHAPES if kind in entry],
         vertices.positions,
@@ -79,7 +79,7 @@ def _in_shape(key: object, entry: Mapping[Any, Any], vertices: Vertices, finding
         )
         return nothing
     points = _points(kinds[0], entry[kinds[0]], key, findings)
-    radius = shapes.number(numbers.length, entry["radius"], key, "`radius`", findings) if "radius" in entry else 0
+    radius = fields.number(numbers.length, entry["radius"], key, "`radius`", findings) if "radius" in entry else 0
     if points is None or radius is None:
         return nothing
     if kinds == ["at"]:

@@ -13,7 +13,7 @@ from bridge.model.environment import JointObservation, Limits, Observations
 from bridge.model.intervals import tighten_one
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import Vertices
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.columns import Column
 from bridge.readers.distributions import check_sums
 from bridge.readers.findings import Findings
@@ -50,16 +50,16 @@ def read_inline_observations(
     places, names, chances, lines, joint = [], [], [], [], []
     for key, seen in section.items():
         if not isinstance(seen, Mapping):
-            seen = dict.fromkeys(shapes.names(seen, key, f"what is seen at {quote(key)}", findings), "1")
+            seen = dict.fromkeys(fields.names(seen, key, f"what is seen at {quote(key)}", findings), "1")
         vertices = regions.resolve(key, "observations", len(seen))
         for name, value in seen.items():
-            if name == "one_of" and shapes.is_list(value):
+            if name == "one_of" and fields.is_list(value):
                 joint.append(_read_joint(list(value), vertices, key, findings))
                 continue
             what = f"the probability of {quote(name)} at {quote(key)}"
             places.append(vertices)
-            names.append(shapes.name_of(name))
-            chances.append(shapes.interval(value, name, what, findings))
+            names.append(fields.name_of(name))
+            chances.append(fields.interval(value, name, what, findings))
             lines.append(getattr(name, "line", 0))
     row = np.repeat(np.arange(len(places)), [len(vertices) for vertices in places])
     column = Column.of(names)
@@ -81,12 +81,12 @@ def _read_joint(outcomes: list[Any], vertices: Array, key: object, findings: Fin
         if not isinstance(outcome, Mapping) or not {"seen", "probability"} <= outcome.keys():
             findings.error(key, f"{what} is incomplete. Write {{seen: [a, b], probability: 0.5}}.")
             continue
-        shapes.known_keys(outcome, ("seen", "probability"), findings)
-        seen = shapes.names(outcome["seen"], outcome, f"`seen` in {what}", findings)
-        letter = frozenset(map(shapes.name_of, seen))
+        fields.known_keys(outcome, ("seen", "probability"), findings)
+        seen = fields.names(outcome["seen"], outcome, f"`seen` in {what}", findings)
+        letter = frozenset(map(fields.name_of, seen))
         if letter in ends:
             findings.error(outcome, f"{what} repeats the set {sorted(letter)}. Merge the two.")
-        ends[letter] = shapes.interval(outcome["probability"], outcome, f"the probability of {what}", findings)
+        ends[letter] = fields.interval(outcome["probability"], outcome, f"the probability of {what}", findings)
         names += seen
     if any(low < high for low, high in ends.values()):
         return JointEntry(_joint_intervals(ends, vertices, key, findings), names, key)
@@ -110,7 +110,7 @@ def _joint_intervals(
 ) -> JointObservation:
     """Unless it is listed, seeing nothing takes whatever the others leave."""
     ends = {frozenset(): (Fraction(0), Fraction(1))} | dict(ends)
-    found = tighten_one(*([pair[end] for pair in ends.values()] for end in (0, 1)))
+    found = tighten_one([low for low, _ in ends.values()], [high for _, high in ends.values()])
     if found is None:
         raise findings.failure(key, f"the intervals of `one_of` at {quote(key)} cannot sum to 1. Widen them.")
     possible = [(letter, *own) for letter, *own in zip(ends, *found, strict=True) if own[0]]
@@ -126,7 +126,7 @@ def assemble_observations(
 ) -> Observations:
     """Where `declared` is given, no other proposition may be observed."""
     mentioned = [name for part in parts for name in part.proposition.values]
-    mentioned += [shapes.name_of(name) for entry in joint for name in entry.names]
+    mentioned += [fields.name_of(name) for entry in joint for name in entry.names]
     propositions = tuple(dict.fromkeys([*(declared or ()), *mentioned]))
     number = {name: position for position, name in enumerate(propositions)}
     vertex = np.concatenate([part.vertex for part in parts])
@@ -164,7 +164,7 @@ def assemble_observations(
         if taken[places].any():
             findings.error(entry.key, f"{quote(entry.key)} overlaps another `one_of`. A vertex can have one.")
         taken[places] = True
-        for name in dict.fromkeys(map(shapes.name_of, entry.names)):
+        for name in dict.fromkeys(map(fields.name_of, entry.names)):
             wanted = places * len(propositions) + number[name]
             both = places[np.searchsorted(keys, wanted, "right") > np.searchsorted(keys, wanted)]
             if len(both):

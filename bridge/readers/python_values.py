@@ -12,7 +12,7 @@ from bridge.errors import TooLargeError, quote
 from bridge.model.environment import Motion
 from bridge.model.rationals import meant
 from bridge.model.vertices import GridVertices, Vertices
-from bridge.readers import shapes
+from bridge.readers import fields
 from bridge.readers.columns import Column
 from bridge.readers.findings import Findings
 from bridge.readers.imported import Imported
@@ -25,9 +25,9 @@ MAX_EXPLORED = 1_000_000
 def read_function(moves: Callable[[Any], Any], initial: object, findings: Findings) -> Imported:
     """Calls it on each vertex that the start can reach."""
     pending = list(initial) if isinstance(initial, Mapping) else [initial]
-    if not all(map(shapes.is_name, pending)):
+    if not all(map(fields.is_name, pending)):
         raise findings.failure(None, "a function is explored from `initial`. Give it as a text, a number or a tuple.")
-    vertices, section = {shapes.name_of(vertex): vertex for vertex in pending}, {}
+    vertices, section = {fields.name_of(vertex): vertex for vertex in pending}, {}
     for vertex in pending:
         section[vertex] = actions = moves(vertex)
         if not isinstance(actions, Mapping):
@@ -37,8 +37,8 @@ def read_function(moves: Callable[[Any], Any], initial: object, findings: Findin
                 f"{{action: {{next: probability}}}}.",
             )
         for ends in actions.values():
-            for successor in ends if isinstance(ends, Mapping) else [ends] if shapes.is_name(ends) else ():
-                if (name := shapes.name_of(successor)) not in vertices:
+            for successor in ends if isinstance(ends, Mapping) else [ends] if fields.is_name(ends) else ():
+                if (name := fields.name_of(successor)) not in vertices:
                     vertices[name] = successor
                     pending.append(successor)
                 elif vertices[name] != successor:

@@ -16,7 +16,7 @@ from bridge.arrays import Array
 from bridge.errors import InputError, TooLargeError, quote, suggest
 from bridge.files import read_bytes
 from bridge.model.vertices import GridVertices, WorldFrame
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.cells import MAX_MAP_CELLS, check_map_size
 from bridge.readers.document import read_document
 from bridge.readers.findings import Findings
@@ -58,7 +58,7 @@ class _Map:
 
 def _load(path: Path, locate: Callable[[object], Path]) -> _Map:
     findings = Findings(str(path))
-    document = shapes.mapping(read_document(path, findings), None, "a ROS map's settings", findings)
+    document = fields.mapping(read_document(path, findings), None, "a ROS map's settings", findings)
     settings = _read_settings(document, findings)
     named = PurePosixPath(str(document["image"]).replace("\\", "/"))
     image, beside = path.absolute().parent / named, path.absolute().parent / named.name
@@ -85,14 +85,14 @@ def read_ros_map(
     if unknown := np.count_nonzero(free & (floor.grey == UNKNOWN_GREY)):
         limit = "0.8" if settings.negate else "0.196"
         findings.notice(
-            shapes.key_in(floor.document, "free_thresh"),
+            fields.key_in(floor.document, "free_thresh"),
             f"these thresholds turn {unknown:,} pixels of grey {UNKNOWN_GREY}, which usually means unknown, "
             f"into free space. To block them, set free_thresh to {limit}.",
         )
     size = cell_size or settings.resolution
     if size < settings.resolution:
         message = f"`cell_size` {float(size):g} is finer than this map's resolution. Raise it, or remove it."
-        raise findings.failure(shapes.key_in(floor.document, "resolution"), message)
+        raise findings.failure(fields.key_in(floor.document, "resolution"), message)
     if keepout:
         free &= ~_kept_out(floor, _load(keepout, locate))
     cells = free if size == settings.resolution else _coarsen(free, size / settings.resolution)
@@ -154,10 +154,10 @@ def _read_settings(document: Mapping[object, object], findings: Findings) -> _Se
             findings.error(other, f"unknown key {quote(other)}. Did you mean 'mode'?")
 
     def number(read: numbers.NumberReader, key: str, value: object) -> Fraction:
-        return shapes.number(read, value, value, f"`{key}`", findings) or Fraction(0)
+        return fields.number(read, value, value, f"`{key}`", findings) or Fraction(0)
 
     origin = document["origin"]
-    if not shapes.is_list(origin) or len(origin) != 3:
+    if not fields.is_list(origin) or len(origin) != 3:
         raise findings.failure(origin, "`origin` must be three numbers: [x, y, yaw].")
     if "nan" in str(yaw := list(origin)[2]).lower():
         message = f"the yaw in `origin` is {quote(yaw)}, as some versions of ROS's map saver write it. Set it to 0."

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bridge.errors import quote
-from bridge.readers import numbers, shapes
+from bridge.readers import fields, numbers
 from bridge.readers.document import read_document
 from bridge.readers.findings import Findings
 from bridge.readers.graphs import Graph, read_graph
@@ -18,26 +18,26 @@ _SHORTEST = 0.001
 
 def read_route_graph(path: Path) -> Imported:
     findings = Findings(str(path))
-    features = shapes.mapping(read_document(path, findings), None, "a route graph", findings).get("features")
-    if not shapes.is_list(features):
+    features = fields.mapping(read_document(path, findings), None, "a route graph", findings).get("features")
+    if not fields.is_list(features):
         raise findings.failure(features, "`features` is missing. A route graph is a GeoJSON FeatureCollection.")
     nodes: dict[str, dict[str, Any]] = {}
     lines, frames = [], set()
     for item in features:
-        feature = shapes.mapping(item, features, "a feature", findings)
+        feature = fields.mapping(item, features, "a feature", findings)
         geometry, about = (
-            shapes.mapping(feature.get(key), feature, f"`{key}`", findings) for key in ("geometry", "properties")
+            fields.mapping(feature.get(key), feature, f"`{key}`", findings) for key in ("geometry", "properties")
         )
         if geometry.get("type") in ("LineString", "MultiLineString"):
             lines.append((feature, about))
         elif geometry.get("type") == "Point":
             name, place = str(about.get("id")), geometry.get("coordinates")
-            if not isinstance(about.get("id"), str) or name in nodes or not shapes.is_list(place) or len(place) < 2:
+            if not isinstance(about.get("id"), str) or name in nodes or not fields.is_list(place) or len(place) < 2:
                 raise findings.failure(
                     feature, f"node {quote(name)} needs an `id` of its own, and `coordinates` [x, y]."
                 )
             x, y = (
-                shapes.number(numbers.coordinate, value, feature, f"a coordinate of node {name}", findings)
+                fields.number(numbers.coordinate, value, feature, f"a coordinate of node {name}", findings)
                 for value in list(place)[:2]
             )
             nodes[name] = {"x": float(x or 0), "y": float(y or 0)}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bridge.deadline import NEVER, Deadline
-from bridge.readers import shapes
+from bridge.readers import fields
 from bridge.readers.findings import Findings
 
 
@@ -28,7 +28,7 @@ class Sections:
         self.sources = [path] if path else []
 
     def mapping(self, sections: Mapping[Any, Any], key: str) -> Mapping[Any, Any]:
-        return shapes.mapping(sections.get(key), shapes.key_in(self.document, key), f"`{key}`", self.findings)
+        return fields.mapping(sections.get(key), fields.key_in(self.document, key), f"`{key}`", self.findings)
 
     def locate(self, name: object) -> Path:
         """A file that the model names, relative to the model's own."""

@@ -159,7 +159,7 @@ def _probabilities(built: BuiltModel, states: Valuations, roundings: int, findin
 
 
 def after_rescaling(roundings: int, mdp: Mdp) -> int:
-    """The roundings in a number that had these, was taken for a simple fraction, and was divided by its choice's sum."""
+    """The roundings in a number that had these, was taken for a simple fraction, and divided by its choice's sum."""
     return 2 * (roundings + _SIMPLIFYING_ROUNDINGS + int(mdp.lengths.max()))
 
 

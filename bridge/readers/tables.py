@@ -19,11 +19,11 @@ from bridge.errors import quote
 from bridge.model.environment import Limits, Motion
 from bridge.readers import numbers
 from bridge.readers.columns import Column
+from bridge.readers.fields import name_of
 from bridge.readers.findings import MOST_ERRORS, Findings, Line
 from bridge.readers.motion import MotionRows, assemble
 from bridge.readers.observations import SightingRows
 from bridge.readers.regions import Regions
-from bridge.readers.shapes import name_of
 from bridge.readers.text import read_text
 
 MAX_TITLE_LINES = 50
@@ -160,7 +160,7 @@ def _read(source: Path | pd.DataFrame, what: str, required: Sequence[str], optio
 
 
 def _notice_lookalikes(heading: str, column: Column, lines: Array, findings: Findings) -> None:
-    """A misspelt name would quietly become a vertex or an action of its own, and take its rows away from the real one."""
+    """A misspelt name would quietly become a vertex or an action of its own, and take rows from the real one."""
     text = unicodedata.normalize("NFKC", "\0".join(column.values)).casefold()
     keys = _SPELLING_ALONE.sub("", text).split("\0")
     if len(set(keys)) == len(keys):

@@ -6,13 +6,13 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from bridge.deadline import Deadline
+from bridge.deadline import NEVER, Deadline
 from bridge.errors import OutOfTimeError, TooLargeError
 from bridge.ltl.formula import Formula, Window
 from bridge.model.problem import Problem
 from bridge.results import Result
-from bridge.synthesis.plan import make_plan
-from bridge.synthesis.reach import Effort, maximise
+from bridge.solver.driver import solve
+from bridge.solver.query import Budget, Query
 
 _SECONDS = 60
 """For each curve. Every point is a solution of its own."""
@@ -21,7 +21,7 @@ _PRECISION = 1e-3
 """Less than a pixel of the plot."""
 
 
-class Budget(NamedTuple):
+class Curve(NamedTuple):
     name: str
     own: int
     points: list[tuple[int, float]]
@@ -32,26 +32,28 @@ def _with_deadline(formula: Formula, old: int, new: int) -> Formula:
     return replace(formula, operands=tuple(_with_deadline(each, old, new) for each in formula.operands), window=window)
 
 
-def _curve(name: str, least: int, own: int, result: Result, changed: Callable[[int], Problem]) -> Budget:
+def _curve(
+    name: str, least: int, own: int, result: Result, changed: Callable[[int], Problem], deadline: Deadline
+) -> Curve:
     """It fills in the steepest gaps first. It goes half as far again as the model, if more could still help."""
-    chances, deadline = {own: min(result.upper, max(result.lower, result.probability))}, Deadline.after(_SECONDS)
+    chances, deadline = {own: min(result.upper, max(result.lower, result.probability))}, deadline.at_most(_SECONDS)
     pending = [least, *([own + own // 2 + 1] if chances[own] < 1 - _PRECISION else [])]
     with contextlib.suppress(OutOfTimeError, TooLargeError):
         while pending and len(chances) < _MOST_POINTS:
             amount = pending.pop(0)
-            optimum = maximise(make_plan(changed(amount), deadline).reach, Effort(_PRECISION, deadline))
+            answer = solve(Query(changed(amount), prompt=False), Budget(_PRECISION, deadline))
             deadline.check("plotting")
-            chances[amount] = optimum.best.probability
+            chances[amount] = answer.probability
             gaps = [
                 (abs(chances[b] - chances[a]) * (b - a) ** 0.5, (a + b) // 2)
                 for a, b in pairwise(sorted(chances))
                 if b > a + 1
             ]
             pending = pending or [middle for rise, middle in sorted(gaps)[-1:] if rise > _PRECISION]
-    return Budget(name, own, sorted(chances.items()))
+    return Curve(name, own, sorted(chances.items()))
 
 
-def budgets(result: Result) -> list[Budget]:
+def budgets(result: Result, deadline: Deadline = NEVER) -> list[Curve]:
     """With several deadlines, it is the longest that varies."""
     problem, found = replace(result.problem, cycle=None), []
     if ends := [(window.last, window.first) for window in problem.formula.windows() if window.last is not None]:
@@ -63,6 +65,7 @@ def budgets(result: Result) -> list[Budget]:
                 last,
                 result,
                 lambda k: replace(problem, formula=_with_deadline(problem.formula, last, k)),
+                deadline,
             )
         )
     if (battery := problem.environment.battery) is not None:
@@ -74,5 +77,5 @@ def budgets(result: Result) -> list[Budget]:
                 environment=replace(problem.environment, battery=replace(battery, capacity=capacity, charge=charge)),
             )
 
-        found.append(_curve("capacity", 0, battery.capacity, result, with_capacity))
+        found.append(_curve("capacity", 0, battery.capacity, result, with_capacity, deadline))
     return found

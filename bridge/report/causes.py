@@ -6,18 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import Floats, StateMask, StateValues
-from bridge.deadline import NEVER
+from bridge.deadline import NEVER, Deadline
 from bridge.ltl.formula import Formula, apply
 from bridge.ltl.printers import to_readable
+from bridge.mdp.direction import Direction
 from bridge.mdp.layers import FIRST_STATE, LOST, LayeredMdp
-from bridge.mdp.nature import lowest_distribution
+from bridge.mdp.nature import extreme_distribution
 from bridge.mdp.quotient import quotient, singletons
 from bridge.model.environment import STRANDED
 from bridge.model.problem import Problem
-from bridge.numerics.linear import entries_into
+from bridge.numerics.linear import Solver, UnsolvableError
+from bridge.numerics.seeds import distances
+from bridge.options import Options
 from bridge.product.product import ProductLayer
-from bridge.synthesis.closed_loop import ClosedLoop
-from bridge.synthesis.plan import make_plan
+from bridge.solver.closed_loop import ClosedLoop
+from bridge.solver.plan import make_plan
+from bridge.solver.query import Budget, Query
 
 _MOST_LOSSES = 12
 _MOST_COSTLY = 5
@@ -34,11 +38,12 @@ class Loss:
     """The environment's choice that brings most of this loss, or -1 for the start."""
 
 
-def visits(chain: LayeredMdp, undecided: StateMask) -> StateValues:
+def visits(chain: LayeredMdp, undecided: StateMask, deadline: Deadline) -> StateValues:
     """How often a run from the start is in each undecided state, on average. It takes the layers last to first."""
     count = np.zeros(chain.states)
     count[-1] = 1
     for number in np.flatnonzero(np.logical_or.reduceat(undecided, chain.layer_start[:-1]))[::-1]:
+        deadline.check("counting visits")
         layer = chain.build(number)
         own = undecided[layer.states]
         part, states = (
@@ -46,17 +51,27 @@ def visits(chain: LayeredMdp, undecided: StateMask) -> StateValues:
             np.flatnonzero(own) + layer.first,
         )
         if len(part.origin) == part.size and count[states].any():
-            entries = entries_into(part.matrix, part.leak, count[states])
+            nearest_first = (
+                np.argsort(distances(part, part.repeats, part.leak))
+                if chain.large and not part.is_acyclic
+                else np.arange(part.size)
+            )
+            try:
+                entries = Solver(part.matrix, part.leak, nearest_first, deadline, large=chain.large).entries(
+                    count[states]
+                )
+            except UnsolvableError:
+                entries = np.zeros(part.size)
             count[states] = entries * part.repeats
             np.add.at(count, part.exits.indices, part.exits.data * np.repeat(entries, np.diff(part.exits.indptr)))
     return np.where(undecided, count, 0)
 
 
-def losses(loop: ClosedLoop, chances: StateValues) -> tuple[list[Loss], Floats]:
+def losses(loop: ClosedLoop, chances: StateValues, deadline: Deadline = NEVER) -> tuple[list[Loss], Floats]:
     """The vertices where runs become hopeless, the costliest first, and every vertex's loss, which sum to 1 - p."""
-    product, never = loop.product, loop.winning.never
-    motion, undecided, chain = product.environment.motion, ~never & ~loop.winning.surely, loop.against(chances)
-    count, totals = visits(chain, undecided), np.zeros(len(motion.vertices))
+    product, never = loop.product, loop.success.prob0
+    motion, undecided, chain = product.environment.motion, loop.undecided, loop.against(chances)
+    count, totals = visits(chain, undecided, deadline), np.zeros(len(motion.vertices))
     main: dict[int, Loss] = {}
     for layer in chain.layers(count > 0):
         assert isinstance(layer, ProductLayer)
@@ -87,18 +102,18 @@ class CostlyInterval(NamedTuple):
     """About how much the guarantee would rise if this pair's probabilities were known to be their central ones."""
 
 
-def costly_intervals(loop: ClosedLoop, chances: StateValues) -> list[CostlyInterval]:
+def costly_intervals(loop: ClosedLoop, chances: StateValues, deadline: Deadline = NEVER) -> list[CostlyInterval]:
     """A first-order estimate: how often the worst case takes the pair, times what nature takes away each time."""
     motion = loop.product.environment.motion
     if motion.limits is None:
         return []
-    count = visits(loop.against(chances), ~loop.winning.never & ~loop.winning.surely)
+    count = visits(loop.against(chances), loop.undecided, deadline)
     total = np.zeros(len(motion.choice_action))
     for layer in loop.chain.layers(count > 0):
         assert isinstance(layer, ProductLayer)
         mdp, worth, moves = layer.mdp, chances[layer.mdp.target], layer.origin >= 0
         if mdp.intervals:
-            taken = mdp.sum_entries((mdp.probability - lowest_distribution(mdp, worth)) * worth)
+            taken = mdp.sum_entries((mdp.probability - extreme_distribution(mdp, worth, Direction.MINIMISE)) * worth)
             np.add.at(total, layer.origin[moves], (count[layer.states][mdp.owner] * taken)[moves])
     return [
         CostlyInterval(
@@ -115,12 +130,13 @@ def _parts(formula: Formula) -> list[Formula]:
     return [part for operand in formula.operands for part in _parts(operand)] if formula.operator == "&" else [formula]
 
 
-def impossible_parts(problem: Problem) -> tuple[list[str], list[str]]:
+def impossible_parts(problem: Problem, deadline: Deadline = NEVER) -> tuple[list[str], list[str]]:
     """Conjuncts that cannot hold together, none of them spare, and their propositions that are never seen."""
     core = list(dict.fromkeys(_parts(problem.formula)))
     for part in core[::-1]:
         others = [other for other in core if other != part]
-        if others and make_plan(replace(problem, formula=apply("&", *others), cycle=None), NEVER).reach.prob0[-1]:
+        query = Query(replace(problem, formula=apply("&", *others), cycle=None))
+        if others and make_plan(query, Budget(Options.precision, deadline)).reach.graph.prob0[-1]:
             core = others
     seen = problem.environment.observations
     possible = {seen.propositions[index] for index in np.unique(seen.proposition)}

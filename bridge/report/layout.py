@@ -5,7 +5,7 @@ from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
 from bridge.arrays import Floats
-from bridge.mdp.search import adjacency
+from bridge.mdp.graph.search import adjacency
 from bridge.mdp.sparse import Mdp
 
 _PIVOTS = 30

@@ -9,17 +9,18 @@ import numpy as np
 
 from bridge import isolation
 from bridge.arrays import Array
-from bridge.errors import BridgeError, TooLargeError
+from bridge.commands.simulate import STATUS, memories, observed_texts
+from bridge.deadline import Deadline
+from bridge.errors import BridgeError, OutOfTimeError, TooLargeError
 from bridge.export.rendering import render
 from bridge.model.vertices import GridVertices
 from bridge.report import summary
-from bridge.report.budgets import Budget, budgets
+from bridge.report.budgets import Curve, budgets
 from bridge.report.causes import costly_intervals, impossible_parts
 from bridge.report.picture import ROUTE_COLOURS, picture_bytes
 from bridge.report.scene import Scene
 from bridge.report.stages import Stage
 from bridge.results import Result, TradeOff
-from bridge.workflows.simulate import STATUS, memories, observed_texts
 
 _NOT_HERE = 65535
 _MOST_NOTEBOOK_VERTICES = 20_000
@@ -144,7 +145,7 @@ def _curve(corners: Sequence[TradeOff]) -> list[dict[str, Any]]:
     ]
 
 
-def _plot(budget: Budget) -> dict[str, Any]:
+def _plot(budget: Curve) -> dict[str, Any]:
     """With each point's place across the plot, from 0 to 1."""
     first, last = budget.points[0][0], budget.points[-1][0]
     points = [
@@ -154,9 +155,13 @@ def _plot(budget: Budget) -> dict[str, Any]:
     return {"name": budget.name, "own": budget.own, "points": points}
 
 
-def report_html(result: Result, corners: Sequence[TradeOff], seed: int) -> str:
+def report_html(result: Result, corners: Sequence[TradeOff], seed: int, deadline: Deadline) -> str:
     with isolation.shared_child():
-        scene = Scene(result, seed)
+        scene = Scene(result, seed, deadline.with_grace)
+        impossible, costly = None, []
+        with contextlib.suppress(OutOfTimeError):
+            costly = costly_intervals(scene.loop, scene.chances, deadline.with_grace)
+            impossible = impossible_parts(result.problem, deadline) if result.upper == 0 else None
         try:
             data, no_map = _script_data(scene), ""
         except TooLargeError as error:
@@ -175,10 +180,15 @@ def report_html(result: Result, corners: Sequence[TradeOff], seed: int) -> str:
             data=data,
             no_map=no_map,
             losses=_loss_rows(scene),
-            impossible=impossible_parts(result.problem) if result.upper == 0 else None,
+            impossible=impossible,
             curve=_curve(corners),
-            budgets=list(map(_plot, budgets(result))),
-            costly=costly_intervals(scene.loop, scene.chances),
+            budgets=list(
+                map(
+                    _plot,
+                    [curve for curve in budgets(result, deadline) if len(curve.points) > 1 or not deadline.passed],
+                )
+            ),
+            costly=costly,
             seed=seed,
         )
 

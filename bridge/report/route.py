@@ -7,7 +7,7 @@ import numpy as np
 from bridge.arrays import Indices, StateValues
 from bridge.mdp.layers import FIRST_STATE
 from bridge.product.product import ProductLayer
-from bridge.synthesis.closed_loop import ClosedLoop
+from bridge.solver.closed_loop import ClosedLoop
 
 _MOST_STEPS = 20_000
 

@@ -7,25 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import Floats, Indices
-from bridge.deadline import NEVER
-from bridge.errors import check_range
-from bridge.numerics.linear import UnsolvableError
-from bridge.numerics.optimise import Objective
+from bridge.commands.simulate import Runs, play
+from bridge.deadline import NEVER, Deadline
+from bridge.errors import OutOfTimeError, check_range
+from bridge.mdp.graph.chains import reaching
 from bridge.options import Options
-from bridge.proof.certificates import MINIMISES
 from bridge.report.causes import Loss, losses
 from bridge.report.floor_plan import FloorPlan
 from bridge.report.route import likely_route
 from bridge.report.stages import Stage, stages_of
-from bridge.results import Result
+from bridge.results import Evaluated, Result
+from bridge.solver.driver import solve
+from bridge.solver.measures import counting_steps, expected_costs
+from bridge.solver.query import Beyond, Budget, Query
 from bridge.strategy.strategy import parts_of
-from bridge.synthesis.closed_loop import reaching
-from bridge.synthesis.evaluation import chain_values, counting_steps
-from bridge.workflows.assessment import assess
-from bridge.workflows.simulate import Runs, play
-from bridge.workflows.verify import plan_for
 
 _SAMPLE_STEPS = 5000
+_STEPS_ACCURACY = 1e-4
+"""Of one step. They only choose a colour."""
 _FLAT = 0.02
 """Chances that differ by less, over the middle four fifths of a floor, would all get one colour."""
 _FEWEST_TO_STRETCH = 15
@@ -40,14 +39,22 @@ class Shading(NamedTuple):
     high: float
 
 
+def _evaluated(result: Result, deadline: Deadline) -> Evaluated:
+    """For a solution that came through pickle, or whose strategy there was no time to evaluate."""
+    machine = parts_of(result.strategy)[0]
+    query = Query(result.problem, strategy=machine, beyond=Beyond.NOTHING, everywhere=result.engine == "folded")
+    answer = solve(query, Budget(Options.precision, deadline))
+    return Evaluated(answer.loop, answer.evaluation.estimates)
+
+
 class Scene(FloorPlan):
-    def __init__(self, result: Result, seed: int) -> None:
+    """Whatever is not ready by the deadline is left out."""
+
+    def __init__(self, result: Result, seed: int, deadline: Deadline = NEVER) -> None:
         check_range("seed", seed, 0, 2**128, "0 or more")
         super().__init__(result.problem)
-        self.result, self._seed = result, seed
-        plan = plan_for(self.problem, result.strategy, NEVER)
-        found = assess(plan, parts_of(result.strategy)[0], Options(), NEVER, everywhere=result.engine == "folded")
-        self.loop, self.chances = found.loop, found.attained.estimates
+        self.result, self._seed, self.deadline = result, seed, deadline
+        self.loop, self.chances = result.evaluated or _evaluated(result, deadline)
         self._route_states, self.route = likely_route(self.loop, self.chances)
         seen = [self.sightings[profile] for profile in self.sensing.profile[self.route]]
         self.stages, self._stage_of_mode = stages_of(self.loop.product, self.chances, self._route_states, seen)
@@ -58,7 +65,9 @@ class Scene(FloorPlan):
 
     @cached_property
     def losses(self) -> list[Loss]:
-        return losses(self.loop, self.chances)[0]
+        with contextlib.suppress(OutOfTimeError):
+            return losses(self.loop, self.chances, self.deadline)[0]
+        return []
 
     def stage_of(self, states: Indices) -> Indices:
         """-1 for a state that is in none."""
@@ -73,11 +82,11 @@ class Scene(FloorPlan):
     @cached_property
     def _steps_to_go(self) -> Floats:
         chain, ended = self.loop.chain.changed(counting_steps), self.loop.won | self.loop.lost
-        finite = reaching(chain, ended, NEVER).surely
-        steps: Floats = np.zeros(chain.states)
-        with contextlib.suppress(UnsolvableError):
-            steps = chain_values(chain, finite & ~ended, steps, Objective(0.0, 1.0, MINIMISES, 1e-4), NEVER).cost
-        return np.where(finite & ~self.loop.lost, steps, np.inf)
+        with contextlib.suppress(OutOfTimeError):
+            finite = reaching(chain, ended, self.deadline).prob1
+            if (steps := expected_costs(chain, ended, finite, _STEPS_ACCURACY, self.deadline)) is not None:
+                return np.where(self.loop.lost, np.inf, steps)
+        return np.zeros(chain.states)
 
     def shading(self, stage: Stage) -> Shading:
         """The chance, stretched over its range. Where that is nearly constant, the steps to go say more."""

@@ -71,7 +71,7 @@ def stages_of(product: Product, chances: Floats, route: Indices, places: list[st
     for mode in modes.tolist():
         leg, knowledge = rows[mode, -1], rows[mode, : len(memory.world.knowledge)]
         if task[1][mode] in shapes:
-            leg = min(leg, memory.strategy.machine.patrol.first_cruise) if memory.strategy.machine.patrol else 0
+            leg = min(leg, memory.strategy.machine.patrol.first_cycling) if memory.strategy.machine.patrol else 0
             groups.setdefault((shapes[task[1][mode]], tuple(knowledge), leg), []).append(mode)
     count = product.state_at.shape[1]
     stage_of = np.full(len(product.state_at) + 1, -1)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
 from bridge.ltl.printers import to_readable
+from bridge.proof.rounding import Side, to_decimal
 from bridge.results import Result, Run, TradeOff, plain
 
 _LONGEST_EXACT = 200
@@ -17,8 +17,7 @@ _DISTINCT = 0.05
 
 def bound(value: float, *, upper: bool, digits: int = 12) -> str:
     """Rounded outwards, so that the printed bound is still a bound."""
-    context = Context(prec=digits, rounding=ROUND_CEILING if upper else ROUND_FLOOR)
-    return format(context.create_decimal_from_float(value).normalize(), "g" if value < 1 else "f")
+    return format(to_decimal(value, Side.UPPER if upper else Side.LOWER, digits).normalize(), "g" if value < 1 else "f")
 
 
 def probability(value: float) -> str:
@@ -78,6 +77,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
         rows.append(("Cost per cycle", amount(result.cost_per_cycle) + best))
     if result.cost_per_lap is not None:
         rows.append(("Cost per lap", amount(result.cost_per_lap)))
+    if result.certificate and not result.automaton_proved:
+        rows.append(("Automaton", "tested against the task, but too large to prove"))
     rows.append(("Strategy from", result.engine))
     rows.append(("Confirmed by", result.confirmed_by or "nothing but our own checker"))
     return [*rows, ("Engines", "; ".join(map(_run_text, result.runs)))]

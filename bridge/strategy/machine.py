@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from bridge.arrays import Array, Indices, Mask, classify
-from bridge.ltl.automaton import Acceptance, Register, verdicts
+from bridge.ltl.automaton import Register, verdicts
+from bridge.mdp.acceptance import Acceptance
 from bridge.model.vertices import GridVertices, Vertices
 from bridge.model.world import after_using
 
@@ -19,12 +20,12 @@ HOPELESS = -1.0
 
 @dataclass(frozen=True, eq=False)
 class Patrol:
-    """Counts the stages of a tour: one leg for each mark that it heads for, and then perhaps a cruise."""
+    """Counts the phases of a tour: one leg for each mark that it heads for, and then perhaps a cycling phase."""
 
     marks: tuple[tuple[int, ...], ...]
     """For each tour: the marks, as masks, in the order of its legs."""
-    cruises: tuple[bool, ...]
-    """For each tour: whether it cruises between laps, for `visits` visits to counted vertices."""
+    cycles: tuple[bool, ...]
+    """For each tour: whether it cycles between laps, for `visits` visits to counted vertices."""
     visits: int
     vertex_class: Indices
     tour_of: Indices
@@ -33,20 +34,20 @@ class Patrol:
     """By vertex class."""
 
     @cached_property
-    def first_cruise(self) -> int:
+    def first_cycling(self) -> int:
         return max(map(len, self.marks))
 
-    def advance(self, stage: int, tour: int, met: int, counted: bool) -> tuple[int, bool]:
-        """The next stage, and whether a lap is complete."""
+    def advance(self, phase: int, tour: int, met: int, counted: bool) -> tuple[int, bool]:
+        """The next phase, and whether a lap is complete."""
         marks = () if tour == NO_TOUR else self.marks[tour]
-        cruises = bool(marks and self.visits and self.cruises[tour])
-        if cruises and stage >= self.first_cruise:
-            return (stage + counted) % (self.first_cruise + self.visits), False
-        if stage >= len(marks):
+        cycles = bool(marks and self.visits and self.cycles[tour])
+        if cycles and phase >= self.first_cycling:
+            return (phase + counted) % (self.first_cycling + self.visits), False
+        if phase >= len(marks):
             return 0, False
-        while stage < len(marks) and met & marks[stage]:
-            stage += 1
-        return (stage, False) if stage < len(marks) else (self.first_cruise if cruises else 0, True)
+        while phase < len(marks) and met & marks[phase]:
+            phase += 1
+        return (phase, False) if phase < len(marks) else (self.first_cycling if cycles else 0, True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +68,9 @@ class Usage:
 
 @dataclass(frozen=True, eq=False)
 class Machine:
-    """On reading Z at v, every register moves, and then the patrol's stage. The action is
+    """On reading Z at v, every register moves, and then the patrol's phase. The action is
 
-        tables[table_of[mode, stage], v]
+        tables[table_of[mode, phase], v]
 
     where a mode is a combination of the registers' states that the plan covers. The registers go on tracking
     the task in any other combination too.
@@ -83,7 +84,7 @@ class Machine:
     modes: Indices
     """By [mode, register]."""
     table_of: Indices
-    """By [mode, leg], with one more column for a cruise."""
+    """By [mode, leg], with one more column for a cycling phase."""
     tables: Indices
     """UNPLANNED where the model says that the robot cannot be in this mode."""
     fallback: Indices
@@ -109,22 +110,22 @@ class Machine:
 
     @cached_property
     def planned_memories(self) -> int:
-        return len(self.modes) * (self.patrol.first_cruise + self.patrol.visits if self.patrol else 1)
+        return len(self.modes) * (self.patrol.first_cycling + self.patrol.visits if self.patrol else 1)
 
-    def memory_of(self, states: tuple[int, ...], stage: int) -> int:
+    def memory_of(self, states: tuple[int, ...], phase: int) -> int:
         """The memory as one number. Those past the planned ones spell the registers' states out."""
         if (mode := self.mode_of.get(states)) is not None:
-            return mode + len(self.modes) * stage
+            return mode + len(self.modes) * phase
         code = 0
         for register, state in zip(self.registers, states, strict=True):
             code = code * register.states + state
         return self.planned_memories + code
 
     def states_of(self, memory: int) -> tuple[tuple[int, ...], int] | None:
-        """The registers' states and the stage, or None if the number is no memory."""
+        """The registers' states and the phase, or None if the number is no memory."""
         if 0 <= memory < self.planned_memories:
-            stage, mode = divmod(memory, len(self.modes))
-            return self.rows[mode], stage
+            phase, mode = divmod(memory, len(self.modes))
+            return self.rows[mode], phase
         code, states = memory - self.planned_memories, []
         for register in reversed(self.registers):
             code, state = divmod(code, register.states)
@@ -138,19 +139,19 @@ class Machine:
         rows = map(tuple, states[example].tolist())
         return np.array([self.mode_of.get(row, UNPLANNED) for row in rows], dtype=np.int64)[same]
 
-    def tables_of(self, modes: Indices, stages: Indices) -> Indices:
-        """The table for each mode and stage, or UNPLANNED."""
-        found = self.table_of[modes, np.minimum(stages, self.table_of.shape[1] - 1)]
+    def tables_of(self, modes: Indices, phases: Indices) -> Indices:
+        """The table for each mode and phase, or UNPLANNED."""
+        found = self.table_of[modes, np.minimum(phases, self.table_of.shape[1] - 1)]
         return np.where(modes == UNPLANNED, UNPLANNED, found)
 
-    def advance(self, stages: Indices, modes: Indices, vertices: Indices, met: Indices) -> tuple[Indices, Mask]:
+    def advance(self, phases: Indices, modes: Indices, vertices: Indices, met: Indices) -> tuple[Indices, Mask]:
         """`Patrol.advance` for many rows, where `modes` are those that have just been entered."""
         patrol = self.patrol
         if patrol is None:
-            return stages, np.zeros(len(stages), dtype=bool)
+            return phases, np.zeros(len(phases), dtype=bool)
         classes = patrol.vertex_class[vertices]
         columns = (
-            stages,
+            phases,
             np.where(modes == UNPLANNED, NO_TOUR, patrol.tour_of[modes, classes]),
             met,
             patrol.counted[classes],
@@ -161,15 +162,15 @@ class Machine:
         )
         return found[same, 0], found[same, 1] > 0
 
-    def choose(self, states: tuple[int, ...], stage: int, vertex: int, met: int) -> tuple[int, int]:
-        """The next stage and its table, once the registers have moved to these states and met these marks."""
+    def choose(self, states: tuple[int, ...], phase: int, vertex: int, met: int) -> tuple[int, int]:
+        """The next phase and its table, once the registers have moved to these states and met these marks."""
         mode = self.mode_of.get(states)
         if mode is None:
             return 0, UNPLANNED
         if patrol := self.patrol:
             column = patrol.vertex_class.item(vertex)
-            stage, _ = patrol.advance(stage, patrol.tour_of.item(mode, column), met, patrol.counted.item(column))
-        return stage, self.table_of.item(mode, min(stage, self.table_of.shape[1] - 1))
+            phase, _ = patrol.advance(phase, patrol.tour_of.item(mode, column), met, patrol.counted.item(column))
+        return phase, self.table_of.item(mode, min(phase, self.table_of.shape[1] - 1))
 
     def is_stranded(self, states: tuple[int, ...]) -> bool:
         return self.battery is not None and states[self.battery] == self.registers[self.battery].states - 1

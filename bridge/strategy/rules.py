@@ -40,7 +40,7 @@ def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
         assert remembered is not None
         for vertices in alike:
             for states, met, condition in branches(remembered[0], int(vertices[0])):
-                stage, table = machine.choose(states, remembered[1], int(vertices[0]), met)
+                phase, table = machine.choose(states, remembered[1], int(vertices[0]), met)
                 actions = machine.tables[table, vertices] if table != UNPLANNED else np.full(len(vertices), UNPLANNED)
                 if table == UNPLANNED and verdict(states):
                     actions = machine.fallback[vertices]
@@ -52,7 +52,7 @@ def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
                 )
                 for group in members(amounts) if len(places) else ():
                     following = machine.memory_of(
-                        machine.after_action(states, int(places[group[0]]), int(actions[group[0]])), stage
+                        machine.after_action(states, int(places[group[0]]), int(actions[group[0]])), phase
                     )
                     if numbers.setdefault(following, len(numbers)) == len(pending):
                         pending.append(following)

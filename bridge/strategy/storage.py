@@ -11,8 +11,9 @@ import numpy as np
 from bridge.arrays import Indices
 from bridge.errors import InputError
 from bridge.files import read_bytes
-from bridge.ltl.automaton import MAX_MARKS, Acceptance, Clause, Register
+from bridge.ltl.automaton import MAX_MARKS, Register
 from bridge.ltl.diagram import Diagram
+from bridge.mdp.acceptance import Acceptance, Clause
 from bridge.model.vertices import GridVertices, NamedVertices, Vertices, WorldFrame
 from bridge.strategy.fields import DamagedError, Fields, packed, require
 from bridge.strategy.machine import HOPELESS, NO_TOUR, UNPLANNED, Claim, Machine, Patrol, Usage, single_register_machine
@@ -50,8 +51,7 @@ def dumps(machine: Machine, claim: Claim) -> str:
             "amounts": packed(usage.amounts),
         },
         "modes": packed(machine.modes),
-        "patrol": patrol
-        and {name: packed(part) if isinstance(part, np.ndarray) else part for name, part in asdict(patrol).items()},
+        "patrol": patrol and _patrol_fields(patrol),
         "table_of": packed(machine.table_of),
         "tables": packed(machine.tables),
         "fallback": packed(machine.fallback),
@@ -68,6 +68,17 @@ def _vertex_fields(vertices: Vertices) -> dict[str, object]:
         positions = None if vertices.positions is None else vertices.positions.tolist()
         return {"vertices": list(vertices.names), "positions": positions, "frame_id": vertices.frame_id}
     return {"grid": vertices.rows(), "frame": vertices.frame and asdict(vertices.frame)}
+
+
+def _patrol_fields(patrol: Patrol) -> dict[str, object]:
+    return {
+        "marks": patrol.marks,
+        "cruises": patrol.cycles,
+        "visits": patrol.visits,
+        "vertex_class": packed(patrol.vertex_class),
+        "tour_of": packed(patrol.tour_of),
+        "counted": packed(patrol.counted),
+    }
 
 
 def _register_fields(register: Register) -> dict[str, object]:

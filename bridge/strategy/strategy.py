@@ -30,7 +30,7 @@ class _Reading(NamedTuple):
 
     states: tuple[int, ...]
     """Of the registers, before the action is paid for."""
-    stage: int
+    phase: int
     actions: Sequence[int] | None
     """For each vertex. None where the plan does not cover these states."""
     memory: int | None
@@ -109,7 +109,7 @@ class Strategy:
             raise InputError(f"unknown proposition {quote(name)}. {suggest(name, self._claim.propositions)}")
         remembered = machine.states_of(memory)
         assert remembered is not None
-        states, stage = remembered
+        states, phase = remembered
         if charge is not None:
             states = self._with_charge(states, charge)
         seen |= self._certain[self._claim.sight_of.item(vertex)][fill_in]
@@ -121,13 +121,13 @@ class Strategy:
             following.append(state)
             met |= marks
         states = tuple(following)
-        stage, table = machine.choose(states, stage, vertex, met)
+        phase, table = machine.choose(states, phase, vertex, met)
         uniform = machine.usage is None or not len(machine.usage.keys)
         return _Reading(
             states,
-            stage,
+            phase,
             None if table == UNPLANNED else machine.tables[table].data,
-            machine.memory_of(machine.after_action(states, 0, 0), stage) if uniform else None,
+            machine.memory_of(machine.after_action(states, 0, 0), phase) if uniform else None,
         )
 
     def _step(
@@ -156,11 +156,11 @@ class Strategy:
             if len(self._readings) >= _MOST_READINGS:
                 self._readings.clear()
             reading = self._readings[key] = self._read(memory, position, seen, fill_in, None)
-        states, stage, actions, following = reading
+        states, phase, actions, following = reading
         if actions is None or (action := actions[position]) == UNPLANNED:
             action = machine.fallback.item(position)
         if following is None:
-            following = machine.memory_of(machine.after_action(states, position, action), stage)
+            following = machine.memory_of(machine.after_action(states, position, action), phase)
         return machine.actions[action], following, states, position
 
     def controller(self, *, fill_in: bool = False) -> "Controller":

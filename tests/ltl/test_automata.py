@@ -12,7 +12,7 @@ import bridge
 from bridge.deadline import NEVER, Deadline
 from bridge.errors import MissingPackageError
 from bridge.ltl import translation
-from bridge.ltl.automaton import Clause, verdicts
+from bridge.ltl.automaton import verdicts
 from bridge.ltl.conditions import conditions
 from bridge.ltl.diagram import DiagramBuilder
 from bridge.ltl.lassos import agrees_on_lassos
@@ -21,6 +21,7 @@ from bridge.ltl.printers import to_prism
 from bridge.ltl.remainders import remaining_tasks
 from bridge.ltl.semantics import holds_on_lassos
 from bridge.ltl.tableau import is_equivalent
+from bridge.mdp.acceptance import Clause
 from tests.generators import NAMES, random_formula, random_lasso, written
 from tests.oracles import holds
 from tests.support import seeds

@@ -8,8 +8,8 @@ import pytest
 
 import bridge
 from bridge.deadline import NEVER
-from bridge.mdp import components
-from bridge.mdp.search import can_reach
+from bridge.mdp.graph import components
+from bridge.mdp.graph.search import can_reach
 from bridge.mdp.sparse import Mdp
 from tests.oracles import ancestors
 from tests.support import seeds

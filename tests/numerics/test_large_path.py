@@ -10,7 +10,7 @@ import bridge
 from benchmarks import families
 from bridge.deadline import NEVER
 from bridge.numerics.elimination import Elimination
-from bridge.numerics.linear import solver
+from bridge.numerics.linear import Solver
 from tests import oracles
 from tests.generators import random_costs, random_model, random_reach_model
 from tests.support import EXPECTED, case, optimum_by_storm, seeds
@@ -26,8 +26,8 @@ def as_if_large(monkeypatch):
         "product.product.LAYER_STATES": 2,
         "product.product._STORED_TRANSITIONS": 0,
         "numerics.sweeps._CACHED_ENTRIES": 50,
-        "synthesis.reach._ROUGH_STATES": 50,
-        "synthesis.evaluation.MAX_EXACT_STATES": 0,  # It would hide a failure of floating point.
+        "numerics.thresholds.ROUGH_STATES": 50,
+        "numerics.thresholds.MAX_EXACT_STATES": 0,  # It would hide a failure of floating point.
     }.items():
         monkeypatch.setattr(f"bridge.{name}", value)
 
@@ -99,5 +99,5 @@ def test_a_chain_that_defeats_lu_is_solved_by_elimination():
     """Sixty heads in a row take 2^61 - 2 tosses."""
     chain = sparse.csr_array(np.eye(60, k=1) / 2 + np.outer(np.arange(60) > 0, np.arange(60) == 0) / 2)
     chain, tosses = sparse.diags_array(np.append(2.0, np.ones(59))) @ chain, np.append(2.0, np.ones(59))
-    solve = solver(chain.tocsr(), (np.arange(60) == 59) / 2, np.arange(60), NEVER, large=False)
+    solve = Solver(chain.tocsr(), (np.arange(60) == 59) / 2, np.arange(60), NEVER, large=False)
     assert solve(tosses)[0] == pytest.approx(2.0**61 - 2, rel=1e-12)

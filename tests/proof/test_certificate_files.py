@@ -34,7 +34,7 @@ def test_both_bounds_are_checked_again_with_no_solver(seed, tmp_path, monkeypatc
     )
     solution.save_certificate(tmp_path / "proof.npz")
     solution.strategy.save(tmp_path / "strategy.json")
-    for solver in ("numerics.optimise._LayerStep", "numerics.policy_iteration.solver", "synthesis.plan.analyse"):
+    for solver in ("numerics.optimise._LayerStep", "numerics.linear.Solver.__init__", "solver.plan.analyse"):
         monkeypatch.setattr(f"bridge.{solver}", None)
     checked = bridge.verify(problem, tmp_path / "strategy.json", certificate=tmp_path / "proof.npz")
     assert checked.passed and (checked.lower, checked.upper) == (solution.lower, solution.upper)

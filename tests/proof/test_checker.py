@@ -8,19 +8,22 @@ import numpy as np
 import pytest
 
 from bridge.deadline import NEVER
-from bridge.ltl.automaton import Clause
+from bridge.mdp.acceptance import Clause, WinningSet
+from bridge.mdp.direction import Direction
 from bridge.proof.bellman import ProofError
 from bridge.proof.certificates import (
-    MAXIMISES,
-    MINIMISES,
     SUCCESS,
+    CostCertificate,
+    CostQuestion,
     LowerCertificate,
+    Question,
+    RateCertificate,
+    RateQuestion,
     UpperCertificate,
     Vector,
-    WinningRegion,
 )
-from bridge.proof.costs import prove_cost_at_least, prove_cost_at_most, prove_rate_at_least
-from bridge.proof.probability import prove_lower, prove_upper
+from bridge.proof.checker import check
+from bridge.proof.rounding import Side
 from tests.proof.handmade import model, vector
 from tests.support import ROOT
 
@@ -33,29 +36,37 @@ RETRY = model([{0: 0.5, 2: 0.5}])
 INF = math.inf
 
 
-def upper(mdp, values, clause=FINITE, labels=None, nature=MINIMISES):
+def upper(mdp, values, clause=FINITE, labels=None, nature=Direction.MINIMISE):
     certificate = UpperCertificate(
         values if isinstance(values, Vector) else vector(*values), {} if labels is None else {1: np.array(labels)}
     )
-    return prove_upper(mdp, (clause,), certificate, SUCCESS, nature, NEVER)[-1]
+    return check(Question(mdp, (clause,), SUCCESS, nature), certificate, NEVER).at_start
 
 
 def region(states, *ranks, clause=RECURS):
-    return WinningRegion(clause, np.array(states, dtype=bool), np.array(ranks).reshape(len(ranks), -1))
+    return WinningSet(clause, np.array(states, dtype=bool), np.array(ranks).reshape(len(ranks), -1))
 
 
-def lower(chain, values, rank=None, regions=(), counting=None, nature=MINIMISES):
+def lower(chain, values, rank=None, regions=(), counting=None, nature=Direction.MINIMISE):
     certificate = LowerCertificate(
         vector(*values), np.zeros(chain.states, dtype=int) if rank is None else np.array(rank), regions
     )
-    return prove_lower(
-        chain, (RECURS,), certificate, SUCCESS, nature, NEVER, counting and np.array(counting, dtype=bool)
-    )[-1]
+    question = Question(chain, (RECURS,), SUCCESS, nature, counting and np.array(counting, dtype=bool))
+    return check(question, certificate, NEVER).at_start
 
 
-def cost(prove, mdp, values, rank=None):
+def cost(side, mdp, values, rank=None, nature=Direction.MAXIMISE):
     rank = np.zeros(mdp.states, dtype=int) if rank is None else np.array(rank)
-    return prove(mdp, np.arange(mdp.states) == 0, vector(*values), rank, MAXIMISES, NEVER)[-1]
+    question = CostQuestion(mdp, np.arange(mdp.states) == 0, nature)
+    return check(question, CostCertificate(side, vector(*values), rank), NEVER).at_start
+
+
+def rate(mdp, claimed, potential, classes=None, avoid=0, events=None):
+    classes = [-1, -1] + [2] * (mdp.states - 2) if classes is None else classes
+    chances = np.ones(100) if events is None else np.array(events, dtype=float)
+    question = RateQuestion(mdp, np.array(classes), avoid, lambda layer: chances[: layer.mdp.choices])
+    claim = np.broadcast_to(np.array(claimed, dtype=float), mdp.states)
+    return check(question, RateCertificate(claim, vector(*potential)), NEVER).values
 
 
 def test_honest_certificates_pass():
@@ -63,9 +74,9 @@ def test_honest_certificates_pass():
     assert lower(COIN, [1, 0, 0.5 - 1e-13]) == 0.5 - 1e-13
     assert lower(LOOP, [1, 0, 1, 1], regions=[region([1, 0, 1, 1], [0, 0, 1, 0])]) == 1
     assert upper(model([{3: 1}], [{2: 1}], marks=[0, 0]), [1, 0, 0, 0], RECURS) == 0
-    assert cost(prove_cost_at_most, RETRY, [0, INF, 2 + 1e-12]) == 2 + 1e-12
-    assert cost(prove_cost_at_least, RETRY, [0, INF, 2 - 1e-12]) == 2 - 1e-12
-    assert cost(prove_cost_at_least, WAIT_OR_TOSS, [0, INF, INF]) == INF
+    assert cost(Side.UPPER, RETRY, [0, INF, 2 + 1e-12]) == 2 + 1e-12
+    assert cost(Side.LOWER, RETRY, [0, INF, 2 - 1e-12]) == 2 - 1e-12
+    assert cost(Side.LOWER, WAIT_OR_TOSS, [0, INF, INF]) == INF
 
 
 def test_fractions_need_no_margin():
@@ -82,26 +93,19 @@ def test_a_bound_is_rounded_outwards():
 def test_nature_gives_the_worst_and_the_best_case():
     unsure = model([{0: (0.6, 0.9), 1: (0.1, 0.3)}])
     assert upper(unsure, [1, 0, 0.7 + 1e-13]) > lower(unsure, [1, 0, 0.7 - 1e-13])
-    assert upper(unsure, [1, 0, 0.9 + 1e-13], nature=MAXIMISES) > lower(unsure, [1, 0, 0.9 - 1e-13], nature=MAXIMISES)
+    assert upper(unsure, [1, 0, 0.9 + 1e-13], nature=Direction.MAXIMISE) > lower(
+        unsure, [1, 0, 0.9 - 1e-13], nature=Direction.MAXIMISE
+    )
     assert upper(model([{0: (0, 0.5), 2: (0.5, 1)}]), [1, 0, 0]) == 0
 
 
 def test_a_rate_is_no_better_than_its_potential_shows():
     """The dear choice has the rate 3 and the cheap one 1. A claim of 3 is cut down to 1."""
     mdp = model([{2: 1}, {2: 1}], costs=[3, 1])
-    arguments = (
-        mdp,
-        mdp.build(0),
-        np.zeros(1, dtype=int),
-        np.ones(2, dtype=bool),
-        np.ones(2),
-        np.array([3.0]),
-        vector(0, 0, 0),
-    )
-    assert 1 - 1e-12 < prove_rate_at_least(*arguments)[0] < 1
+    assert 1 - 1e-12 < rate(mdp, 3, [0, 0, 0])[2] < 1
 
 
-CRUISE = model([{3: 1}], [{2: 0.5, 4: 0.5}], [{3: 1}], marks=[0, 0, 2])
+COUNTS = model([{3: 1}], [{2: 0.5, 4: 0.5}], [{3: 1}], marks=[0, 0, 2])
 """State 3 counts. From state 2, where its counter can end, the mark lies behind it."""
 ESCAPE = model([{3: 1}, {1: 0.5, 4: 0.5}], [{2: 1}], [{1: 1}], marks=[0, 0, 2, 0])
 FORGERIES = [
@@ -124,7 +128,7 @@ FORGERIES = [
     ("raises the upper values", lambda: upper(model([{0: (0, 0.5), 2: (0.5, 1)}], marks=[2]), [1, 0, 0], RECURS)),
     (
         "new end components",
-        lambda: upper(model([{1: (0, 0.5), 2: (0.5, 1)}], marks=[2]), [1, 0, 0], RECURS, nature=MAXIMISES),
+        lambda: upper(model([{1: (0, 0.5), 2: (0.5, 1)}], marks=[2]), [1, 0, 0], RECURS, nature=Direction.MAXIMISE),
     ),
     ("hide an end component", lambda: upper(LOOP, [1, 0, 0, 0], RECURS, [0, 0, 0, 1])),
     ("accepting component is too low", lambda: upper(LOOP, [1, 0, 0, 0], RECURS)),
@@ -158,17 +162,18 @@ FORGERIES = [
     (
         "depends on the counter",
         lambda: lower(
-            CRUISE, [1, 0, 1, 1, 1], regions=[region([1, 0, 1, 1, 1], [0, 0, 2, 1, 0])], counting=[0, 0, 0, 1, 0]
+            COUNTS, [1, 0, 1, 1, 1], regions=[region([1, 0, 1, 1, 1], [0, 0, 2, 1, 0])], counting=[0, 0, 0, 1, 0]
         ),
     ),
-    ("cost is negative", lambda: cost(prove_cost_at_most, RETRY, [-5, INF, -2])),
-    ("ends outside the goal", lambda: cost(prove_cost_at_most, COIN, [0, 0, 2])),
-    ("risks an infinite one", lambda: cost(prove_cost_at_most, COIN, [0, INF, 2])),
-    ("costs more than", lambda: cost(prove_cost_at_most, RETRY, [0, INF, 2])),
-    ("never reach the goal", lambda: cost(prove_cost_at_most, model([{2: 1}], costs=[0]), [0, INF, 0])),
-    ("the goal has a cost", lambda: cost(prove_cost_at_least, RETRY, [5, INF, 6])),
-    ("costs less than", lambda: cost(prove_cost_at_least, RETRY, [0, INF, 2])),
-    ("said to be infinite", lambda: cost(prove_cost_at_least, RETRY, [0, INF, INF])),
+    ("cost is negative", lambda: cost(Side.UPPER, RETRY, [-5, INF, -2])),
+    ("ends outside the goal", lambda: cost(Side.UPPER, COIN, [0, 0, 2])),
+    ("risks an infinite one", lambda: cost(Side.UPPER, COIN, [0, INF, 2])),
+    ("costs more than", lambda: cost(Side.UPPER, RETRY, [0, INF, 2])),
+    ("never reach the goal", lambda: cost(Side.UPPER, model([{2: 1}], costs=[0]), [0, INF, 0])),
+    ("the goal has a cost", lambda: cost(Side.LOWER, RETRY, [5, INF, 6])),
+    ("costs less than", lambda: cost(Side.LOWER, RETRY, [0, INF, 2])),
+    ("said to be infinite", lambda: cost(Side.LOWER, RETRY, [0, INF, INF])),
+    ("is not finite", lambda: rate(WAITS, INF, [0, 0, 0])),
 ]
 
 

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 import bridge
-from bridge.strategy.protocol import answers
+from bridge.robot.protocol import answers
 from tests.support import refusal, seeds
 
 HALL = ["....#....", "....#....", ".........", "....#....", "....#...."]

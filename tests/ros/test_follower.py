@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import bridge
-from bridge.ros.follower import Follower, Goal, Settings
+from bridge.robot.follower import Follower, Goal, Settings
 from tests.readers.test_metres import route_graph, save_map
 from tests.support import refusal
 

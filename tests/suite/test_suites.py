@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 import bridge
-from bridge.workflows.bench.cases import read_suite
-from bridge.workflows.bench.measuring import assess_baseline
+from bridge.commands.bench.cases import read_suite
+from bridge.commands.bench.measuring import assess_baseline
 from tests.support import CASES, ROOT, refusal
 
 FAMILIES = """
@@ -88,7 +88,7 @@ benchmarks:
 def test_a_scheduler_that_cannot_be_evaluated_gets_no_figures(write, monkeypatch):
     (case,) = read_suite(write("suite.yaml", f"benchmarks: [{{model: {CASES / 'tie.yaml'}, engines: storm-stock}}]"))
     assert assess_baseline(case, CASES / "tie.yaml", CASES)["attained"] == pytest.approx(0.5)
-    monkeypatch.setattr("bridge.workflows.assessment.Assessment.lower", 0.0)
+    monkeypatch.setattr("bridge.solver.answer.Answer.lower", 0.0)
     with pytest.raises(bridge.EngineError, match="ill-conditioned"):
         assess_baseline(case, CASES / "tie.yaml", CASES)
 
@@ -185,8 +185,8 @@ def test_the_projects_own_suites_are_valid(name):
 def test_a_cluster_that_loses_its_last_worker_or_its_scheduler_says_so(lost, write, tmp_path, monkeypatch):
     from distributed import LocalCluster
 
-    monkeypatch.setattr("bridge.workflows.bench.running._WORKER_SECONDS", 1)
-    monkeypatch.setattr("bridge.workflows.bench.running._CONNECT_SECONDS", 2)
+    monkeypatch.setattr("bridge.commands.bench.running._WORKER_SECONDS", 1)
+    monkeypatch.setattr("bridge.commands.bench.running._CONNECT_SECONDS", 2)
     write("families.py", FAMILIES)
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "protocol": "tcp"}
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:

@@ -1,0 +1,1 @@
+"""Second opinions from Storm, PRISM and the reference engine. None is trusted, and none may disagree."""

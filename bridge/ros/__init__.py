@@ -1,1 +1,0 @@
-"""Runs a strategy on a robot: `follower` decides when a step counts, and `node` connects it to ROS 2."""

@@ -1,0 +1,122 @@
+"""What there is to say about a strategy's runs beside their probability: their steps, costs and laps."""
+
+import contextlib
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bridge.arrays import StateMask, StateValues
+from bridge.deadline import Deadline
+from bridge.errors import OutOfTimeError
+from bridge.ltl.formula import UNBOUNDED, Formula
+from bridge.mdp.direction import Direction
+from bridge.mdp.graph.chains import reaching
+from bridge.mdp.layers import Layer, LayeredMdp
+from bridge.numerics import thresholds
+from bridge.numerics.linear import UnsolvableError
+from bridge.numerics.optimise import Criterion, evaluate
+from bridge.product.memory import LAP
+from bridge.product.product import ProductLayer
+from bridge.proof.certificates import CostQuestion
+from bridge.proof.rounding import Side
+from bridge.solver.closed_loop import ClosedLoop
+from bridge.solver.cost import cost_proposal
+from bridge.solver.cycle import sightings
+from bridge.solver.rates import long_run_cost, meeting
+from bridge.solver.search import proved
+
+_ACCURACY, _ACCURACY_FOR_A_PROOF = 1e-8, 1e-12
+"""Of one step's cost. Six digits are shown, and a proof needs more."""
+
+
+@dataclass(frozen=True)
+class Measures:
+    """None where a figure does not apply, or could not be computed. Only the bounds are proved."""
+
+    steps: float | None = None
+    cost: float | None = None
+    cost_bounds: tuple[float, float] | None = None
+    per_cycle: float | None = None
+    per_lap: float | None = None
+    best_case: float | None = None
+
+
+def counting_steps(layer: Layer) -> Layer:
+    """The layer in which each move costs 1, and looking costs nothing."""
+    assert isinstance(layer, ProductLayer)
+    return replace(layer, cost=(layer.origin >= 0).astype(float))
+
+
+def expected_costs(
+    chain: LayeredMdp, ended: StateMask, finite: StateMask, accuracy: float, deadline: Deadline
+) -> StateValues | None:
+    """For each state: the cost until an ended one, which nature makes as high as it can. None if floats cannot tell."""
+    criterion = Criterion.of_cost(Direction.MINIMISE, Direction.MAXIMISE, accuracy)
+    with contextlib.suppress(UnsolvableError), np.errstate(over="ignore"):
+        return np.where(
+            finite, evaluate(chain, finite & ~ended, criterion, np.zeros(chain.states), deadline).cost, np.inf
+        )
+    return None
+
+
+def _with_cost(loop: ClosedLoop, deadline: Deadline, *, prove: bool) -> Measures:
+    """The steps and the cost until success is certain or out of reach."""
+    chain, environment, ended = loop.chain, loop.plan.problem.environment, loop.won | loop.lost
+    if ended[-1]:
+        return Measures(0.0, 0.0, (0.0, 0.0))
+    priced = environment.motion.cost is not None
+    prove = prove and (priced or chain.states <= thresholds.MOST_STATES_TO_PROVE_STEPS)
+    # A run ends in a bottom component, and each of those is accepted or lost, unless nature can stop it.
+    always_ends = not environment.has_intervals and bool(ended[loop.accepted].all())
+    ending = None if always_ends and not prove else reaching(chain, ended, deadline)
+    finite = ending.prob1 if ending else np.ones(chain.states, dtype=bool)
+    if not finite[-1]:
+        return Measures(math.inf, math.inf)
+    costs = expected_costs(chain, ended, finite, _ACCURACY_FOR_A_PROOF if prove else _ACCURACY, deadline)
+    steps = expected_costs(chain.changed(counting_steps), ended, finite, _ACCURACY, deadline) if priced else costs
+    found = Measures(None if steps is None else float(steps[-1]), None if costs is None else float(costs[-1]))
+    if prove and ending and costs is not None and np.isfinite(costs[finite]).all():
+        question = CostQuestion(chain, ended, Direction.MAXIMISE)
+        sooner = replace(question, goal=ended | ~finite)  # A run from the start ends before it gets to those.
+        with contextlib.suppress(OutOfTimeError):
+            lower = proved(
+                cost_proposal(sooner, np.where(finite, costs, 0), Side.LOWER, ending.rank, deadline), deadline
+            )
+            upper = proved(cost_proposal(question, costs, Side.UPPER, ending.rank, deadline), deadline)
+            if upper.at_start < math.inf:
+                return replace(found, cost_bounds=(float(lower.at_start), float(upper.at_start)))
+    return found
+
+
+def _best_case(loop: ClosedLoop, deadline: Deadline) -> float | None:
+    """An estimate. None where nature could win by cutting edges in a run that never ends, which is not searched."""
+    avoided = [clause.avoid for clause in loop.plan.automaton.acceptance]
+    for layer in loop.chain.layers(~loop.accepted, deadline):
+        if layer.mdp.can_lose_entries and any((layer.sure_marks & avoid == 0).any() for avoid in avoided):
+            return None
+    helped = reaching(loop.chain, loop.accepted, deadline, Direction.MAXIMISE)
+    undecided, criterion = ~helped.prob0 & ~helped.prob1, Criterion(nature=Direction.MAXIMISE)
+    with contextlib.suppress(UnsolvableError):
+        return float(evaluate(loop.chain, undecided, criterion, helped.prob1.astype(float), deadline).payoff[-1])
+    return None
+
+
+def _is_patrol(formula: Formula) -> bool:
+    always = (part.operands[0] for part in formula.subformulas() if part.operator == "G" and part.window == UNBOUNDED)
+    return any(part.operator == "F" for body in always for part in (body.operands if body.operator == "&" else [body]))
+
+
+def measure(loop: ClosedLoop, deadline: Deadline, *, prove: bool = False) -> Measures:
+    """As many as there is time for. With `prove`, the expected cost gets bounds."""
+    problem, found = loop.plan.problem, Measures()
+    with contextlib.suppress(OutOfTimeError):
+        found = _with_cost(loop, deadline, prove=prove)
+        if problem.environment.has_intervals:
+            return replace(found, best_case=_best_case(loop, deadline))
+        if problem.cycle is not None:
+            found = replace(found, per_cycle=long_run_cost(loop, sightings(loop.product, problem.cycle), deadline))
+        if loop.machine.patrol and _is_patrol(problem.formula):
+            lap = long_run_cost(loop, meeting(loop.product, LAP), deadline)
+            found = replace(found, per_lap=None if lap == math.inf else lap)
+    return found

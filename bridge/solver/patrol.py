@@ -1,0 +1,118 @@
+"""What to do inside accepting components: head for one acceptance mark after another, in a cheap order."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from bridge.arrays import Policy, StateMask, StateValues, group_argmax, mask_of
+from bridge.mdp.direction import Direction
+from bridge.mdp.graph.reachability import AcceptingComponents
+from bridge.mdp.layers import LOST, WON, Layer
+from bridge.numerics import thresholds
+from bridge.numerics.optimise import Criterion, Estimate, optimise
+from bridge.solver.ordering import shortest_round
+from bridge.solver.plan import Plan
+from bridge.solver.query import Budget
+
+_MOST_ORDERS = 16
+"""The largest components get an order of their own. Each order costs the strategy a few more tables."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tour:
+    """A way to stay accepted for ever, from the states where it is `chosen`.
+
+    The robot follows `legs[i]` until it meets `marks[i]`. After the last leg it follows `cycle_policy`, if
+    it `cycles`, for a set number of visits to counted vertices, and starts again. With no marks, it only follows that.
+    """
+
+    chosen: StateMask
+    marks: tuple[int, ...]
+    legs: tuple[Policy, ...]
+    cycle_policy: Policy
+    cycles: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class _Leg:
+    mark: int
+    policy: Policy
+    cost: StateValues
+    arrivals: StateMask
+    """Where the robot can be when it has just met the mark."""
+
+
+def _head_for(plan: Plan, found: AcceptingComponents, mark: int, budget: Budget) -> _Leg:
+    """The policy with the lowest expected cost until the mark is met, and not just until it may be."""
+    mdp, arrivals = plan.reach.mdp, mask_of(plan.reach.mdp.states, [])
+
+    def until_met(layer: Layer) -> Layer:
+        inside = layer.mdp.per_entry(found.choices(layer))
+        meets = inside & (plan.product.entry_marks(layer) & mark != 0)
+        arrivals[layer.mdp.target[meets]] = True
+        return layer.redirected(meets, WON).redirected(~inside, LOST)
+
+    def stays(layer: Layer) -> StateMask:
+        return np.not_equal(layer.mdp.target[layer.mdp.entry_start[:-1]], LOST)
+
+    criterion = Criterion.of_cost(
+        Direction.MINIMISE, None, thresholds.way_accuracy(mdp.states, thorough=budget.thorough)
+    )
+    best = optimise(
+        mdp.changed(until_met), found.states, criterion, Estimate.at_first(np.zeros(mdp.states)), budget.deadline, stays
+    )
+    return _Leg(mark, best.policy, best.cost, arrivals)
+
+
+def _order(legs: list[_Leg], states: StateMask) -> tuple[int, ...]:
+    """Marks that are met nearly everywhere, such as that of a request that is not pending, are no places.
+
+    They go last.
+    """
+    places = [number for number, leg in enumerate(legs) if 0 < (leg.arrivals & states).sum() <= states.sum() / 2]
+    cost = np.array([[legs[to].cost[legs[start].arrivals & states].mean() for to in places] for start in places])
+    ordered = [places[position] for position in shortest_round(cost)]
+    return (*ordered, *(number for number in range(len(legs)) if number not in ordered))
+
+
+def plan_tour(plan: Plan, found: AcceptingComponents, chosen: StateMask, budget: Budget) -> list[Tour]:
+    """Tours that between them cover the chosen states."""
+    legs = [_head_for(plan, found, mark, budget) for mark in found.clause.recurring]
+    if not legs:
+        policy = np.zeros(len(chosen), dtype=np.int32)
+        for layer in plan.reach.mdp.layers(chosen, budget.deadline.with_grace):
+            start = layer.mdp.choice_start
+            policy[layer.states] = (
+                group_argmax(np.where(found.choices(layer), -layer.cost, -np.inf), start) - start[:-1]
+            )
+        return [Tour(chosen, (), (), policy)]
+    by_order: dict[tuple[int, ...], StateMask] = defaultdict(lambda: mask_of(len(chosen), []))
+    rest = chosen.copy()
+    if len(legs) > 2:
+        components, sizes = np.unique(found.component[chosen], return_counts=True)
+        for component in components[np.argsort(-sizes)][:_MOST_ORDERS]:
+            states = found.component == component
+            by_order[_order(legs, states)] |= states & chosen
+            rest &= ~states
+    by_order[next(iter(by_order), tuple(range(len(legs))))] |= rest
+    return [
+        Tour(
+            states,
+            tuple(legs[leg].mark for leg in order),
+            tuple(legs[leg].policy for leg in order),
+            legs[order[0]].policy,
+        )
+        for order, states in by_order.items()
+    ]
+
+
+def plan_tours(plan: Plan, budget: Budget) -> list[Tour]:
+    """Components of different clauses can overlap. The earlier one wins, so the robot switches finitely often."""
+    tours, taken = [], mask_of(plan.reach.mdp.states, [])
+    for found in plan.reach.graph.accepting:
+        chosen = found.states & ~taken
+        if chosen.any():
+            tours += plan_tour(plan, found, chosen, budget)
+            taken |= chosen
+    return tours
