@@ -37,6 +37,11 @@ TINY = 1e-300
 """Stands in for a positive probability that underflows, and bounds the error of one that does."""
 
 
+def unsigned(indices: Array) -> Indices:
+    """Compiled code need not test such an index for its sign, which takes a third of a sweep's time."""
+    return indices.astype(np.int32, copy=False).view(np.uint32)
+
+
 def starts(lengths: Array) -> Starts:
     start = np.zeros(len(lengths) + 1, dtype=np.int64)
     np.cumsum(lengths, out=start[1:])
@@ -80,6 +85,11 @@ def classify(*columns: Array) -> tuple[Indices, Indices]:
         if span > 1:
             code = code * span + (column.astype(np.int64) - low)
             bound *= span
+    if bound <= len(code):  # Then a table is faster than sorting.
+        first = np.full(bound, len(code))
+        np.minimum.at(first, code, np.arange(len(code)))
+        used = first < len(code)
+        return first[used], (np.cumsum(used) - 1).take(code)
     _, representative, row_class = np.unique(code, return_index=True, return_inverse=True)
     return representative, row_class
 

@@ -36,7 +36,7 @@ def _for_interpreter(value: Any) -> Any:
     """A memory view gives Python's own numbers, which are several times faster than NumPy's scalars."""
     if isinstance(value, tuple):
         return type(value)(*map(_for_interpreter, value))
-    return value.data if isinstance(value, np.ndarray) else value
+    return value.data if isinstance(value, np.ndarray) and value.dtype != object else value
 
 
 class _Compiled:
@@ -81,7 +81,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     def run(*arguments: Any) -> Any:
         nonlocal compiled, spent
         if any(isinstance(argument, np.ndarray) and argument.dtype == object for argument in arguments):
-            return function(*arguments)  # type: ignore[call-arg]  # Numba has no integers past 64 bits.
+            return function(*map(_for_interpreter, arguments))  # type: ignore[call-arg]  # Numba has no fractions.
         if compiled is None and (_Compiler.wanted or spent > MOST_INTERPRETED_SECONDS):
             compiled = _Compiled(function)
         if compiled is not None:

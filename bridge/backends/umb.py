@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bridge.arrays import Array, Floats, Indices, Mask, StateMask
-from bridge.mdp.graph.search import sparse_rows
+from bridge.mdp.matrices import sparse_rows
 from bridge.mdp.sparse import Mdp
 
 MAX_BYTES = 8 << 30

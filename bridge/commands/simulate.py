@@ -36,6 +36,8 @@ STATUS = ("undecided", "won", "lost")
 _UNDECIDED, _WON, _LOST = range(3)
 _ENCORE_STEPS = 40
 """A task that never ends is won early, and the patrol that follows is the part worth seeing."""
+_SHORT_GROUP = 6
+"""Up to this many outcomes, trying each is faster than a binary search."""
 _MOST_SHOWN_PROPOSITIONS = 64
 """A model with more has only those drawn that the task and the strategy read."""
 
@@ -53,12 +55,20 @@ class _Lottery:
     """Draws one item from each of the given groups."""
 
     def __init__(self, weights: Floats, start: Starts) -> None:
-        self._cumulative, self._start = np.concatenate([[0], np.cumsum(weights)]), start
+        self._cumulative = np.concatenate([[0], np.cumsum(weights)])
+        self._start = start
+        self._longest = int(np.diff(start).max())
 
     def draw(self, groups: Indices, rng: np.random.Generator) -> Indices:
-        first, end = self._start[groups], self._start[groups + 1]
-        drawn = np.searchsorted(self._cumulative, self._cumulative[first] + rng.random(len(groups)), "right") - 1
-        items: Indices = np.clip(drawn, first, end - 1)
+        first = self._start.take(groups)
+        last = self._start.take(groups + 1) - 1
+        ticket = self._cumulative.take(first) + rng.random(len(groups))
+        if self._longest > _SHORT_GROUP:
+            return np.clip(np.searchsorted(self._cumulative, ticket, "right") - 1, first, last)
+        items = first
+        for _ in range(self._longest - 1):
+            items += self._cumulative[1:].take(items) <= ticket
+            np.minimum(items, last, out=items)
         return items
 
 
@@ -99,11 +109,12 @@ def _look(
     loop: Product, sensings: list[Sensing], corner: Indices, states: Indices, vertex: Indices, rng: np.random.Generator
 ) -> Mask:
     seen = np.zeros((len(vertex), len(sensings[0].propositions)), dtype=bool)
-    for number in np.unique(corner):
-        own = np.flatnonzero(corner == number)
-        sensing, profile = loop.memory.world.sensing_at(sensings[number], states[own], vertex[own])
-        case = _Lottery(sensing.weight.values(), sensing.case_start).draw(profile, rng)
-        seen[own] = rng.random(seen[own].shape) < sensing.chance[case].values()
+    for number, at_corner in enumerate(sensings):
+        own = np.flatnonzero(corner == number) if len(sensings) > 1 else slice(None)
+        if len(here := vertex[own]):
+            sensing, profile = loop.memory.world.sensing_at(at_corner, states[own], here)
+            case = _Lottery(sensing.weight.values(), sensing.case_start).draw(profile, rng)
+            seen[own] = rng.random((len(here), seen.shape[1])) < sensing.chance.values().take(case, axis=0)
     return seen
 
 

@@ -12,7 +12,8 @@ from scipy.sparse import coo_array, csgraph
 from bridge.arrays import Indices, Marks, StateMask, mask_of
 from bridge.deadline import Deadline
 from bridge.mdp.acceptance import Acceptance
-from bridge.mdp.graph.search import Matrix, strong_components
+from bridge.mdp.graph.search import strong_components
+from bridge.mdp.matrices import Matrix
 
 
 class MarkedGraph(NamedTuple):

@@ -46,9 +46,11 @@ class Diagram:
         references = references.astype(np.int64)
         inner = np.flatnonzero(references >= 0)
         while len(inner):
-            variable, low, high = self.table[references[inner]].T
-            references[inner] = np.where(letters[inner if rows is None else rows[inner], variable], high, low)
-            inner = inner[references[inner] >= 0]
+            node = 3 * references.take(inner)
+            row = inner if rows is None else rows.take(inner)
+            seen = letters.take(row * np.int64(letters.shape[1]) + self.table.take(node))
+            references[inner] = child = self.table.take(node + 1 + seen)
+            inner = inner[child >= 0]
         return ~references
 
     def below(self, root: int) -> list[int]:

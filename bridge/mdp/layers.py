@@ -79,8 +79,11 @@ class Layer:
     def stays_in(self, mask: StateMask) -> ChoiceMask:
         return mask[self.states][self.mdp.owner] & self.mdp.all_entries(mask[self.mdp.target])
 
-    def redirected(self, entries: EntryMask, state: int) -> "Layer":
-        return replace(self, mdp=replace(self.mdp, target=np.where(entries, np.int32(state), self.mdp.target)))
+    def redirected(self, entries: EntryMask | Indices, state: int) -> "Layer":
+        """With those entries leading to that state."""
+        target = self.mdp.target.copy()
+        target[entries] = state
+        return replace(self, mdp=replace(self.mdp, target=target))
 
     def alone(self, roundings: int) -> "LayeredMdp":
         """The layer as a whole MDP, in which every earlier state is LOST."""

@@ -20,8 +20,9 @@ from bridge.arrays import (
     mask_of,
     starts,
 )
-from bridge.mdp.graph.search import Matrix, sparse_rows
-from bridge.mdp.layers import Layer
+from bridge.kernels import kernel
+from bridge.mdp.layers import Layer, LayeredMdp
+from bridge.mdp.matrices import Matrix, Rows, empty_rows, row_sums, rows_of, sparse_rows
 from bridge.mdp.sparse import Mdp
 
 DECIDED = -1
@@ -57,8 +58,7 @@ class Quotient:
     @cached_property
     def leak(self) -> ChoiceValues:
         """The probability of going to a decided state."""
-        leak: ChoiceValues = self.exits.sum(axis=1)
-        return leak
+        return row_sums(self.exits)
 
     @cached_property
     def is_acyclic(self) -> bool:
@@ -79,43 +79,108 @@ def singletons(undecided: StateMask) -> StateLabels:
 
 
 def quotient(
+    whole: LayeredMdp,
     layer: Layer,
     block: StateLabels,
-    states: int,
     allowed: ChoiceMask | None = None,
     probability: EntryValues | None = None,
 ) -> Quotient:
-    """Merge the states of each block, and divide out self-loops. `states` counts those of the whole MDP.
+    """Merges the states of each block of a layer, and divides out self-loops.
 
     Blocks are numbered from 0 in the order of the layer's components. `probability` is nature's pick.
     """
-    mdp, size = layer.mdp, int(block.max()) + 1
-    weights = np.maximum(mdp.probability, TINY) if probability is None else probability
-    rows = sparse_rows(weights, mdp.target, mdp.entry_start, states)
+    mdp = layer.mdp
+    size = int(block.max()) + 1
     owner = block[mdp.owner]
     origin = np.flatnonzero(owner != DECIDED if allowed is None else (owner != DECIDED) & allowed)
     if size < np.count_nonzero(block != DECIDED):
         origin = origin[np.argsort(owner[origin], kind="stable")]
-    if size < mdp.states or len(origin) < mdp.choices:
-        rows, owner = rows[origin], owner[origin]
+    owner = owner[origin]
+    weights = np.maximum(mdp.probability, TINY) if probability is None else probability
+    rows = sparse_rows(weights, mdp.target, mdp.entry_start, whole.states)
+    split = _split_in_one_pass if whole.large else _split
+    matrix, exits, leaving = split(rows, origin, owner, np.append(np.int32(DECIDED), block), layer.first - 1)
+    if not leaving.all():
+        kept = np.flatnonzero(leaving)
+        matrix, exits, origin, owner, leaving = (each[kept] for each in (matrix, exits, origin, owner, leaving))
+    component = np.empty(size + 1, dtype=np.int32)
+    component[block] = layer.component
+    choice_start = starts(np.bincount(owner, minlength=size))
+    return Quotient(choice_start, matrix, exits, origin, 1 / np.maximum(leaving, TINY), block, component[:size])
+
+
+def _split(
+    rows: Matrix, origin: Indices, owner: Indices, block: StateLabels, offset: int
+) -> tuple[Matrix, Matrix, ChoiceValues]:
+    """Of the chosen rows: the shares that go to other blocks, those that go to decided states, and what they share.
+
+    State `offset + i` lies in `block[i]`, and the states up to `offset` are decided.
+    """
+    rows = rows[origin]
     lengths = np.diff(rows.indptr)
-    column = np.append(np.int32(DECIDED), block).take(rows.indices - np.int32(layer.first - 1), mode="clip")
+    column = block.take(rows.indices - np.int32(offset), mode="clip")
     weights = rows.data * (column != np.repeat(owner, lengths))
     # The sum of what leaves is accurate, where 1 - loop would cancel.
     leaving = np.add.reduceat(weights, rows.indptr[:-1]) if len(origin) else np.zeros(0)
     weights /= np.repeat(np.maximum(leaving, TINY), lengths)
     outward = weights * (column == DECIDED)
-    matrix = sparse_rows(weights - outward, np.maximum(column, 0), rows.indptr, size)
-    exits = sparse_rows(outward, rows.indices.copy(), rows.indptr, states)
-    for part in (matrix, exits):
-        part.eliminate_zeros()
-    if not leaving.all():
-        kept = np.flatnonzero(leaving)
-        matrix, exits, origin, owner, leaving = matrix[kept], exits[kept], origin[kept], owner[kept], leaving[kept]
-    component = np.empty(size + 1, dtype=np.int32)
-    component[block] = layer.component
-    choice_start = starts(np.bincount(owner, minlength=size))
-    return Quotient(choice_start, matrix, exits, origin, 1 / np.maximum(leaving, TINY), block, component[:size])
+    matrix = sparse_rows(weights - outward, np.maximum(column, 0), rows.indptr, int(block.max()) + 1)
+    exits = sparse_rows(outward, rows.indices, rows.indptr, rows.shape[1])
+    matrix.eliminate_zeros()
+    exits.eliminate_zeros()
+    return matrix, exits, leaving
+
+
+def _split_in_one_pass(
+    rows: Matrix, origin: Indices, owner: Indices, block: StateLabels, offset: int
+) -> tuple[Matrix, Matrix, ChoiceValues]:
+    """The same five times faster, for a model that is worth compiling for."""
+    inner = empty_rows(len(origin), rows.nnz)
+    exits = empty_rows(len(origin), rows.nnz)
+    leaving = np.empty(len(origin))
+    _split_rows(rows_of(rows), origin, owner, block, offset, inner, exits, leaving)
+    return inner.matrix(int(block.max()) + 1), exits.matrix(rows.shape[1]), leaving
+
+
+@kernel
+def _split_rows(
+    rows: Rows,
+    origin: Indices,
+    owner: Indices,
+    block: StateLabels,
+    offset: int,
+    inner: Rows,
+    exits: Rows,
+    leaving: ChoiceValues,
+) -> None:
+    inside = 0
+    outside = 0
+    for choice in range(len(origin)):
+        total = 0.0
+        entry = rows.start[origin[choice]]
+        end = rows.start[origin[choice] + 1]
+        while entry < end:
+            column = block[max(rows.column[entry] - offset, 0)]
+            weight = rows.value[entry]
+            if weight > 0 and column == DECIDED:
+                exits.column[outside] = rows.column[entry]
+                exits.value[outside] = weight
+                outside += 1
+                total += weight
+            elif weight > 0 and column != owner[choice]:
+                inner.column[inside] = column
+                inner.value[inside] = weight
+                inside += 1
+                total += weight
+            entry += 1
+        leaving[choice] = total
+        inner.start[choice + 1] = inside
+        exits.start[choice + 1] = outside
+        if total != 1:
+            for entry in range(inner.start[choice], inside):
+                inner.value[entry] /= max(total, TINY)
+            for entry in range(exits.start[choice], outside):
+                exits.value[entry] /= max(total, TINY)
 
 
 def with_exit(part: Quotient, choices: Choices | None = None) -> tuple[Mdp, StateMask]:

@@ -9,18 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import EPSILON, TINY, Floats, Indices, Starts
+from bridge.arrays import EPSILON, TINY, Floats, Indices, unsigned
 from bridge.kernels import kernel
-from bridge.mdp.graph.search import Matrix
+from bridge.mdp.matrices import Matrix, Rows, empty_rows, renumbered
 
 _NOISE = 8 * EPSILON
 """The residual that rounding alone can leave, relative to the values."""
-
-
-class Rows(NamedTuple):
-    start: Starts
-    column: Indices
-    value: Floats
 
 
 class Factors(NamedTuple):
@@ -29,26 +23,6 @@ class Factors(NamedTuple):
     earlier: Rows
     later: Rows
     pivot: Floats
-
-
-def unsigned(indices: Indices) -> Indices:
-    """Compiled code need not test such an index for its sign, which takes a third of a sweep's time."""
-    return indices.astype(np.int32, copy=False).view(np.uint32)
-
-
-def rows_of(matrix: Matrix) -> Rows:
-    return Rows(unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data)
-
-
-def renumbered(matrix: Matrix, order: Indices) -> Rows:
-    """With each column replaced by its position in the order."""
-    position = np.empty(len(order), dtype=np.int32)
-    position[order] = np.arange(len(order), dtype=np.int32)
-    return rows_of(matrix)._replace(column=unsigned(position.take(matrix.indices)))
-
-
-def _empty_rows(size: int, room: int) -> Rows:
-    return Rows(unsigned(np.zeros(size + 1, dtype=np.int32)), unsigned(np.empty(room, dtype=np.int32)), np.empty(room))
 
 
 class Elimination(NamedTuple):
@@ -65,7 +39,7 @@ class Elimination(NamedTuple):
     def factorise(self, drop: float, room: int) -> Factors | None:
         """None if the factors need more than `room` entries each."""
         size = len(self.leak)
-        factors = Factors(_empty_rows(size, room), _empty_rows(size, room), np.empty(size))
+        factors = Factors(empty_rows(size, room), empty_rows(size, room), np.empty(size))
         work, gone, columns = np.zeros(size), np.zeros(size), unsigned(np.empty(size, dtype=np.int32))
         fits = _factorise(self.chain, self.leak, drop, factors, work, gone, columns)
         return factors if fits else None

@@ -23,8 +23,9 @@ from bridge.arrays import (
 )
 from bridge.deadline import Deadline
 from bridge.mdp.graph.components import blocks, contracted, end_components
-from bridge.mdp.graph.search import adjacency, sparse_rows
+from bridge.mdp.graph.search import adjacency
 from bridge.mdp.layers import Layer
+from bridge.mdp.matrices import sparse_rows
 from bridge.mdp.nature import extreme_distribution
 from bridge.mdp.quotient import DECIDED, Quotient, quotient, singletons
 from bridge.mdp.sparse import Mdp
@@ -42,6 +43,8 @@ _ROUNDS_WITH_INTERVALS = 24
 """Nature's pick must settle too."""
 _BONUS = 2e-18
 """For each step, relative to the value. A run of a billion steps then loosens the bound by 2e-9."""
+_BONUS_PER_MERGE = 2e-6
+"""Finer merging leaves longer runs, so the bonus must be finer too."""
 _SMALLEST_BONUS = 1e-270
 """Covers the checker's allowance for underflow."""
 _CUSHION = 3
@@ -64,6 +67,11 @@ class Inequality:
     @property
     def with_cost(self) -> bool:
         return isinstance(self.question, CostQuestion)
+
+    @property
+    def bonus(self) -> float:
+        """For each step, relative to the value."""
+        return min(_BONUS, self.merge_within * _BONUS_PER_MERGE or _BONUS)
 
     @property
     def trivial(self) -> float:
@@ -158,11 +166,11 @@ class _Correction:
                 block = self._blocks(pick)
                 if self._level(block):
                     continue
-                part, choices = quotient(layer, block, self.mdp.states, self.checked, pick), None
-            part = part or quotient(layer, block, self.mdp.states, self.checked)
+                part, choices = quotient(self.mdp, layer, block, self.checked, pick), None
+            part = part or quotient(self.mdp, layer, block, self.checked)
             if not np.diff(part.choice_start).all():
                 return False
-            choices, correction = self._total_shortfall(part, found, _BONUS * 2**number, choices)
+            choices, correction = self._total_shortfall(part, found, wanted.bonus * 2**number, choices)
             if not np.isfinite(correction).all():
                 return False
             self._add(self.sign * correction[block[self.own]])

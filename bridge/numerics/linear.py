@@ -12,7 +12,8 @@ from scipy.sparse.linalg import SuperLU, gcrotmk, splu
 from bridge.arrays import Floats, Indices, group_of_items
 from bridge.deadline import Deadline
 from bridge.errors import EngineError
-from bridge.mdp.graph.search import Matrix, strong_components
+from bridge.mdp.graph.search import strong_components
+from bridge.mdp.matrices import Matrix
 from bridge.numerics.elimination import Elimination, Factors
 
 _WELL_CONDITIONED_STEPS = 1e11

@@ -6,12 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import EPSILON, ChoiceMask, Choices, ChoiceValues, EntryValues, Policy, StateMask, StateValues
+from bridge.arrays import (
+    EPSILON,
+    ChoiceMask,
+    Choices,
+    ChoiceValues,
+    EntryValues,
+    Policy,
+    StateLabels,
+    StateMask,
+    StateValues,
+)
 from bridge.deadline import Deadline
 from bridge.mdp.direction import Direction
 from bridge.mdp.layers import Layer, LayeredMdp
 from bridge.mdp.nature import extreme_distribution
 from bridge.mdp.quotient import Quotient, quotient, singletons
+from bridge.numerics import thresholds
 from bridge.numerics.policy_iteration import policy_iteration
 from bridge.numerics.seeds import any_proper_policy, distances, heading_out, keep_proper
 from bridge.numerics.total_reward import Evaluated, TotalReward
@@ -21,6 +32,8 @@ _MOST_PICKS = 50
 """Of nature. It settles in about five."""
 _SEED_SWEEPS = 60
 """Enough for the cost of reaching a goal on a slippery floor to settle, when the nearest states go first."""
+_FEW_SWEEPS = 6
+"""A sweep carries a correction only about eight steps further, so on a huge map an evaluation is quicker."""
 
 Allowed = Callable[[Layer], ChoiceMask]
 
@@ -40,6 +53,8 @@ class Criterion:
     """See `TotalReward.maximise`."""
     counts_cost: bool = True
     """Whether the cost is worked out even where the multiplier is 0."""
+    rank: StateLabels | None = None
+    """For a chain: a ranking that leads to the decided states. Elimination in that order fills in little."""
 
     @staticmethod
     def of_cost(robot: Direction, nature: Direction | None, accuracy: float) -> "Criterion":
@@ -138,7 +153,7 @@ class _LayerStep:
     def solve_for(self, probability: EntryValues | None, found: Estimate) -> None:
         """Writes the best policy against one pick of nature's into the estimate, with its payoff and its cost."""
         layer, criterion, (floor, top) = self.layer, self.criterion, self.extremes
-        part = quotient(layer, singletons(self.undecided), self.mdp.states, self.allowed, probability)
+        part = quotient(self.mdp, layer, singletons(self.undecided), self.allowed, probability)
         states = np.flatnonzero(self.undecided) + layer.first
         step_cost = part.per_choice(layer.cost)
         cost = step_cost + part.exits @ found.cost
@@ -150,7 +165,7 @@ class _LayerStep:
         wanted = layer.mdp.choice_start[:-1][self.undecided] + found.policy[states]
         choices = np.clip(np.searchsorted(part.origin, wanted), part.choice_start[:-1], part.choice_start[1:] - 1)
         if part.is_acyclic or len(reward) == part.size:
-            best = problem.maximise(choices, guess)
+            best = problem.maximise(choices, guess, None if criterion.rank is None else criterion.rank[states])
         elif found.policy[states].min() == NO_CHOICE:
             best = self.from_seed(problem, payoff, found)
         else:
@@ -180,7 +195,8 @@ class _LayerStep:
             # Losing does not end the way: otherwise it would seem a short cut from far away.
             worth = -(regret + (part.leak - way_out) * distance[part.owner] + part.matrix @ distance)
             return problem.maximise(heading_out(part, distance, worth, way_out), None, distance, criterion.patience)
-        guess = problem.swept(criterion.prize * top - distance, problem.ordered(distance), _SEED_SWEEPS)
+        sweeps = _SEED_SWEEPS if part.size <= thresholds.HUGE_STATES else _FEW_SWEEPS
+        guess = problem.swept(criterion.prize * top - distance, problem.ordered(distance), sweeps)
         worth = problem.reward + part.matrix @ guess
         choices: Choices = part.best(worth)
         if (np.abs(worth[choices] - guess) < problem.tolerance[choices]).all():

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from bridge.arrays import Choices, ChoiceValues, StateValues, group_of_items
-from bridge.mdp.graph.search import adjacency, breadth_first, can_reach, sparse_rows
+from bridge.arrays import Choices, ChoiceValues, Indices, Starts, StateValues, group_of_items, unsigned
+from bridge.kernels import kernel
+from bridge.mdp.graph.search import adjacency, breadth_first, can_reach
+from bridge.mdp.matrices import Rows, empty_rows, rows_of
 from bridge.mdp.quotient import Quotient, with_exit
 
 _SHORTEST, _LONGEST = 1e-100, 1e250
@@ -28,18 +30,45 @@ def any_proper_policy(part: Quotient, way_out: ChoiceValues) -> Choices:
 
 def distances(part: Quotient, regret: ChoiceValues, way_out: ChoiceValues) -> StateValues:
     """A guess at each block's total regret: shortest paths (Dijkstra), where an unlikely move is a long one."""
-    regret, matrix = np.maximum(regret, _SHORTEST), part.matrix
-    with np.errstate(over="ignore", divide="ignore"):
-        lengths = np.minimum(np.repeat(regret, np.diff(matrix.indptr)) / matrix.data, _LONGEST)
-        exit_length = np.minimum.reduceat(regret / way_out, part.choice_start[:-1])
-    backward = sparse_rows(lengths, matrix.indices, matrix.indptr[part.choice_start], part.size).T.tocsr()
-    exits = np.flatnonzero(exit_length < np.inf)
-    columns = np.concatenate([backward.indices, exits], dtype=np.int32)
-    rooted = sparse_rows(
-        np.append(backward.data, exit_length[exits]), columns, np.append(backward.indptr, len(columns)), part.size + 1
-    )
-    found: StateValues = csgraph.dijkstra(rooted, indices=part.size)[:-1]
+    regret = np.maximum(regret, _SHORTEST)
+    moves = empty_rows(part.size + 1, part.matrix.nnz + part.size)
+    slot = np.full(part.size, -1, dtype=np.int32)
+    _shortest_moves(unsigned(part.choice_start), rows_of(part.matrix), regret, way_out, moves, slot)
+    found: StateValues = csgraph.dijkstra(moves.matrix(part.size + 1).T.tocsr(), indices=part.size)[:-1]
     return np.minimum(found, _LONGEST)
+
+
+@kernel
+def _shortest_moves(
+    choice_start: Starts, rows: Rows, regret: ChoiceValues, way_out: ChoiceValues, moves: Rows, slot: Indices
+) -> None:
+    """For each block: its shortest move to each other one, and to the exit, which comes after the blocks."""
+    written = 0
+    for block in range(len(slot)):
+        first = written
+        way = np.inf
+        entry = rows.start[choice_start[block]]
+        for choice in range(choice_start[block], choice_start[block + 1]):
+            if way_out[choice] > 0:
+                way = min(way, regret[choice] / way_out[choice])
+            end = rows.start[choice + 1]
+            while entry < end:
+                other = rows.column[entry]
+                length = regret[choice] / rows.value[entry]
+                if slot[other] < first:
+                    slot[other] = written
+                    moves.column[written] = other
+                    moves.value[written] = _LONGEST
+                    written += 1
+                if length < moves.value[slot[other]]:
+                    moves.value[slot[other]] = length
+                entry += 1
+        if way < np.inf:
+            moves.column[written] = len(slot)
+            moves.value[written] = way
+            written += 1
+        moves.start[block + 1] = written
+    moves.start[len(slot) + 1] = written
 
 
 def heading_out(part: Quotient, distance: StateValues, worth: ChoiceValues, way_out: ChoiceValues) -> Choices:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bridge.arrays import ChoiceValues, Floats, Indices, Starts, StateValues, items_of, run_starts, starts
+from bridge.arrays import ChoiceValues, Floats, Indices, Starts, StateValues, items_of, run_starts, starts, unsigned
 from bridge.deadline import Deadline
 from bridge.kernels import kernel
+from bridge.mdp.matrices import Rows, renumbered, rows_of
 from bridge.mdp.quotient import Quotient
-from bridge.numerics.elimination import Rows, renumbered, rows_of, unsigned
 
 _CACHED_ENTRIES = 1_000_000
 """A larger matrix is copied into the order of the sweep, since jumping about in it would miss the cache."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from bridge.arrays import EPSILON, Choices, ChoiceValues, Indices, StateValues
 from bridge.deadline import Deadline
-from bridge.mdp.graph.search import sparse_rows, strong_components
+from bridge.mdp.graph.search import strong_components
+from bridge.mdp.matrices import sparse_rows
 from bridge.mdp.quotient import Quotient
 from bridge.numerics.linear import Solver
 from bridge.numerics.policy_iteration import policy_iteration
@@ -72,7 +73,9 @@ class TotalReward:
             return self._past_hubs
         if remoteness is None or self.part.is_acyclic or not self.large:
             return np.arange(self.part.size)
-        return np.lexsort((remoteness, self.part.component)) if np.ptp(self.part.component) else np.argsort(remoteness)
+        order = np.argsort(remoteness)
+        component = self.part.component[order]
+        return order[np.argsort(component.astype(np.min_scalar_type(component.max())), kind="stable")]
 
     def evaluate(self, choices: Choices, guess: StateValues | None, order: Indices) -> Evaluated:
         """The total reward under these choices."""

@@ -13,26 +13,27 @@ from bridge.arrays import (
     Indices,
     Marks,
     Mask,
-    Numbers,
     Starts,
     StateLabels,
     StateMask,
     group_of_items,
     run_starts,
     starts,
+    unsigned,
 )
 from bridge.deadline import Deadline
 from bridge.errors import TooLargeError
 from bridge.kernels import expect_transitions
-from bridge.mdp.graph.search import sparse_rows, strong_components
+from bridge.mdp.graph.search import strong_components
 from bridge.mdp.layers import FIRST_STATE, Layer, LayeredMdp
+from bridge.mdp.matrices import sparse_rows
 from bridge.mdp.sparse import Intervals, Mdp
 from bridge.model.environment import Environment, Limits
 from bridge.model.intervals import whole_shares
 from bridge.model.rationals import Rationals
 from bridge.product.memory import Memory
 from bridge.product.modes import Arrivals, Modes, explore_modes
-from bridge.product.transitions import EVERY_CHOICE, NO_MOVE, Tables, Written, find_components, write_layer
+from bridge.product.transitions import EVERY_CHOICE, NO_MOVE, Amounts, Tables, Written, find_components, write_layer
 
 MAX_TRANSITIONS = 1_000_000_000
 """One pass over this many takes about half a minute, and solving makes several."""
@@ -42,9 +43,6 @@ LAYER_STATES = 8_000
 """Small components are gathered up to this size, which fits the cache and makes Python's overhead negligible."""
 _STORED_TRANSITIONS = 2_000_000
 """A product this small is written out once, since the interpreter is slow to write it again."""
-
-_WIDE_INDEX_ENTRIES = 1_000_000
-"""NumPy indexes twice as fast by its own integers, which a large layer has no room for."""
 
 NOWHERE = -1
 
@@ -69,6 +67,7 @@ class Product:
     """By [mode, vertex]: the state, or NOWHERE where the robot cannot be."""
     component: StateLabels
     layer_start: Starts
+    layer_choices: Indices
     layer_entries: Indices
 
     @property
@@ -120,12 +119,14 @@ class Product:
         mask: StateMask = wanted[self.cells // self.state_at.shape[1]]
         return mask
 
-    def entry_marks(self, layer: Layer) -> Marks:
+    def entry_marks(self, layer: Layer, entries: Indices | slice = slice(None)) -> Marks:
+        """The marks that each of the layer's entries meets."""
         assert isinstance(layer, ProductLayer)
-        return np.where(layer.arrival < 0, 0, self.modes.arrivals.marks[layer.arrival])
+        arrival = layer.arrival[entries]
+        return np.where(arrival < 0, 0, self.modes.arrivals.marks[arrival])
 
     @cached_property
-    def _motion_numbers(self) -> tuple[Numbers, Numbers, Intervals | None]:
+    def _motion_numbers(self) -> tuple[Amounts, Intervals | None]:
         """The probabilities, costs and intervals. A last one of each is for where the robot only looks."""
         motion, one = self.environment.motion, Rationals.ones(1)
         probability = Rationals.join([motion.probability, one]).values(self.exact)
@@ -138,47 +139,52 @@ class Product:
         amounts = cost.values(self.exact)
         if not self.exact:  # The checker allows for a cost that underflows only if it can see it.
             amounts = np.maximum(amounts, np.nextafter(0, 1) * cost.positive)
-        return probability, amounts, intervals
+        return Amounts(probability, amounts), intervals
 
     def layer(self, number: int) -> ProductLayer:
         first, end = self.layer_start[number : number + 2].tolist()
         if end == len(self.cells):
             return self._start_layer()
-        mode, vertex = self.place(np.arange(first, end))
-        tables, arrivals = self.tables, self.modes.arrivals
-        counts = np.where(
-            tables.table_of[mode] == EVERY_CHOICE, tables.choice_start[vertex + 1] - tables.choice_start[vertex], 1
-        )
-        choice_start = starts(counts)
-        choices, entries = choice_start[-1], self.layer_entries[number]
-        index = np.intp if entries < _WIDE_INDEX_ENTRIES else np.int32
-        per_choice = (np.empty(choices + 1, np.int64), np.empty(choices, np.int32), np.empty(choices, np.int64))
-        out = Written(*per_choice, np.empty(entries, np.int32), *np.empty((2, entries), index))
-        write_layer(tables, self.cells[first:end], self.state_at.reshape(-1), out)
-        probability, cost, intervals = self._motion_numbers
-        seen = arrivals.probability.take(out.arrival)
-        mdp, sure_marks = Mdp(choice_start, out.entry_start, out.target, probability.take(out.move) * seen), out.marks
+        amounts, intervals = self._motion_numbers
+        arrivals = self.modes.arrivals
+        out = _room_for(end - first, self.layer_choices[number], self.layer_entries[number], amounts.move.dtype)
+        write_layer(self.tables, amounts, arrivals.probability, unsigned(self.cells[first:end]), self.state_at, out)
+        mdp = Mdp(out.choice_start, out.entry_start, out.target, out.probability)
+        sure_marks = out.marks
         if intervals:
-            mdp = replace(mdp, intervals=_after_arriving(mdp, intervals.of(out.move), seen, arrivals, out.arrival))
+            mdp = replace(mdp, intervals=_after_arriving(mdp, intervals.of(out.move), arrivals, out.arrival))
             sure_marks = _sure_marks(mdp, arrivals.marks[out.arrival])
         component = self.component[first:end] - self.component[first]
-        return ProductLayer(
-            first, mdp, component, cost.take(out.origin), out.marks, sure_marks, out.origin, out.move, out.arrival
-        )
+        return ProductLayer(first, mdp, component, out.cost, out.marks, sure_marks, out.origin, out.move, out.arrival)
 
     def _start_layer(self) -> ProductLayer:
         environment, target = self.environment, self.initial_states
         mdp = Mdp(np.arange(2), np.array([0, len(target)]), target, environment.initial_probability.values(self.exact))
         nothing, none = np.zeros(1, dtype=np.int64), np.full(len(target), -1)
-        cost = self._motion_numbers[1][-1:]
+        cost = self._motion_numbers[0].cost[-1:]
         return ProductLayer(
             len(self.cells) - 1, mdp, nothing.astype(np.int32), cost, nothing, nothing, none[:1], none, none
         )
 
 
-def _after_arriving(mdp: Mdp, moves: Intervals, seen: Numbers, arrivals: Arrivals, arrival: Indices) -> Intervals:
+def _room_for(states: int, choices: int, entries: int, numbers: np.dtype[np.generic]) -> Written:
+    return Written(
+        choice_start=np.empty(states + 1, np.int64),
+        entry_start=np.empty(choices + 1, np.int64),
+        origin=np.empty(choices, np.int32),
+        marks=np.empty(choices, np.int64),
+        cost=np.empty(choices, numbers),
+        target=np.empty(entries, np.int32),
+        probability=np.empty(entries, numbers),
+        move=np.empty(entries, np.int32),
+        arrival=np.empty(entries, np.int32),
+    )
+
+
+def _after_arriving(mdp: Mdp, moves: Intervals, arrivals: Arrivals, arrival: Indices) -> Intervals:
     """The intervals of a layer's entries. Nature settles either a choice's move or what is seen, and never both."""
     free = arrivals.by_nature[arrival]
+    seen = arrivals.probability[arrival]
     return Intervals(
         low=np.where(free, 0, moves.low * seen),
         high=np.where(free, 1, moves.high * seen),
@@ -204,19 +210,20 @@ def _tables(memory: Memory, modes: Modes) -> Tables:
     table_of = np.full(modes.count, NO_MOVE, dtype=np.int32)
     table_of[: len(modes.states)] = memory.tables(modes.states) if memory.strategy else EVERY_CHOICE
     return Tables(
-        motion.choice_start.astype(np.int64),
-        motion.entry_start.astype(np.int64, copy=False),
-        motion.target.astype(np.int32, copy=False),
-        modes.kind,
-        gate.astype(np.int32),
-        modes.use_class,
-        modes.departure,
-        shut.reshape(len(modes.states), -1),
-        modes.arrivals.start,
-        modes.arrivals.mode.astype(np.int32, copy=False),
-        modes.arrivals.marks,
-        table_of,
-        memory.strategy.choices if memory.strategy else np.zeros((1, 1), dtype=np.int32),
+        choice_start=unsigned(motion.choice_start),
+        entry_start=unsigned(motion.entry_start),
+        target=unsigned(motion.target),
+        kind=unsigned(modes.kind),
+        gate=unsigned(gate),
+        use_class=unsigned(modes.use_class),
+        departure=unsigned(modes.departure),
+        shut=shut.reshape(len(modes.states), -1),
+        has_gates=bool(shut.any()),
+        arrival_start=unsigned(modes.arrivals.start),
+        arrival_mode=modes.arrivals.mode.astype(np.int32, copy=False),
+        arrival_marks=modes.arrivals.marks,
+        table_of=table_of,
+        choices=unsigned(memory.strategy.choices if memory.strategy else np.zeros((1, 1))),
     )
 
 
@@ -254,6 +261,9 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask 
     del key, order
     layer_entries = np.append(np.add.reduceat(degree[cells], cuts, dtype=np.int64), len(first))
     _check_transitions(layer_entries)
+    choices = np.where(tables.table_of[:, None] == EVERY_CHOICE, np.diff(tables.choice_start), np.uint32(1))
+    layer_choices = np.add.reduceat(choices.take(cells), cuts, dtype=np.int64)
+    del choices
     state_at = np.full(len(number), NOWHERE, dtype=np.int32)
     state_at[cells] = np.arange(FIRST_STATE, FIRST_STATE + len(cells), dtype=np.int32)
     component = group_of_items(
@@ -269,6 +279,7 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask 
         state_at.reshape(-1, vertices),
         component,
         np.append(cuts, [len(cells), len(cells) + 1]) + FIRST_STATE,
+        layer_choices,
         layer_entries,
     )
 

@@ -5,7 +5,7 @@ A cell is mode × vertices + vertex. Both loops read the one motion matrix, and 
 
 from typing import NamedTuple
 
-from bridge.arrays import Indices, Marks, Mask, Starts
+from bridge.arrays import Indices, Marks, Mask, Numbers, Starts
 from bridge.kernels import kernel
 from bridge.mdp.layers import FIRST_STATE
 
@@ -14,6 +14,8 @@ EVERY_CHOICE, NO_MOVE = -1, -2
 
 
 class Tables(NamedTuple):
+    """Whatever cannot be negative is unsigned, which spares compiled code a test at each look-up."""
+
     choice_start: Starts
     entry_start: Starts
     target: Indices
@@ -23,6 +25,7 @@ class Tables(NamedTuple):
     departure: Indices
     shut: Mask
     """By [mode, gate]: whether a move to such a vertex stays in place."""
+    has_gates: bool
     arrival_start: Starts
     arrival_mode: Indices
     arrival_marks: Marks
@@ -36,23 +39,11 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
 
     No transition leads to a higher component. This is Gabow's path-based search (2000), in linear time.
     """
-    (
-        choice_start,
-        entry_start,
-        target,
-        kind,
-        gate,
-        use_class,
-        departure,
-        shut,
-        arrival_start,
-        arrival_mode,
-        _,
-        table_of,
-        choices,
-    ) = tables
-    vertices, kinds = len(kind), (len(arrival_start) - 1) // len(table_of)
-    path, boundaries, pending = [0], [0], [0]
+    vertices = len(tables.kind)
+    kinds = (len(tables.arrival_start) - 1) // len(tables.table_of)
+    path = [0]
+    boundaries = [0]
+    pending = [0]
     components = 0
     for root in roots:
         pending.append(int(root))
@@ -73,22 +64,24 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
             boundaries.append(len(path))
             path.append(cell)
             pending.append(~cell)
-            mode, vertex = cell // vertices, cell % vertices
-            table, first, end, count = table_of[mode], choice_start[vertex], choice_start[vertex + 1], 0
-            if table != EVERY_CHOICE:
-                first = choices[table, vertex] if table >= 0 else first
-                end = first + 1
+            mode = cell // vertices
+            vertex = cell % vertices
+            table = tables.table_of[mode]
+            first = int(tables.choices[table, vertex] if table >= 0 else tables.choice_start[vertex])
+            end = int(tables.choice_start[vertex + 1]) if table == EVERY_CHOICE else first + 1
+            count = 0
             for choice in range(first, end):
-                paid = mode if table == NO_MOVE else departure[mode, use_class[choice]]
-                for move in range(
-                    entry_start[choice], entry_start[choice] + 1 if table == NO_MOVE else entry_start[choice + 1]
-                ):
-                    place = vertex if table == NO_MOVE or shut[paid, gate[target[move]]] else target[move]
-                    row = paid * kinds + kind[place]
-                    for arrival in range(arrival_start[row], arrival_start[row + 1]):
+                paid = mode if table == NO_MOVE else tables.departure[mode, tables.use_class[choice]]
+                first_move = tables.entry_start[choice]
+                for move in range(first_move, first_move + 1 if table == NO_MOVE else tables.entry_start[choice + 1]):
+                    place = tables.target[move]
+                    if table == NO_MOVE or (tables.has_gates and tables.shut[paid, tables.gate[place]]):
+                        place = vertex
+                    row = paid * kinds + tables.kind[place]
+                    for arrival in range(tables.arrival_start[row], tables.arrival_start[row + 1]):
                         count += 1
-                        if arrival_mode[arrival] >= 0:
-                            successor = arrival_mode[arrival] * vertices + place
+                        if tables.arrival_mode[arrival] >= 0:
+                            successor = tables.arrival_mode[arrival] * vertices + place
                             if number[successor] == 0:
                                 pending.append(successor)
                             while 0 < number[successor] < boundaries[-1]:
@@ -96,60 +89,74 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
             degree[cell] = count
 
 
-class Written(NamedTuple):
-    """For each choice: its first entry, the environment's choice and its marks. For each entry: the rest."""
+class Amounts(NamedTuple):
+    """The last element of each is for where the robot only looks."""
 
+    move: Numbers
+    """For each of the environment's entries: its probability."""
+    cost: Numbers
+    """For each of its choices."""
+
+
+class Written(NamedTuple):
+    """A layer. Where the robot does not move, `origin` and `move` are -1."""
+
+    choice_start: Starts
     entry_start: Starts
     origin: Indices
+    """For each choice: the environment's."""
     marks: Marks
+    cost: Numbers
     target: Indices
+    probability: Numbers
     move: Indices
+    """For each entry: the environment's."""
     arrival: Indices
 
 
 @kernel
-def write_layer(tables: Tables, cells: Indices, state_at: Indices, out: Written) -> None:
-    """Where the robot does not move, `origin` and `move` are -1."""
-    (
-        choice_start,
-        entry_start,
-        target,
-        kind,
-        gate,
-        use_class,
-        departure,
-        shut,
-        arrival_start,
-        arrival_mode,
-        arrival_marks,
-        table_of,
-        choices,
-    ) = tables
-    out_start, out_origin, out_marks, out_target, out_move, out_arrival = out
-    vertices, kinds = len(kind), (len(arrival_start) - 1) // len(table_of)
-    written, entry = 0, 0
-    for cell in cells:
-        mode, vertex = cell // vertices, cell % vertices
-        table, first, end = table_of[mode], choice_start[vertex], choice_start[vertex + 1]
-        if table != EVERY_CHOICE:
-            first = choices[table, vertex] if table >= 0 else first
-            end = first + 1
+def write_layer(
+    tables: Tables, amounts: Amounts, seen: Numbers, cells: Indices, state_at: Indices, out: Written
+) -> None:
+    """Writes the cells' choices out. `seen` has the probability of each arrival."""
+    vertices = len(tables.kind)
+    kinds = (len(tables.arrival_start) - 1) // len(tables.table_of)
+    written = 0
+    entry = 0
+    for state in range(len(cells)):
+        out.choice_start[state] = written
+        mode = cells[state] // vertices
+        vertex = cells[state] % vertices
+        table = tables.table_of[mode]
+        first = int(tables.choices[table, vertex] if table >= 0 else tables.choice_start[vertex])
+        end = int(tables.choice_start[vertex + 1]) if table == EVERY_CHOICE else first + 1
         for choice in range(first, end):
-            paid, marks = mode if table == NO_MOVE else departure[mode, use_class[choice]], 0
-            out_start[written], out_origin[written] = entry, -1 if table == NO_MOVE else choice
-            for move in range(
-                entry_start[choice], entry_start[choice] + 1 if table == NO_MOVE else entry_start[choice + 1]
-            ):
-                place = vertex if table == NO_MOVE or shut[paid, gate[target[move]]] else target[move]
-                row = paid * kinds + kind[place]
-                for arrival in range(arrival_start[row], arrival_start[row + 1]):
-                    following = arrival_mode[arrival]
-                    out_target[entry] = (
-                        state_at[following * vertices + place] if following >= 0 else following + FIRST_STATE
-                    )
-                    out_move[entry], out_arrival[entry] = -1 if table == NO_MOVE else move, arrival
-                    marks |= arrival_marks[arrival]
+            paid = mode if table == NO_MOVE else tables.departure[mode, tables.use_class[choice]]
+            origin = -1 if table == NO_MOVE else choice
+            marks = 0
+            out.entry_start[written] = entry
+            first_move = tables.entry_start[choice]
+            for move in range(first_move, first_move + 1 if table == NO_MOVE else tables.entry_start[choice + 1]):
+                place = tables.target[move]
+                if table == NO_MOVE or (tables.has_gates and tables.shut[paid, tables.gate[place]]):
+                    place = vertex
+                made = -1 if table == NO_MOVE else move
+                chance = amounts.move[made]
+                row = paid * kinds + tables.kind[place]
+                arrival = tables.arrival_start[row]
+                last = tables.arrival_start[row + 1]
+                while arrival < last:  # A `for` would be unrolled, which is slow for one or two rounds.
+                    following = tables.arrival_mode[arrival]
+                    out.target[entry] = state_at[following, place] if following >= 0 else following + FIRST_STATE
+                    out.probability[entry] = chance * seen[arrival]
+                    out.move[entry] = made
+                    out.arrival[entry] = arrival
+                    marks |= tables.arrival_marks[arrival]
                     entry += 1
-            out_marks[written] = marks
+                    arrival += 1
+            out.origin[written] = origin
+            out.cost[written] = amounts.cost[origin]
+            out.marks[written] = marks
             written += 1
-    out_start[written] = entry
+    out.choice_start[len(cells)] = written
+    out.entry_start[written] = entry

@@ -47,7 +47,7 @@ def visits(chain: LayeredMdp, undecided: StateMask, deadline: Deadline) -> State
         layer = chain.build(number)
         own = undecided[layer.states]
         part, states = (
-            quotient(layer, singletons(own), chain.states, None, layer.mdp.probability),
+            quotient(chain, layer, singletons(own), None, layer.mdp.probability),
             np.flatnonzero(own) + layer.first,
         )
         if len(part.origin) == part.size and count[states].any():

@@ -73,7 +73,8 @@ class ClosedLoop:
     @cached_property
     def lost(self) -> StateMask:
         """Success is out of reach: no strategy could win against nature, or this one has settled for not trying."""
-        return self.success.prob0 & (self.plan.reach.graph.prob0[self.planned_state] | self.recurrent)
+        hopeless = self.plan.reach.graph.prob0[self.planned_state]
+        return self.success.prob0 & (hopeless | bottom_states(self.chain, self.success.prob0 & ~hopeless))
 
 
 def close_loop(plan: Plan, machine: Machine, deadline: Deadline, *, everywhere: bool = False) -> ClosedLoop:

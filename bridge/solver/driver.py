@@ -31,8 +31,8 @@ _FINE_MULTIPLIER = 1e-12
 """From here on, a bound is near enough to be worth its proof."""
 _MERGES = (1e-10, 0.0, 1e-8, 1e-12)
 """In the order in which they have given the tightest bound on our benchmarks."""
-_MERGES_WITH_INTERVALS = (1e-12, 1e-13, 1e-10)
-"""Against nature a plateau is harder to cross, so merging costs more."""
+_MERGES_WITH_INTERVALS = (1e-12, 3e-16, 1e-13, 1e-10)
+"""Against nature a plateau is harder to cross, so merging costs more. 3e-16 merges only what rounding set apart."""
 _PLATEAU_STEPS = 100
 """A multiplier leaves neighbours on a plateau up to about this many steps' worth apart."""
 _TYPICAL_STEPS = 500

@@ -36,7 +36,9 @@ def evaluated(
         require_exact_size(loop.product)
     values = Vector.of(estimates)
     with contextlib.suppress(UnsolvableError):
-        estimates = evaluate(loop.chain, undecided, Criterion(nature=question.nature), boundary, deadline).payoff
+        estimates = evaluate(
+            loop.chain, undecided, Criterion(nature=question.nature, rank=loop.success.rank), boundary, deadline
+        ).payoff
         values = inductive_vector(Inequality(question, Side.LOWER), estimates, undecided, deadline)
     if attempt.exact and undecided.any() and allows_exact(loop.product):
         with contextlib.suppress(OutOfTimeError):  # The floats still stand.

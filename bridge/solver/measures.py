@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bridge.arrays import StateMask, StateValues
+from bridge.arrays import StateLabels, StateMask, StateValues
 from bridge.deadline import Deadline
 from bridge.errors import OutOfTimeError
 from bridge.ltl.formula import UNBOUNDED, Formula
@@ -49,10 +49,15 @@ def counting_steps(layer: Layer) -> Layer:
 
 
 def expected_costs(
-    chain: LayeredMdp, ended: StateMask, finite: StateMask, accuracy: float, deadline: Deadline
+    chain: LayeredMdp,
+    ended: StateMask,
+    finite: StateMask,
+    accuracy: float,
+    deadline: Deadline,
+    rank: StateLabels | None = None,
 ) -> StateValues | None:
     """For each state: the cost until an ended one, which nature makes as high as it can. None if floats cannot tell."""
-    criterion = Criterion.of_cost(Direction.MINIMISE, Direction.MAXIMISE, accuracy)
+    criterion = replace(Criterion.of_cost(Direction.MINIMISE, Direction.MAXIMISE, accuracy), rank=rank)
     with contextlib.suppress(UnsolvableError), np.errstate(over="ignore"):
         return np.where(
             finite, evaluate(chain, finite & ~ended, criterion, np.zeros(chain.states), deadline).cost, np.inf
@@ -73,8 +78,9 @@ def _with_cost(loop: ClosedLoop, deadline: Deadline, *, prove: bool) -> Measures
     finite = ending.prob1 if ending else np.ones(chain.states, dtype=bool)
     if not finite[-1]:
         return Measures(math.inf, math.inf)
-    costs = expected_costs(chain, ended, finite, _ACCURACY_FOR_A_PROOF if prove else _ACCURACY, deadline)
-    steps = expected_costs(chain.changed(counting_steps), ended, finite, _ACCURACY, deadline) if priced else costs
+    rank = (ending or loop.success).rank
+    costs = expected_costs(chain, ended, finite, _ACCURACY_FOR_A_PROOF if prove else _ACCURACY, deadline, rank)
+    steps = expected_costs(chain.changed(counting_steps), ended, finite, _ACCURACY, deadline, rank) if priced else costs
     found = Measures(None if steps is None else float(steps[-1]), None if costs is None else float(costs[-1]))
     if prove and ending and costs is not None and np.isfinite(costs[finite]).all():
         question = CostQuestion(chain, ended, Direction.MAXIMISE)

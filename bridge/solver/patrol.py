@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.arrays import Policy, StateMask, StateValues, group_argmax, mask_of
+from bridge.arrays import ChoiceMask, Policy, StateMask, StateValues, group_argmax, items_of, mask_of
 from bridge.mdp.direction import Direction
 from bridge.mdp.graph.reachability import AcceptingComponents
-from bridge.mdp.layers import LOST, WON, Layer
+from bridge.mdp.layers import WON, Layer
 from bridge.numerics import thresholds
 from bridge.numerics.optimise import Criterion, Estimate, optimise
 from bridge.solver.ordering import shortest_round
@@ -43,26 +43,32 @@ class _Leg:
     """Where the robot can be when it has just met the mark."""
 
 
-def _head_for(plan: Plan, found: AcceptingComponents, mark: int, budget: Budget) -> _Leg:
-    """The policy with the lowest expected cost until the mark is met, and not just until it may be."""
-    mdp, arrivals = plan.reach.mdp, mask_of(plan.reach.mdp.states, [])
+def _legs(plan: Plan, found: AcceptingComponents, budget: Budget) -> list[_Leg]:
+    """For each recurring mark: the policy with the lowest expected cost until it is met, not just until it may be."""
+    mdp = plan.reach.mdp
+    accuracy = thresholds.way_accuracy(mdp.states, thorough=budget.thorough)
+    criterion = Criterion.of_cost(Direction.MINIMISE, None, accuracy)
+    staying: dict[int, ChoiceMask] = {}
 
-    def until_met(layer: Layer) -> Layer:
-        inside = layer.mdp.per_entry(found.choices(layer))
-        meets = inside & (plan.product.entry_marks(layer) & mark != 0)
-        arrivals[layer.mdp.target[meets]] = True
-        return layer.redirected(meets, WON).redirected(~inside, LOST)
+    def head_for(mark: int) -> _Leg:
+        arrivals = mask_of(mdp.states, [])
 
-    def stays(layer: Layer) -> StateMask:
-        return np.not_equal(layer.mdp.target[layer.mdp.entry_start[:-1]], LOST)
+        def until_met(layer: Layer) -> Layer:
+            if layer.first not in staying:
+                staying[layer.first] = found.choices(layer)
+            marked = np.flatnonzero(staying[layer.first] & (layer.marks & mark != 0))
+            entries, _ = items_of(layer.mdp.entry_start, marked)
+            meets = entries[plan.product.entry_marks(layer, entries) & mark != 0]
+            arrivals[layer.mdp.target[meets]] = True
+            return layer.redirected(meets, WON)
 
-    criterion = Criterion.of_cost(
-        Direction.MINIMISE, None, thresholds.way_accuracy(mdp.states, thorough=budget.thorough)
-    )
-    best = optimise(
-        mdp.changed(until_met), found.states, criterion, Estimate.at_first(np.zeros(mdp.states)), budget.deadline, stays
-    )
-    return _Leg(mark, best.policy, best.cost, arrivals)
+        first = Estimate.at_first(np.zeros(mdp.states))
+        best = optimise(
+            mdp.changed(until_met), found.states, criterion, first, budget.deadline, lambda layer: staying[layer.first]
+        )
+        return _Leg(mark, best.policy, best.cost, arrivals)
+
+    return [head_for(mark) for mark in found.clause.recurring]
 
 
 def _order(legs: list[_Leg], states: StateMask) -> tuple[int, ...]:
@@ -78,7 +84,7 @@ def _order(legs: list[_Leg], states: StateMask) -> tuple[int, ...]:
 
 def plan_tour(plan: Plan, found: AcceptingComponents, chosen: StateMask, budget: Budget) -> list[Tour]:
     """Tours that between them cover the chosen states."""
-    legs = [_head_for(plan, found, mark, budget) for mark in found.clause.recurring]
+    legs = _legs(plan, found, budget)
     if not legs:
         policy = np.zeros(len(chosen), dtype=np.int32)
         for layer in plan.reach.mdp.layers(chosen, budget.deadline.with_grace):

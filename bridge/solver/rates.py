@@ -27,8 +27,9 @@ from bridge.errors import EngineError
 from bridge.mdp.direction import Direction
 from bridge.mdp.graph.chains import in_bottom_component
 from bridge.mdp.graph.reachability import AcceptingComponents, marks_by_label
-from bridge.mdp.graph.search import adjacency, can_reach, sparse_rows, strong_components
+from bridge.mdp.graph.search import adjacency, can_reach, strong_components
 from bridge.mdp.layers import FIRST_STATE, Layer, LayeredMdp
+from bridge.mdp.matrices import sparse_rows
 from bridge.mdp.quotient import quotient, singletons
 from bridge.numerics.linear import Solver, UnsolvableError
 from bridge.numerics.optimise import Criterion, Estimate, evaluate, optimise
@@ -46,6 +47,8 @@ _SETTLING_STEPS = 50
 """Enough to tell a state that is visited often from one that hardly ever is."""
 _WAY_ACCURACY = 1e-4
 """Of a first way to a good cycle. Policy iteration improves on it."""
+_RATE_ACCURACY = 1e-10
+"""Of an average step's cost, in a rate that is reported."""
 _LEAST_GAIN = 1e-9
 """Relative to a step's cost. Less may be rounding."""
 
@@ -76,7 +79,9 @@ class Renewal:
     events: StateValues
 
 
-def renewal(chain: Layer, active: StateMask, seen: StateValues, whole: LayeredMdp, deadline: Deadline) -> Renewal:
+def renewal(
+    chain: Layer, active: StateMask, seen: StateValues, whole: LayeredMdp, deadline: Deadline, accuracy: float = 0.0
+) -> Renewal:
     """On a closed set of a layer's states, by the renewal reward theorem."""
     graph, size = chain.graph(), chain.mdp.states
     label = strong_components(adjacency(graph))
@@ -88,11 +93,13 @@ def renewal(chain: Layer, active: StateMask, seen: StateValues, whole: LayeredMd
     anchors = _best_of_each(np.flatnonzero(recurrent), label, mass * (seen + 1e-3 * seen.max() + TINY))
     totals, between = np.zeros((2, size)), active & ~mask_of(size, anchors)
     if between.any():
-        part = quotient(chain, singletons(between), whole.states)
+        part = quotient(whole, chain, singletons(between))
         nearest_first = np.argsort(distances(part, part.repeats, part.leak))
         solve = Solver(part.matrix, part.leak, nearest_first, deadline, large=whole.large)
         try:
-            totals[:, between] = [solve(part.per_choice(gain)) for gain in (chain.cost, seen)]
+            totals[:, between] = [
+                solve(part.per_choice(gain), None, accuracy * gain.mean()) for gain in (chain.cost, seen)
+            ]
         except UnsolvableError:
             raise EngineError("The cycles are too slow to evaluate in floating point. Remove `cycle`.") from None
     spent, met = ((gain + forward @ total)[anchors] for gain, total in zip((chain.cost, seen), totals, strict=True))
@@ -104,7 +111,7 @@ def recurrent_rates(loop: ClosedLoop, events: Events, deadline: Deadline) -> Sta
     """For each state of an accepted bottom component: the cost per event there. Elsewhere NaN."""
     rate, active = np.full(loop.chain.states, np.nan), loop.accepted & loop.recurrent
     for layer in loop.chain.layers(active, deadline):
-        found = renewal(layer, active[layer.states], events(layer), loop.chain, deadline)
+        found = renewal(layer, active[layer.states], events(layer), loop.chain, deadline, _RATE_ACCURACY)
         by_label = np.full(layer.mdp.states + 2, np.nan)
         by_label[found.label[found.anchors]] = found.rates
         rate[layer.states] = by_label[found.label]

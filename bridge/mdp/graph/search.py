@@ -1,24 +1,14 @@
 """Searches in the graph of an MDP."""
 
-from typing import Any, TypeAlias
-
 import numpy as np
-from scipy.sparse import csgraph, csr_array
+from scipy.sparse import csgraph
 
 from bridge.arrays import Array, ChoiceMask, Indices, Starts, StateLabels, StateMask, mask_of
 from bridge.kernels import kernel
+from bridge.mdp.matrices import Matrix, sparse_rows
 from bridge.mdp.sparse import Mdp
 
-Matrix: TypeAlias = Any
-"""A SciPy sparse array."""
-
 UNREACHED = -1
-
-
-def sparse_rows(data: Array, columns: Indices, start: Starts, width: int) -> Matrix:
-    """With 32-bit indices, which SciPy's graph routines and SuperLU need."""
-    indices = (columns.astype(np.int32, copy=False), start.astype(np.int32))
-    return csr_array((data, *indices), shape=(len(start) - 1, width))
 
 
 def adjacency(mdp: Mdp, allowed: ChoiceMask | None = None) -> Matrix:
@@ -68,7 +58,9 @@ def strong_components(graph: Matrix) -> StateLabels:
 
 def staying_within(mdp: Mdp, label: StateLabels) -> ChoiceMask:
     """The choices whose successors all have their own state's label."""
-    return mdp.all_entries(label[mdp.target] == mdp.per_entry(label[mdp.owner]))
+    return mdp.all_entries(
+        label.take(mdp.target) == np.repeat(label[: mdp.states], np.diff(mdp.entry_start[mdp.choice_start]))
+    )
 
 
 def attractor(mdp: Mdp, goal: StateMask, allowed: ChoiceMask, *, every: bool) -> StateLabels:
