@@ -12,7 +12,8 @@ SURVEILLANCE = (
 
 def hazard_floor(size: int, seed: int = 1, density: float = 0.1) -> Model:
     """Fetch and deliver across a slippery floor with scattered hazards and a risky strip."""
-    rng, last = random.Random(seed), size - 1
+    rng = random.Random(seed)
+    last = size - 1
     seen: dict[str, dict[str, float]] = {}
     for x in range(size):
         for y in range(size):
@@ -20,7 +21,8 @@ def hazard_floor(size: int, seed: int = 1, density: float = 0.1) -> Model:
                 seen[f"{x},{y}"] = {"hazard": 0.15}
             elif rng.random() < density and (x, y) != (0, 0):
                 seen[f"{x},{y}"] = {"hazard": rng.choice([0.01, 0.05, 0.2])}
-    seen[f"{last},{last}"], seen[f"0,{last}"] = {"pickup": 0.6}, {"dropoff": 0.7}
+    seen[f"{last},{last}"] = {"pickup": 0.6}
+    seen[f"0,{last}"] = {"dropoff": 0.7}
     return {
         "task": "!hazard U (pickup & (!hazard U dropoff))",
         "initial": "0,0",
@@ -139,7 +141,8 @@ def deadline(steps: int, size: int = 100, seed: int = 1) -> Model:
 
 def battery(capacity: int, size: int = 50) -> Model:
     """Fetch from the far corner and return, with a charger at home and one in the middle."""
-    middle, last = size // 2, size - 1
+    middle = size // 2
+    last = size - 1
     return _floor(size) | {
         "task": "F (parcel & F home)",
         "observations": {"0,0": ["home", "charger"], f"{middle},{middle}": ["charger"], f"{last},{last}": ["parcel"]},
@@ -149,7 +152,8 @@ def battery(capacity: int, size: int = 50) -> Model:
 
 def doors(count: int, size: int = 50) -> Model:
     """Two walls with `count` doors between them, each shut half the time. With six, the optimum is (7/8)²."""
-    model, per_wall = _floor(size), count // 2
+    model = _floor(size)
+    per_wall = count // 2
     gaps = [(size * wall // 3, size * (door + 1) // (per_wall + 1)) for wall in (1, 2) for door in range(per_wall)]
     walls = {x for x, _ in gaps}
     rows = ["".join("@" if x in walls and (x, y) not in gaps else "." for x in range(size)) for y in range(size)]

@@ -40,7 +40,8 @@ def build_in_storm(text: str) -> float:
 
 
 def table_model(directory: Path, rows: int, distinct: bool) -> Path:
-    rng, vertices = random.Random(0), rows // 4
+    rng = random.Random(0)
+    vertices = rows // 4
     with (directory / "motion.csv").open("w") as table:
         table.write("vertex,action,next,probability\n")
         for vertex in range(vertices):
@@ -62,7 +63,8 @@ def ros_model(directory: Path, width: int, height: int) -> Path:
 
 
 def step_microseconds(strategy: bridge.Strategy, size: int) -> float:
-    robot, rng = strategy.controller(), random.Random(0)
+    robot = strategy.controller()
+    rng = random.Random(0)
     cells = [f"{rng.randrange(size)},{rng.randrange(size)}" for _ in range(100_000)]
     return seconds(lambda: [robot.step(cell, {"event7"}) for cell in cells]) / len(cells) * 1e6
 
@@ -88,7 +90,8 @@ def measurements(directory: Path) -> Iterator[tuple[str, str]]:
     problem = bridge.load(CASES / "hazard-40.yaml")
     took = seconds(partial(bridge.simulate, problem, bridge.solve(problem).strategy, runs=10_000))
     yield "simulate 10,000 runs of hazard-40", f"{took:.1f} s"
-    solution, page = bridge.solve(bridge.build(**families.hazard_floor(500))), directory / "report.html"
+    solution = bridge.solve(bridge.build(**families.hazard_floor(500)))
+    page = directory / "report.html"
     took = seconds(partial(solution.save_report, page), repeats=1)
     yield "write the report of a solved 500×500 hazard floor", f"{took:.0f} s, {page.stat().st_size / 1e6:.1f} MB"
 

@@ -198,7 +198,8 @@ def check(
         if isinstance(property, Iterable) and not isinstance(property, str)
         else [str(property)]
     )
-    file, options = None if properties is None else as_path(properties), Options(precision=precision, timeout=timeout)
+    file = None if properties is None else as_path(properties)
+    options = Options(precision=precision, timeout=timeout)
     return check(as_path(model), file, wanted, _constants(constants), options, strategy)
 
 

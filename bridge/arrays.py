@@ -79,9 +79,12 @@ def classify(*columns: Array) -> tuple[Indices, Indices]:
         low = int(column.min(initial=0))
         span = int(column.max(initial=0)) - low + 1
         if span >= 1 << 31:
-            column, low, span = np.unique(column, return_inverse=True)[1], 0, len(code)
+            column = np.unique(column, return_inverse=True)[1]
+            low = 0
+            span = len(code)
         if bound * span >= 1 << 62:
-            code, bound = np.unique(code, return_inverse=True)[1], len(code)
+            code = np.unique(code, return_inverse=True)[1]
+            bound = len(code)
         if span > 1:
             code = code * span + (column.astype(np.int64) - low)
             bound *= span

@@ -51,7 +51,8 @@ class Child:
         self._stop = stop or threading.Event()
         self._directory = tempfile.TemporaryDirectory(prefix="ltl-bridge-", ignore_cleanup_errors=True)
         self._log = Path(self._directory.name, "output.log")
-        self.peak_bytes, self._polls = 0, 0
+        self.peak_bytes = 0
+        self._polls = 0
         self._family: list[psutil.Process] = []
         ours, theirs = socket.socketpair()
         package_root = str(Path(__file__).parents[1])

@@ -46,7 +46,8 @@ class _Compiled:
         import numba
 
         compile_with = functools.partial(numba.njit, function, nogil=True, error_model="numpy")
-        self._uncached, self._cached = compile_with(), None
+        self._uncached = compile_with()
+        self._cached = None
         with contextlib.suppress(RuntimeError):  # No directory can hold the cache.
             self._cached = compile_with(cache=True)
 

@@ -62,12 +62,14 @@ def _read_out(source: Any, order: Sequence[str], position: dict[int, int]) -> Re
     builder = DiagramBuilder(order)
     edges: dict[tuple[int, int], int] = {}
     guard_nodes: dict[int, tuple[int, int, int]] = {}
-    never, always = buddy.bddfalse.id(), buddy.bddtrue.id()
+    never = buddy.bddfalse.id()
+    always = buddy.bddtrue.id()
 
     def read(guard: Any) -> int:
         key = int(guard.id())
         if key not in guard_nodes and key not in (never, always):
-            low, high = read(buddy.bdd_low(guard)), read(buddy.bdd_high(guard))
+            low = read(buddy.bdd_low(guard))
+            high = read(buddy.bdd_high(guard))
             guard_nodes[key] = (position[buddy.bdd_var(guard)], low, high)
         return key
 

@@ -67,7 +67,8 @@ def dumps(model: Archive) -> bytes:
             for part, each in parts.items()
         }
     if model.action is not None:
-        system["#choice-actions"], names = len(model.actions), [name.encode() for name in model.actions]
+        system["#choice-actions"] = len(model.actions)
+        names = [name.encode() for name in model.actions]
         more["actions/choices/values.bin"] = model.action.astype("<u4").tobytes()
         more["actions/choices/string-mapping.bin"] = np.cumsum([0, *map(len, names)]).astype("<u8").tobytes()
         more["actions/choices/strings.bin"] = b"".join(names)
@@ -118,7 +119,8 @@ def loads(content: bytes) -> Archive:
 
 class _Reader:
     def __init__(self, files: Mapping[str, bytes]) -> None:
-        self.files, self.index = files, json.loads(files["index.json"])
+        self.files = files
+        self.index = json.loads(files["index.json"])
         self.system = self.index["transition-system"]
         self.states, self.choices, self.entries = (
             self.system[f"#{name}"] for name in ("states", "choices", "branches")
@@ -185,15 +187,14 @@ class _Reader:
     def actions(self) -> tuple[list[str], Indices | None]:
         if "actions/choices/values.bin" not in self.files:
             return [], None
-        action, count = self.array("actions/choices/values", "<u4", self.choices), self.system["#choice-actions"]
+        action = self.array("actions/choices/values", "<u4", self.choices)
+        count = self.system["#choice-actions"]
         if action.max() >= count or count > self.choices + _SPARE_ACTIONS:
             raise UnreadableError("a choice has an action that is not listed")
         if "actions/choices/strings.bin" not in self.files:
             return list(map(str, range(count))), action.astype(np.int32)
-        ends, text = (
-            self.array("actions/choices/string-mapping", "<u8", count + 1),
-            self.files["actions/choices/strings.bin"],
-        )
+        ends = self.array("actions/choices/string-mapping", "<u8", count + 1)
+        text = self.files["actions/choices/strings.bin"]
         return [text[start:end].decode() for start, end in pairwise(ends.tolist())], action.astype(np.int32)
 
     def variables(self) -> dict[str, Array]:
@@ -204,7 +205,8 @@ class _Reader:
         if not sum(sizes) or any(each.get("is-optional") for each in fields):
             return {}
         records = self.array("valuations/states/valuations", "u1", self.states * sum(sizes) // 8)
-        by_byte, found = np.ascontiguousarray(records.reshape(self.states, -1).T), {}
+        by_byte = np.ascontiguousarray(records.reshape(self.states, -1).T)
+        found = {}
         for about, size, at in zip(fields, sizes, accumulate(sizes, initial=0), strict=False):
             kind = about.get("type", {}).get("type")
             if kind in ("bool", "uint", "int") and size <= 64:

@@ -30,7 +30,8 @@ def export(
         check_writable(save_to, strategy)
         problem, saved = shared.load_with_strategy(model, strategy, task, initial, constants, rewards=rewards)
     else:
-        problem, saved = shared.load(model, task, initial, constants, rewards=rewards), None
+        problem = shared.load(model, task, initial, constants, rewards=rewards)
+        saved = None
     for path in bridge.write_export(problem, save_to, strategy=saved, folded=folded, template=template):
         output.say(f"Wrote {path}")
 

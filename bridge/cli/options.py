@@ -72,7 +72,8 @@ def load_with_strategy(
     timeout: float | None = None,
 ) -> tuple[bridge.Problem, bridge.Strategy]:
     """A model that has no task of its own takes the strategy's. So does a PRISM model whose first task is another."""
-    saved, problem = bridge.load_strategy(strategy), None
+    saved = bridge.load_strategy(strategy)
+    problem = None
     with contextlib.suppress(MissingTaskError):
         problem = load(model, task, initial, constants, cycle, rewards, timeout)
     if problem is None or (model.suffix.lower() in CHECKER_SUFFIXES and not task and problem.task != saved.task):

@@ -12,7 +12,9 @@ from typing import TextIO
 
 from bridge.errors import InputError
 
-CHECK_FAILED, BAD_INPUT, NOT_REACHED = 1, 2, 3
+CHECK_FAILED = 1
+BAD_INPUT = 2
+NOT_REACHED = 3
 
 
 def _printable(text: object) -> str:
@@ -53,7 +55,8 @@ def complain(kind: str, text: object) -> None:
 
 def save_all(writers: Mapping[Path, Callable[[Path], None]]) -> tuple[list[Path], list[str]]:
     """The files that were written, and a message for each that could not be. Such a one goes to a temporary folder."""
-    saved, failures = [], []
+    saved = []
+    failures = []
     for path, write in writers.items():
         try:
             write(path)

@@ -112,7 +112,8 @@ def check(
 def answer(
     space: StateSpace, asked: Property, precision: float, deadline: Deadline, *, by_storm: bool = False
 ) -> tuple[PropertyResult, Evaluator]:
-    began, written = time.perf_counter(), asked.expression
+    began = time.perf_counter()
+    written = asked.expression
     line = written.place.line if written.place.source.text and written.place.source.name != "--property" else None
     blank = result = PropertyResult(name=asked.name, line=line, property=shown(written))
     for budget in sharper(Budget(precision / 2, deadline), space.motion):
@@ -137,15 +138,19 @@ def answer(
 
 def _result(blank: PropertyResult, values: Enclosure, evaluator: Evaluator, precision: float) -> PropertyResult:
     """With several initial states, a Boolean must hold in all of them, and a number must be the same in all."""
-    notes, is_boolean = [evaluator.space.caveat], values.lower.dtype == bool
+    notes = [evaluator.space.caveat]
+    is_boolean = values.lower.dtype == bool
     lower: Any
     upper: Any
     if is_boolean:
-        lower, upper = bool(values.lower.all()), bool(values.upper.all())
-        value, close = lower if lower == upper else None, lower == upper
+        lower = bool(values.lower.all())
+        upper = bool(values.upper.all())
+        value = lower if lower == upper else None
+        close = lower == upper
         notes.append("" if close else "The value is too close to the threshold to call.")
     else:
-        lower, upper = to_float(values.lower.min(), Side.LOWER), to_float(values.upper.max(), Side.UPPER)
+        lower = to_float(values.lower.min(), Side.LOWER)
+        upper = to_float(values.upper.max(), Side.UPPER)
         value = min(max(float(values.estimate[0]), lower), upper) + 0.0
         close = lower == upper or upper - lower <= precision * min(abs(lower), abs(upper))
         if math.isnan(value):

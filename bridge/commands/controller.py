@@ -28,7 +28,8 @@ def check_fit(problem: Problem, strategy: Strategy, *, other_model: bool = False
     """Raises InputError unless the strategy can be run on the model."""
     if not other_model and strategy.fingerprint != problem.fingerprint:
         raise InputError(another_model(problem.name))
-    machine, vertices = parts_of(strategy)[0], problem.environment.vertices
+    machine = parts_of(strategy)[0]
+    vertices = problem.environment.vertices
     if len(machine.vertices) != len(vertices) or machine.positions_of(vertices).min() < 0:
         raise InputError(f"The strategy's vertices are not those of {problem.name}. Solve the model again.")
 
@@ -56,7 +57,8 @@ def misread_letters(problem: Problem, strategy: Strategy, *, other_model: bool =
     if other_model:
         differing &= np.array([name in claim.regions for name in machine.variables], dtype=bool)
     for vertex, variable in np.argwhere(differing)[:1]:
-        place, name = problem.environment.vertices.name(vertex), machine.variables[variable]
+        place = problem.environment.vertices.name(vertex)
+        name = machine.variables[variable]
         return f"The strategy's file and {problem.name} differ on whether {quote(name)} holds at {quote(place)}."
     if other_model:
         return ""
@@ -96,7 +98,8 @@ def stored_chances(loop: Product, strategy: Strategy) -> tuple[Array, Indices]:
     if claim.chances is None:
         return np.zeros(0), np.zeros(0, dtype=np.int32)
     table = claim.chances[:, machine.positions_of(loop.environment.vertices)]
-    mode, states = machine_modes(loop), loop.modes.states[:, loop.memory.strategy_columns]
+    mode = machine_modes(loop)
+    states = loop.modes.states[:, loop.memory.strategy_columns]
     verdict = verdicts(machine.registers, machine.acceptance or (), states) * (machine.acceptance is not None)
     at = loop.state_at[: len(mode)]
     reported = np.where((mode == UNPLANNED)[:, None], np.nan, table[mode])

@@ -70,7 +70,9 @@ def crosscheck(problem: Problem, options: Options, prism: PathLike | None, keep:
 
 def _turn(engine: str, plan: Plan, options: Options) -> tuple[Run, Machine | None]:
     """A value that the proofs do not bear out to the precision is no claim, but its bounds still are."""
-    began, query, budget = time.perf_counter(), Query(plan.problem), Budget(options.precision, options.deadline())
+    began = time.perf_counter()
+    query = Query(plan.problem)
+    budget = Budget(options.precision, options.deadline())
     opinion = None
     try:
         if engine == "folded":
@@ -108,7 +110,8 @@ def _keep(
     except InputError as error:
         commands.append(f"# No PRISM file: {error}")
     for run, machine in strategies.items():
-        name, claimed = f"strategy-{run.engine}.json", min(1.0, max(0.0, run.value or run.attained or 0.0))
+        name = f"strategy-{run.engine}.json"
+        claimed = min(1.0, max(0.0, run.value or run.attained or 0.0))
         texts[name] = dumps(*parts_of(as_strategy(problem, machine, claimed, run.engine)))
         commands.append(f"ltl-bridge verify problem.json {name}")
     texts["reproduce.sh"] = "\n".join(commands) + "\n"

@@ -28,13 +28,16 @@ def crosscheck_properties(
         raise InputError(
             f"{model}: properties are compared on a PRISM model. Use `check`, or leave out the properties."
         )
-    program, options = find_prism(prism), replace(options, timeout=options.timeout or DEFAULT_CHECKER_TIMEOUT)
+    program = find_prism(prism)
+    options = replace(options, timeout=options.timeout or DEFAULT_CHECKER_TIMEOUT)
     with isolation.shared_child():
         space, asked = open_model(model, properties, (), constants, options.deadline(), whole=True)
         ours = [answer(space, each, options.precision, options.deadline())[0] for each in asked]
         storms = [answer(space, each, options.precision, options.deadline(), by_storm=True)[0] for each in asked]
         prisms = _prism_runs(program, model, properties, constants, len(asked), options.seconds)
-    runs, conflicts, unconfirmed = [], [], []
+    runs = []
+    conflicts = []
+    unconfirmed = []
     for own, storm, by_prism in zip(ours, storms, prisms, strict=False):
         # Storm cannot decide a tight threshold, and is no second opinion on an answer of its own.
         compared = storm.engine == "storm" and own.engine != "storm" and not isinstance(own.value, bool)
@@ -44,9 +47,11 @@ def crosscheck_properties(
             unconfirmed.append(own.property)
         elif found := conflict([_run(own, "ltl-bridge"), *others], 2 * options.precision):
             conflicts.append(f"for {own.property}, {found}")
-    verdict, message = "agree", f"Each of the {len(ours)} properties is confirmed within {2 * options.precision:g}."
+    verdict = "agree"
+    message = f"Each of the {len(ours)} properties is confirmed within {2 * options.precision:g}."
     if conflicts:
-        verdict, message = "disagree", f"The checkers disagree: {'; '.join(conflicts)}."
+        verdict = "disagree"
+        message = f"The checkers disagree: {'; '.join(conflicts)}."
     elif unconfirmed:
         message = f"{len(unconfirmed)} of {len(ours)} properties lack a second answer, such as {unconfirmed[0]}."
         verdict = "inconclusive"
@@ -66,7 +71,8 @@ def _prism_runs(
 ) -> list[Run]:
     if not program:
         return [Run("prism", "skipped", 0.0, note=NOT_INSTALLED)] * count
-    began, values = time.perf_counter(), constants_option(constants)
+    began = time.perf_counter()
+    values = constants_option(constants)
     try:
         answers = prism_results(program, model, properties, Deadline.after(seconds * count), values)
     except BridgeError as error:

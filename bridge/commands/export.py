@@ -29,7 +29,8 @@ _SUFFIXES = (*PRISM_SUFFIXES, *_CONVERTED, ".hoa", ".csv", ".dot")
 
 
 def export(problem: Problem, path: Path, strategy: Strategy | None, folded: bool, template: Path | None) -> list[Path]:
-    suffix, beside = path.suffix.lower(), path.with_suffix(".props") if path.name else path
+    suffix = path.suffix.lower()
+    beside = path.with_suffix(".props") if path.name else path
     inputs = [*problem.sources, *([template] if template else [])]
     check_writable(path, *inputs)
     if template and (strategy or folded):

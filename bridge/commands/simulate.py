@@ -64,7 +64,8 @@ class _Lottery:
         last = self._start.take(groups + 1) - 1
         ticket = self._cumulative.take(first) + rng.random(len(groups))
         if self._longest > _SHORT_GROUP:
-            return np.clip(np.searchsorted(self._cumulative, ticket, "right") - 1, first, last)
+            items: Indices = np.clip(np.searchsorted(self._cumulative, ticket, "right") - 1, first, last)
+            return items
         items = first
         for _ in range(self._longest - 1):
             items += self._cumulative[1:].take(items) <= ticket
@@ -86,7 +87,8 @@ class _WorstCase:
     def step(self, states: Indices, rng: np.random.Generator) -> tuple[Indices, Indices]:
         """The move that each state's choice ends in, and the corner at which what follows is seen."""
         entry = self._lottery.draw(states, rng)
-        waiting, modes = self._chain.target[entry], len(self._loop.modes.states)
+        waiting = self._chain.target[entry]
+        modes = len(self._loop.modes.states)
         picked = self._loop.place(self._chain.target[self._lottery.draw(waiting, rng)])[0]
         corner = np.where(self._loop.place(waiting)[0] > modes, (picked - 1) // modes - 2, 0)
         return self._move[entry], np.maximum(corner, 0)
@@ -94,7 +96,8 @@ class _WorstCase:
 
 def _sensings(loop: Product) -> list[Sensing]:
     """For each corner of the observations. They cover propositions that nothing reads too, to show them."""
-    environment, read = loop.environment, loop.memory.world.propositions
+    environment = loop.environment
+    read = loop.memory.world.propositions
     others = set(environment.observations.propositions) - {fact.name for fact in environment.facts}
     shown = (
         [name for name in environment.observations.propositions if name in others]
@@ -128,20 +131,23 @@ def play(
     limit: int = DEFAULT_STEPS,
 ) -> Runs:
     """With no number of `steps`, runs go on until they are decided, or to the limit. Nature plays against `chances`."""
-    product, rng = loop.product, np.random.default_rng(seed)
-    environment, memory, patrol = product.environment, product.memory, loop.machine.patrol
+    product = loop.product
+    rng = np.random.default_rng(seed)
+    environment = product.environment
+    memory = product.memory
+    patrol = loop.machine.patrol
     assert memory.strategy is not None
-    motion, sensings = environment.motion.mdp, _sensings(product)
-    moves, nature = (
-        _Lottery(motion.probability, motion.entry_start),
-        _WorstCase(loop, chances) if environment.has_intervals else None,
-    )
+    motion = environment.motion.mdp
+    sensings = _sensings(product)
+    moves = _Lottery(motion.probability, motion.entry_start)
+    nature = _WorstCase(loop, chances) if environment.has_intervals else None
     outcome = np.where(loop.won, _WON, np.where(loop.lost, _LOST, _UNDECIDED))
     stays = motion.all_entries(motion.target == motion.source)
     last_phase = patrol.first_cycling if patrol and memory.counting(product.modes.states).any() else np.inf
 
     first = _Lottery(environment.initial_probability.values(), np.array([0, len(environment.initial_vertices)]))
-    run, vertex = np.arange(runs), environment.initial_vertices[first.draw(np.zeros(runs, dtype=int), rng)]
+    run = np.arange(runs)
+    vertex = environment.initial_vertices[first.draw(np.zeros(runs, dtype=int), rng)]
     corner = (
         nature.step(product.state_at[product.modes.before_start, vertex], rng)[1]
         if nature
@@ -149,18 +155,18 @@ def play(
     )
     states = np.repeat(memory.initial[:1].astype(np.int64), runs, axis=0)
     status, decided_at = np.zeros((2, runs), dtype=int)
-    recorded, size = [], 0
+    recorded = []
+    size = 0
     for step in range((limit if steps is None else steps) + 1):
-        seen, before = _look(product, sensings, corner, states, vertex, rng), states
+        seen = _look(product, sensings, corner, states, vertex, rng)
+        before = states
         roots = memory.roots(states, vertex)
         edges = [own.diagram.evaluate_many(root, seen) for own, root in zip(memory.registers, roots, strict=True)]
         states, _ = memory.after_reading(states, vertex, np.array(edges))
         example, same = distinct_rows(states)
         distinct = states[example]
-        choice, verdict = (
-            memory.strategy.choices[memory.tables(distinct)[same], vertex],
-            memory.verdicts(distinct)[same],
-        )
+        choice = memory.strategy.choices[memory.tables(distinct)[same], vertex]
+        verdict = memory.verdicts(distinct)[same]
         distinct[:, -1] = np.minimum(distinct[:, -1], last_phase)
         going = (verdict == 0) | (memory.follows_success & (verdict > 0))
         state = np.where(
@@ -185,7 +191,9 @@ def play(
             alive |= going & (status[run] == _WON) & (worth_seeing | (steps is not None))
         if not alive.any():
             break
-        run, states, vertex = run[alive], states[alive], vertex[alive]
+        run = run[alive]
+        states = states[alive]
+        vertex = vertex[alive]
         move, corner = nature.step(state[alive], rng) if nature else (moves.draw(choice[alive], rng), corner[alive])
         vertex = np.where(memory.world.is_shut(states, motion.target[move]), vertex, motion.target[move])
     names = ("run", "step", "vertex", "seen", "choice", "registers", "state", "status")
@@ -234,7 +242,8 @@ def simulate(
     if played.rows:
         import pandas as pd
 
-        motion, rows = problem.environment.motion, played.rows
+        motion = problem.environment.motion
+        rows = played.rows
         visited, position = np.unique(rows["vertex"], return_inverse=True)
         trace = pd.DataFrame(
             {

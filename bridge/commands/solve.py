@@ -66,7 +66,8 @@ def _check_request(problem: Problem, engine: str, options: Options) -> None:
 
 def solve(problem: Problem, engine: str, options: Options, log: Log) -> Result:
     _check_request(problem, engine, options)
-    began, name = time.perf_counter(), "folded" if engine == "auto" else engine
+    began = time.perf_counter()
+    name = "folded" if engine == "auto" else engine
     query = Query(
         problem, everywhere=True, give_up=float(options.give_up or 0), cycle_tolerance=options.cycle_tolerance
     )
@@ -95,7 +96,8 @@ def solve(problem: Problem, engine: str, options: Options, log: Log) -> Result:
 
 def _by_oracle(engine: str, query: Query, budget: Budget) -> tuple[Answer, Opinion]:
     """The upper bound comes from our own search, whichever engine made the strategy."""
-    oracle, plan = oracle_for(engine, query, budget), make_plan(query, budget)
+    oracle = oracle_for(engine, query, budget)
+    plan = make_plan(query, budget)
     try:
         with budget.log.phase(engine, f"waiting for the {engine} engine"):
             opinion = oracle.ask(query.problem, budget.precision, budget.deadline)
@@ -183,8 +185,10 @@ def _result(
 
 
 def _certificate(answer: Answer, strategy: Strategy) -> StoredCertificate:
-    query, problem = answer.query, answer.query.problem
-    upper, lower = answer.beyond.certificate, answer.attained.certificate
+    query = answer.query
+    problem = answer.query.problem
+    upper = answer.beyond.certificate
+    lower = answer.attained.certificate
     assert isinstance(upper, UpperCertificate) and isinstance(lower, LowerCertificate)
     follows_success = problem.cycle is not None
     subject = Subject(

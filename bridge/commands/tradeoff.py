@@ -36,7 +36,8 @@ def trade_off(problem: Problem, points: int, options: Options) -> list[TradeOff]
     budget = Budget(options.precision, options.deadline(), thorough=True)
     with isolation.shared_child():
         best = solve(query, budget)
-    likeliest, curve = _point(best, budget), []
+    likeliest = _point(best, budget)
+    curve = []
     complete = False
     with contextlib.suppress(OutOfTimeError):
         search = best.search

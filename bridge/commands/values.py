@@ -18,7 +18,8 @@ from bridge.solver.query import Budget, Query, Starts
 
 def optimum_by_vertex(problem: Problem) -> "pd.Series[float]":
     """Each with a full run ahead: the first observation is yet to be made, and no fact is known."""
-    options, count = Options(), len(problem.environment.vertices)
+    options = Options()
+    count = len(problem.environment.vertices)
     anywhere = replace(
         problem.environment,
         initial_vertices=np.arange(count, dtype=np.int32),

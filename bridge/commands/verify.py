@@ -70,7 +70,8 @@ def verify(problem: Problem, strategy: Strategy, options: Options, *, other_mode
         if other_model:
             raise
         return _failure(problem, claimed, str(error))
-    lower, upper = to_float(answer.lower, Side.LOWER), to_float(answer.upper, Side.UPPER)
+    lower = to_float(answer.lower, Side.LOWER)
+    upper = to_float(answer.upper, Side.UPPER)
     if upper - lower > options.precision:
         passed = False
         message = (
@@ -78,7 +79,8 @@ def verify(problem: Problem, strategy: Strategy, options: Options, *, other_mode
             "Raise --precision or --timeout."
         )
     elif other_model:
-        passed, message = True, _on_another_model(answer, strategy)
+        passed = True
+        message = _on_another_model(answer, strategy)
     elif own_task:
         passed, message = _for_its_own_task(answer, strategy, budget)
     else:
@@ -119,7 +121,8 @@ def _for_its_own_task(answer: Answer, strategy: Strategy, budget: Budget) -> tup
     message = f"{_attains(answer)}; it claims {strategy.probability:.10g}."
     if max(strategy.probability - answer.lower, answer.upper - strategy.probability) > budget.precision:
         return False, message
-    loop, deadline = answer.loop, budget.deadline.with_grace
+    loop = answer.loop
+    deadline = budget.deadline.with_grace
 
     def fault_against(lower: Bound) -> str:
         return false_chances(
@@ -142,8 +145,10 @@ def _for_its_own_task(answer: Answer, strategy: Strategy, budget: Budget) -> tup
 
 def verify_certificate(problem: Problem, strategy: Strategy, path: Path, options: Options) -> Verification:
     """Builds the product and the closed loop, and hands them to the checker. Nothing is solved."""
-    stored, deadline = storage.load(path), options.deadline().with_grace
-    subject, machine = stored.subject, parts_of(strategy)[0]
+    stored = storage.load(path)
+    deadline = options.deadline().with_grace
+    subject = stored.subject
+    machine = parts_of(strategy)[0]
     check_fit(problem, strategy)
     for same, what in (
         (subject.fingerprint == problem.fingerprint, f"another model than {problem.name}"),
@@ -157,7 +162,8 @@ def verify_certificate(problem: Problem, strategy: Strategy, path: Path, options
     try:
         product = product_for(memory, deadline)
         loop = loop_product(product, machine, deadline, everywhere=subject.everywhere)
-        attained, optimum = _checked(loop, stored.lower, deadline), _checked(product, stored.upper, deadline)
+        attained = _checked(loop, stored.lower, deadline)
+        optimum = _checked(product, stored.upper, deadline)
     except (ProofError, DisabledActionError) as error:
         return replace(_failure(problem, strategy.probability, str(error)), give_up=subject.give_up)
 
@@ -165,7 +171,8 @@ def verify_certificate(problem: Problem, strategy: Strategy, path: Path, options
         graph = analyse(product.mdp, memory.automaton.acceptance, Direction.MINIMISE, deadline)
         return graph.prob0[planned_states(product, loop)]
 
-    lower, upper = to_float(attained.at_start, Side.LOWER), to_float(optimum.at_start, Side.UPPER)
+    lower = to_float(attained.at_start, Side.LOWER)
+    upper = to_float(optimum.at_start, Side.UPPER)
     message = f"The certificate proves that the strategy attains {lower:.12g} or more, and none over {upper:.12g}."
     if subject.give_up:
         message += f" The strategy was allowed to give up {subject.give_up:g}."

@@ -54,7 +54,8 @@ def _is_short(formula: Formula) -> bool:
 
 def _negated(formula: Formula) -> Formula:
     """With the negation moved inwards by one operator, where that one has a dual."""
-    operator, operands = formula.operator, formula.operands
+    operator = formula.operator
+    operands = formula.operands
     if operator == "!":
         return operands[0]
     if operator == "->":
@@ -115,7 +116,8 @@ def with_clocks(formula: Formula, label: Label, otherwise: Callable[[Formula], F
 
     A part that no plain clock can follow is left to `otherwise`, which gets it as it is due at the start.
     """
-    operator, operands = formula.operator, formula.operands
+    operator = formula.operator
+    operands = formula.operands
     if _is_short(formula):
         return _after(offset, unrolled(formula))
     if operator in ("!", "&", "|", "->", "<->"):

@@ -20,7 +20,8 @@ _MEND = "Add --folded for the closed loop without the sets Z."
 def encode_closed_loop(textbook: Textbook, strategy: Strategy) -> Program:
     """It asks `decide`, as a robot would."""
     problem = textbook.problem
-    motion, propositions = problem.environment.motion, problem.formula.propositions()
+    motion = problem.environment.motion
+    propositions = problem.formula.propositions()
     if problem.environment.has_intervals:
         raise InputError(
             f"With intervals, a closed loop over (v, Z) would let nature see what is about to be seen. {_MEND}"

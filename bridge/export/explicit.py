@@ -19,8 +19,10 @@ class ListedChoice(NamedTuple):
 
 def explicit_module(name: str, initial: int, choices: Iterable[ListedChoice], mend: str) -> tuple[Module, list[Reward]]:
     """The module and its rewards. `mend` says what to do if it is too large."""
-    commands, rewards = [], []
-    size, largest = 0, 1
+    commands = []
+    rewards = []
+    size = 0
+    largest = 1
     for state, action, successors, cost, comment in choices:
         size += len(successors)
         check_updates(size, mend)

@@ -28,7 +28,8 @@ def encode_graph(textbook: Textbook) -> Program:
 
 class _Encoder:
     def __init__(self, textbook: Textbook) -> None:
-        self.textbook, self.sensing = textbook, textbook.sensing
+        self.textbook = textbook
+        self.sensing = textbook.sensing
         self.environment = textbook.problem.environment
         self.motion = self.environment.motion
         self.start = len(self.motion.vertices)
@@ -42,7 +43,8 @@ class _Encoder:
         check_updates(self.sensing.letter_counts.max() / 2 ** len(self.separate), USE_FOLDED)
 
     def _separable(self) -> dict[str, str]:
-        sensing, mdp = self.sensing, self.motion.mdp
+        sensing = self.sensing
+        mdp = self.motion.mdp
         jointly = {name for group in self.environment.observations.joint for seen, _ in group.outcomes for name in seen}
         separable = {}
         for name, variable in self.textbook.variables.items():
@@ -68,7 +70,8 @@ class _Encoder:
         return updates
 
     def robot(self) -> Module:
-        motion, mdp = self.motion, self.motion.mdp
+        motion = self.motion
+        mdp = self.motion.mdp
         # Profiles that differ only in what other modules draw are the same to the robot.
         kinds: dict[Hashable, int] = {}
         kind = np.array(
@@ -79,7 +82,8 @@ class _Encoder:
         alike = same_sequences(motion.choice_action, move, mdp.entry_start)
         commands = [Command(_DRAW, "v=before_start", self.outcomes(self.environment.initial, None))]
         for choices in members(alike):
-            first, vertices = choices[0], mdp.owner[choices].tolist()
+            first = choices[0]
+            vertices = mdp.owner[choices].tolist()
             updates = self.outcomes(motion.moves(first), None if self.named else vertices[0])
             commands.append(Command(self.textbook.actions[motion.choice_action[first]], self.guard(vertices), updates))
         variables = [Definition("v", f"[0..{self.start}] init before_start", "the vertex")]
@@ -87,7 +91,9 @@ class _Encoder:
         return Module("robot", variables, commands)
 
     def sensor(self, name: str, variable: str) -> Module:
-        sensing, motion, mdp = self.sensing, self.motion, self.motion.mdp
+        sensing = self.sensing
+        motion = self.motion
+        mdp = self.motion.mdp
         chance = sensing.chance[sensing.case_start[sensing.profile], sensing.propositions.index(name)]
 
         def draw(vertex: int) -> list[Update]:
@@ -103,7 +109,8 @@ class _Encoder:
 
     def program(self) -> Program:
         textbook = self.textbook
-        notes, constants = textbook.notes(), []
+        notes = textbook.notes()
+        constants = []
         for vertex, (name, spelling) in enumerate(zip(self.motion.vertices, self.spellings, strict=False)):
             if self.named:
                 constants.append(Definition(spelling, str(vertex), "" if spelling == f"v_{name}" else repr(name)))

@@ -44,7 +44,8 @@ def _table(grid: GridVertices, code: Array, spell: Callable[[int], str]) -> str:
 
 
 def encode_grid(textbook: Textbook, motion: GridMotion, grid: GridVertices) -> Program:
-    sensing, variables = textbook.sensing, textbook.variables
+    sensing = textbook.sensing
+    variables = textbook.variables
     check_updates(sensing.letter_counts.sum(), USE_FOLDED)
     chances = [sensing.letters(profile, variables) for profile in range(sensing.profiles)]
     letters = sorted({letter for known in chances for letter in known}, key=lambda seen: (-len(seen), sorted(seen)))

@@ -32,7 +32,9 @@ def hoa_text(formula: Formula, deadline: Deadline) -> str:
     names = formula.propositions()
     automaton = translate(formula, names, ["?" * len(names)], deadline)
     pending = [tuple(factor.initial for factor in automaton.factors)]
-    numbers, body, used = {pending[0]: 0}, [], 0
+    numbers = {pending[0]: 0}
+    body = []
+    used = 0
     for states in pending:
         deadline.check("writing the automaton")
         diagram, root, edges = joint_edges(automaton.factors, states)

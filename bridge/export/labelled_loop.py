@@ -67,7 +67,8 @@ def labelled_loop(problem: Problem, machine: Machine, deadline: Deadline) -> tup
     labelling = Automaton(world.propositions, tuple(registers.values()), EVERY_RUN, ())
     memory = Memory(world, labelling, bind(machine, environment), follows_success=True)
     loop = build_product(memory, explore_modes(memory, deadline), deadline)
-    chain, states = loop.mdp.whole(), loop.modes.states[:, memory.task_columns]
+    chain = loop.mdp.whole()
+    states = loop.modes.states[:, memory.task_columns]
     masks = {name: loop.states_in(column % 2 == 1) for name, column in zip(registers, states.T, strict=True)}
     archive = umb.dumps(umb.Archive(chain, True, mask_of(chain.states, [-1]), masks))
     # The start draws the vertex, and the next state looks, so the word begins at the third.

@@ -17,7 +17,9 @@ from bridge.model.vertices import GridVertices
 def model_file_text(problem: Problem) -> str:
     """All that its probability depends on, with exact numbers."""
     environment = problem.environment
-    motion, seen, names = environment.motion, environment.observations, list(environment.vertices)
+    motion = environment.motion
+    seen = environment.observations
+    names = list(environment.vertices)
 
     def distribution(moves: list[tuple[int, Fraction]]) -> dict[str, Fraction]:
         return {names[vertex]: chance for vertex, chance in moves}
@@ -74,7 +76,8 @@ def _memory(environment: Environment, names: list[str]) -> dict[str, Any]:
             }
         sections.setdefault("facts", {})[fact.name] = entry
     if battery := environment.battery:
-        motion, use = environment.motion, "cost" if np.ptp(battery.use) else battery.use[0]
+        motion = environment.motion
+        use = "cost" if np.ptp(battery.use) else battery.use[0]
         sections["battery"] = {
             "capacity": battery.capacity,
             "charge": battery.charge,

@@ -83,7 +83,8 @@ class Monitored:
             for label in program.labels
             if label.name in read
         ]
-        modules, added = [], []
+        modules = []
+        added = []
         for monitor in self.monitors:
             changes, variables = _updates(monitor, labels)
             formulas += [
@@ -124,7 +125,8 @@ def _updates(monitor: Monitor, labels: Mapping[str, str]) -> tuple[dict[str, str
 
     A state that counts on by one shares its expression with the next.
     """
-    register, name = monitor.register, monitor.name
+    register = monitor.register
+    name = monitor.name
     surely, maybe = register.prospects
 
     def expression(leaf_text: Callable[[int, int], str]) -> str:
@@ -176,7 +178,8 @@ def _condition(automaton: Automaton, monitors: Sequence[Monitor], atoms: dict[st
     met = partial(_atom, atoms)
 
     def finitely(monitor: Monitor, mark: int) -> Formula:
-        register, unmarked = monitor.register, apply("!", met(monitor, mark))
+        register = monitor.register
+        unmarked = apply("!", met(monitor, mark))
         if monitor.starts_marked(mark):
             return apply("F", unmarked)
         only_in_sinks = (register.prospects[0][register.edge_target[register.edge_marks & mark > 0]] & mark).all()

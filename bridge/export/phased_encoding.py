@@ -35,8 +35,11 @@ def _knowledge_variables(textbook: Textbook) -> dict[str, str]:
 
 
 def _robot(textbook: Textbook) -> Module:
-    environment, world = textbook.problem.environment, textbook.world
-    motion, mdp, count = environment.motion, environment.motion.mdp, len(environment.vertices)
+    environment = textbook.problem.environment
+    world = textbook.world
+    motion = environment.motion
+    mdp = environment.motion.mdp
+    count = len(environment.vertices)
     low, high = motion.limits or (motion.probability, motion.probability)
     known = _knowledge_variables(textbook)
     doors = [own.fact for own in world.knowledge if isinstance(own.fact, Fact)]
@@ -60,7 +63,8 @@ def _robot(textbook: Textbook) -> Module:
         Command(LOOK, f"!looked & v<{count}", [update([], {"looked": True})]),
     ]
     for choices in groups:
-        vertices, entries = mdp.owner[choices].tolist(), range(*mdp.entry_start[choices[0] : choices[0] + 2])
+        vertices = mdp.owner[choices].tolist()
+        entries = range(*mdp.entry_start[choices[0] : choices[0] + 2])
         action = textbook.actions[motion.choice_action[choices[0]]]
         commands.append(Command(action, f"looked & {_at(vertices)}", [move(entry, vertices[0]) for entry in entries]))
     return Module(
@@ -71,7 +75,8 @@ def _robot(textbook: Textbook) -> Module:
 
 
 def _sensor(textbook: Textbook) -> Module:
-    environment, sensing = textbook.problem.environment, textbook.sensing
+    environment = textbook.problem.environment
+    sensing = textbook.sensing
     facts = {known.fact.name for known in textbook.world.knowledge}
     variables = {name: variable for name, variable in textbook.variables.items() if name not in facts}
     corners = [sense(corner, sensing.propositions) for corner in observation_corners(environment, sensing.propositions)]
@@ -79,10 +84,8 @@ def _sensor(textbook: Textbook) -> Module:
     commands = []
     for vertices in members(classify(sensing.profile, *(corner.profile for corner in corners))[1]):
         profile = sensing.profile[vertices[0]]
-        letters, extremes = (
-            sensing.letters(profile),
-            [corner.letters(corner.profile[vertices[0]]) for corner in corners],
-        )
+        letters = sensing.letters(profile)
+        extremes = [corner.letters(corner.profile[vertices[0]]) for corner in corners]
         cases = sensing.case_start[profile + 1] - sensing.case_start[profile]
         if len(letters) > max(2, cases) and any(extreme != extremes[0] for extreme in extremes):
             raise InputError(
@@ -105,13 +108,16 @@ def _sensor(textbook: Textbook) -> Module:
 
 
 def _fact(textbook: Textbook, known: Knowledge) -> Module:
-    name, register = known.fact.name, known.register
-    state, seen = _knowledge_variables(textbook)[name], textbook.variables[name]
+    name = known.fact.name
+    register = known.register
+    state = _knowledge_variables(textbook)[name]
+    seen = textbook.variables[name]
     assert register.vertex_class is not None
     check_updates(2 * register.roots.size, "Hide the thing in fewer places.")
     commands = []
     for vertices in members(register.vertex_class):
-        here, column = _at(vertices.tolist()), register.vertex_class[vertices[0]]
+        here = _at(vertices.tolist())
+        column = register.vertex_class[vertices[0]]
         if column == 0:
             commands.append(Command(LOOK, here, [update([], {seen: False})]))
         for before in range(register.states) if column else ():
@@ -139,7 +145,8 @@ def _battery(textbook: Textbook, battery: Battery) -> tuple[Module, Definition]:
     filled = f"{textbook.variables[battery.recharge]} ? {battery.capacity} : charge" if battery.recharge else "charge"
     commands = []
     for choices in members(classify(motion.choice_action, battery.use)[1]):
-        action, use = textbook.actions[motion.choice_action[choices[0]]], int(battery.use[choices[0]])
+        action = textbook.actions[motion.choice_action[choices[0]]]
+        use = int(battery.use[choices[0]])
         where = _at(motion.mdp.owner[choices].tolist()) if np.ptp(battery.use) else "true"
         commands.append(Command(action, f"{where} & !empty & level>={use}", [update([], {"charge": f"level-{use}"})]))
         commands.append(Command(action, f"{where} & (empty | level<{use})", [update([], {"charge": 0, "empty": True})]))
@@ -155,9 +162,12 @@ def _battery(textbook: Textbook, battery: Battery) -> tuple[Module, Definition]:
 
 
 def encode_phases(textbook: Textbook) -> Program:
-    environment, battery = textbook.problem.environment, textbook.problem.environment.battery
+    environment = textbook.problem.environment
+    battery = textbook.problem.environment.battery
     modules = [_robot(textbook), _sensor(textbook), *(_fact(textbook, known) for known in textbook.world.knowledge)]
-    holds, formulas, notes = dict(textbook.variables), [], textbook.notes()
+    holds = dict(textbook.variables)
+    formulas = []
+    notes = textbook.notes()
     if battery:
         module, level = _battery(textbook, battery)
         modules.append(module)

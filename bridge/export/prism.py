@@ -34,7 +34,8 @@ def properties_text(program: Program) -> str:
 
 def custom_text(textbook: Textbook, program: Program, template: str, source: Path) -> str:
     """Renders a user's template with the context that docs/exports.md describes."""
-    problem, sensing = textbook.problem, textbook.sensing
+    problem = textbook.problem
+    sensing = textbook.sensing
     motion = problem.environment.motion
     spelling = identifiers("v", motion.vertices)
     letters = [

@@ -43,7 +43,9 @@ def _description(product: Product, state: int) -> str:
 
 
 def _weight(product: Product, layer: ProductLayer, entry: int) -> Fraction | str:
-    limits, move, arrival = product.environment.motion.limits, layer.move[entry], layer.arrival[entry]
+    limits = product.environment.motion.limits
+    move = layer.move[entry]
+    arrival = layer.arrival[entry]
     if arrival >= 0 and product.modes.arrivals.by_nature[arrival]:
         return "[0,1]"
     return (
@@ -55,7 +57,8 @@ def _weight(product: Product, layer: ProductLayer, entry: int) -> Fraction | str
 
 def encode_product(problem: Problem, product: Product, won: StateMask, lost: StateMask) -> Program:
     """The product must hold exact probabilities."""
-    motion, closed = problem.environment.motion, product.memory.strategy is not None
+    motion = problem.environment.motion
+    closed = product.memory.strategy is not None
     actions = list(identifiers("a", motion.actions).values())
 
     def choices() -> Iterator[ListedChoice]:
@@ -63,7 +66,8 @@ def encode_product(problem: Problem, product: Product, won: StateMask, lost: Sta
         for layer in map(product.layer, range(len(product.layer_entries))):
             mdp = layer.mdp
             for choice, own in enumerate(mdp.owner.tolist()):
-                state, moves = layer.first + own, layer.origin[choice] >= 0
+                state = layer.first + own
+                moves = layer.origin[choice] >= 0
                 entries = range(mdp.entry_start[choice], mdp.entry_start[choice + 1])
                 yield ListedChoice(
                     state,
@@ -104,7 +108,8 @@ def encode_product(problem: Problem, product: Product, won: StateMask, lost: Sta
 
 def strategy_graph(problem: Problem, loop: Product, won: StateMask) -> str:
     """DOT, with a node for each vertex and memory that the robot can get to. With intervals, edges have no numbers."""
-    motion, start = problem.environment.motion, loop.mdp.start
+    motion = problem.environment.motion
+    start = loop.mdp.start
     if loop.mdp.states > MAX_DOT_STATES:
         raise TooLargeError(
             f"The closed loop has {loop.mdp.states:,} states, and DOT is limited to {MAX_DOT_STATES:,}. "

@@ -76,7 +76,8 @@ def literal(value: object) -> str:
 
 def one_of(variable: str, values: Sequence[int], spell: Callable[[int], str] = str) -> str:
     """A guard for ascending values, with ranges for long runs."""
-    terms, first = [], 0
+    terms = []
+    first = 0
     for position, value in enumerate(values):
         if position + 1 == len(values) or values[position + 1] != value + 1:
             if position - first > 3:

@@ -6,7 +6,8 @@ from bridge.errors import TooLargeError
 from bridge.ltl.diagram import Diagram, DiagramBuilder
 from bridge.ltl.printers import spell
 
-_NO, _YES = ~0, ~1
+_NO = ~0
+_YES = ~1
 _LONGEST = 100_000
 
 
@@ -33,7 +34,8 @@ def _word(builder: DiagramBuilder, root: int) -> tuple[str, str]:
     if max(low, high) < 0:
         return (name if high == _YES else f"!{name}"), ""
     for leaf, operator in ((_YES, "&"), (_NO, "|")):
-        parts, rest = [], root
+        parts = []
+        rest = root
         while (gate := _gate(builder.diagram, rest, leaf)) is not None:
             parts.append(_word(builder, _cut(builder, rest, gate, leaf)))
             rest = gate

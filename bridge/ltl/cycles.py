@@ -40,11 +40,13 @@ def _matrix(nodes: int, source: Indices, target: Indices) -> Matrix:
 
 def _in_fair_components(graph: MarkedGraph, edges: Indices) -> tuple[Indices, Marks]:
     """Those of the edges that lie in a fair component of them, and for each one all the marks of its component."""
-    source, target = graph.source[edges], graph.target[edges]
+    source = graph.source[edges]
+    target = graph.target[edges]
     label = strong_components(_matrix(graph.nodes, source, target))
     edges = edges[label[source] == label[target]]
     component = label[graph.source[edges]]
-    met, always_postponed = np.zeros(graph.nodes, dtype=np.int64), np.full(graph.nodes, -1, dtype=np.int64)
+    met = np.zeros(graph.nodes, dtype=np.int64)
+    always_postponed = np.full(graph.nodes, -1, dtype=np.int64)
     np.bitwise_or.at(met, component, graph.marks[edges])
     np.bitwise_and.at(always_postponed, component, graph.postponed[edges])
     fair = always_postponed[component] == 0
@@ -63,7 +65,8 @@ def on_accepted_cycles(graph: MarkedGraph, acceptance: Acceptance, deadline: Dea
 
 def on_rejected_cycles(graph: MarkedGraph, acceptance: Acceptance, deadline: Deadline) -> StateMask:
     """Nodes of fair cycles that meet no clause. Every such cycle has one of them."""
-    found, pending = mask_of(graph.nodes, []), [np.arange(len(graph.source))]
+    found = mask_of(graph.nodes, [])
+    pending = [np.arange(len(graph.source))]
     while pending:
         deadline.check("checking the automaton")
         edges, met = _in_fair_components(graph, pending.pop())

@@ -55,7 +55,8 @@ class Diagram:
 
     def below(self, root: int) -> list[int]:
         """Every reference that can be reached from the root: leaves first, children before parents."""
-        found, pending = {root}, [root]
+        found = {root}
+        pending = [root]
         while pending:
             reference = pending.pop()
             if reference >= 0:

@@ -29,7 +29,8 @@ class _Runner:
         return np.tile(np.array([factor.initial for factor in self.automaton.factors], dtype=np.int64), (words, 1))
 
     def step(self, states: Indices, letter: Indices) -> tuple[Indices, Indices]:
-        following, marks = np.empty_like(states), np.zeros(len(states), dtype=np.int64)
+        following = np.empty_like(states)
+        marks = np.zeros(len(states), dtype=np.int64)
         for column, (factor, table) in enumerate(zip(self.automaton.factors, self.tables, strict=True)):
             edge = table[states[:, column], letter]
             following[:, column] = factor.edge_target[edge]
@@ -46,13 +47,16 @@ class _Runner:
             state = np.full(len(words), factor.initial)
             for letter in words.T[:loop_start]:
                 state = factor.edge_target[table[state, letter]]
-            closed, laps = np.zeros(len(words), dtype=bool), 1
+            closed = np.zeros(len(words), dtype=bool)
+            laps = 1
             while not closed.all():
-                anchor, marks = state, np.zeros_like(met)
+                anchor = state
+                marks = np.zeros_like(met)
                 for _ in range(laps):
                     for letter in words.T[loop_start:]:
                         edge = table[state, letter]
-                        state, marks = factor.edge_target[edge], marks | factor.edge_marks[edge]
+                        state = factor.edge_target[edge]
+                        marks = marks | factor.edge_marks[edge]
                     met |= np.where(state == anchor, marks, 0)
                     closed |= state == anchor
                 laps *= 2
@@ -64,7 +68,8 @@ class _Runner:
 
 def edge_table(factor: Register, letters: Mask) -> Indices:
     """By [state, letter]: the edge. `letters` has a row of truth values for each."""
-    roots, rows = np.repeat(factor.roots[:, 0], len(letters)), np.tile(np.arange(len(letters)), factor.states)
+    roots = np.repeat(factor.roots[:, 0], len(letters))
+    rows = np.tile(np.arange(len(letters)), factor.states)
     return factor.diagram.evaluate_many(roots, letters, rows).reshape(factor.states, -1)
 
 
@@ -80,9 +85,11 @@ def sample_letters(sights: Sequence[str], count: int, rng: np.random.Generator) 
 
 def _guided_words(runner: _Runner, letters: int, length: int, rng: np.random.Generator) -> Indices:
     """Uniform words fail a strict task at once. These mostly keep the verdict open, and so get to deep states."""
-    words, states = np.zeros((_WORDS, length), dtype=np.int64), runner.start(_WORDS)
+    words = np.zeros((_WORDS, length), dtype=np.int64)
+    states = runner.start(_WORDS)
     tries = min(letters, 24)  # Enough to find the one letter that moves a sequence of 20 places on.
-    repeats, slips = rng.choice([0, 0.5, 1 - 1 / length], _WORDS), rng.choice([0, 1 / length, 0.3], _WORDS)
+    repeats = rng.choice([0, 0.5, 1 - 1 / length], _WORDS)
+    slips = rng.choice([0, 1 / length, 0.3], _WORDS)
     for position in range(length):
         offered = rng.integers(letters, size=(_WORDS, tries))
         offered[:, 0] = np.where(rng.random(_WORDS) < repeats, words[:, position - 1], offered[:, 0])
@@ -99,7 +106,8 @@ def agrees_on_lassos(automaton: Automaton, formula: Formula, sights: Sequence[st
 
     The words are made of letters that match the sights. Some are long enough to outlast every window.
     """
-    rng, largest = np.random.default_rng(seed), max((factor.states for factor in automaton.factors), default=1)
+    rng = np.random.default_rng(seed)
+    largest = max((factor.states for factor in automaton.factors), default=1)
     letters = sample_letters(sights, max(1, min(_MOST_LETTERS, _MOST_TABLE_CELLS // largest)), rng)
     runner = _Runner(automaton, letters)
     depth = formula.horizon + 2 * sum(not part.is_boolean and part.operator != "&" for part in formula.subformulas())

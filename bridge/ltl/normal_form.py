@@ -32,7 +32,8 @@ class Nodes:
         self._converted: dict[tuple[Formula, bool], int] = {}
         self._implications: dict[tuple[int, int], bool] = {}
         self._dnfs: dict[int, Dnf] = {}
-        self.true, self.false = self._intern(Node(NOW)), self._intern(Node(NOW, condition=FALSE))
+        self.true = self._intern(Node(NOW))
+        self.false = self._intern(Node(NOW, condition=FALSE))
 
     def __getitem__(self, number: int) -> Node:
         return self._nodes[number]
@@ -47,7 +48,8 @@ class Nodes:
 
     def below(self, number: int) -> list[int]:
         """The node and all of its descendants."""
-        found, seen = [number], {number}
+        found = [number]
+        seen = {number}
         for member in found:
             found += [operand for operand in dict.fromkeys(self[member].operands) if operand not in seen]
             seen.update(self[member].operands)
@@ -84,17 +86,20 @@ class Nodes:
         return self._converted[formula, positive]
 
     def _convert(self, formula: Formula, positive: bool) -> int:
-        operator, operands = formula.operator, formula.operands
+        operator = formula.operator
+        operands = formula.operands
         if operator == "!":
             return self.convert(operands[0], not positive)
         if formula in (TRUE, FALSE):
             return self.true if (formula == TRUE) == positive else self.false
         if formula.is_boolean:
             return self._intern(Node(NOW, condition=formula if positive else apply("!", formula)))
-        first, last = operands[0], operands[-1]
+        first = operands[0]
+        last = operands[-1]
         match operator:
             case "->":
-                operator, operands = "|", (apply("!", first), last)
+                operator = "|"
+                operands = (apply("!", first), last)
             case "<->":  # Its negation stays a disjunction of two cases too.
                 last = last if positive else apply("!", last)
                 return self.convert(
@@ -103,7 +108,8 @@ class Nodes:
             case "F" | "G":
                 operator, operands = ("U", (TRUE, last)) if operator == "F" else ("R", (FALSE, last))
             case "W":
-                operator, operands = "R", (last, apply("|", first, last))
+                operator = "R"
+                operands = (last, apply("|", first, last))
         converted = [self.convert(operand, positive) for operand in operands]
         return self.make(operator if positive else _DUAL.get(operator, operator), *converted, window=formula.window)
 
@@ -126,10 +132,8 @@ class Nodes:
 
     def dnf(self, number: int) -> Dnf:
         if number not in self._dnfs:
-            node, found = (
-                self[number],
-                ALWAYS if number == self.true else NEVER if number == self.false else ((number,),),
-            )
+            node = self[number]
+            found = ALWAYS if number == self.true else NEVER if number == self.false else ((number,),)
             if node.operator in ("&", "|"):
                 found = ALWAYS if node.operator == "&" else NEVER
                 for operand in node.operands:
@@ -165,7 +169,8 @@ class Nodes:
         return self._implications[strong, weak]
 
     def _implies(self, strong: int, weak: int) -> bool:
-        a, b = self[strong], self[weak]
+        a = self[strong]
+        b = self[weak]
         if a.operator == b.operator and a.operator in ("X", "U", "R") and (self.thorough or a.operands == b.operands):
             inner, outer = (a.window, b.window) if a.operator == "U" else (b.window, a.window)
             fits = outer.first <= inner.first and (

@@ -58,7 +58,8 @@ class Terms:
         self._ways: dict[tuple[int, Letter], list[Way]] = {}
         self.eventualities: dict[tuple[int, int], int] = {}
         """The bit of each U, by its operands. One with a window has it too, so that it cannot be put off for ever."""
-        self.false, self.true = self._number(Condition(~0)), self._number(Condition(~1))
+        self.false = self._number(Condition(~0))
+        self.true = self._number(Condition(~1))
 
     def _number(self, term: Condition | Junction | Obligation) -> int:
         if self._numbers.setdefault(term, len(self.terms)) == len(self.terms):
@@ -84,7 +85,8 @@ class Terms:
         if isinstance(term, Junction):
             return self.junction(term.operator, (self._delayed(steps, member) for member in term.terms))
         if isinstance(term, Obligation) and term[:2] == ("U", self.true) and term.first == term.last:
-            steps, number = steps + term.first, term.right
+            steps = steps + term.first
+            number = term.right
         return self._number(Obligation("U", self.true, number, steps, steps))
 
     def _temporal(self, operator: str, left: int, right: int, first: int, last: int | None) -> int:
@@ -107,7 +109,9 @@ class Terms:
     def _convert(self, formula: Formula, positive: bool) -> int:
         if formula.is_boolean:
             return self._number(Condition(self.builder.truth(formula if positive else apply("!", formula))))
-        operator, left, right = formula.operator, formula.operands[0], formula.operands[-1]
+        operator = formula.operator
+        left = formula.operands[0]
+        right = formula.operands[-1]
         match operator:
             case "!":
                 return self.of(right, not positive)
@@ -121,9 +125,11 @@ class Terms:
             case "W":
                 return self.of(apply("R", right, apply("|", left, right)), positive)
             case "F":
-                operator, left = "U", apply("&")
+                operator = "U"
+                left = apply("&")
             case "G":
-                operator, left = "R", apply("|")
+                operator = "R"
+                left = apply("|")
         operator = operator if positive else _DUAL[operator]
         if operator in ("&", "|"):
             return self.junction(operator, (self.of(operand, positive) for operand in formula.operands))
@@ -131,7 +137,8 @@ class Terms:
 
     def conditions(self, numbers: Iterable[int]) -> list[int]:
         """The roots of the conditions in these terms."""
-        pending, found = list(numbers), set()
+        pending = list(numbers)
+        found = set()
         seen = set(pending)
         for term in map(self.terms.__getitem__, pending):
             if isinstance(term, Condition):

@@ -62,14 +62,16 @@ def parse(text: str, propositions: Collection[str] | None, *, place: str = "task
 
 class _Parser:
     def __init__(self, text: str, propositions: Collection[str] | None, place: str) -> None:
-        self.text, self.place = text, place
+        self.text = text
+        self.place = place
         self.open_world = propositions is None
         self.known = {unicodedata.normalize("NFC", name): name for name in propositions or ()}
         self.known.update({name: name for name in propositions or ()})
         self.levels = _TEXTBOOK
         if len(text) > MAX_CHARACTERS:
             self.fail(MAX_CHARACTERS, f"the task is longer than the limit of {MAX_CHARACTERS:,} characters.")
-        start, end = 0, len(text)
+        start = 0
+        end = len(text)
         if pasted := _PROPERTY.fullmatch(text):
             if "".join(pasted[1].split()) not in ("Pmax=?", "P=?"):
                 self.fail(pasted.start(1), "only the highest probability is computed. Write Pmax=? [ ... ].")
@@ -130,7 +132,8 @@ class _Parser:
                 self.fail(found.start(group), f"the bound is past the limit of {MAX_WINDOW:,} steps. Use larger cells.")
             steps.append(int(found[group]))
         relation = (found[1] or "=").replace("≤", "<=").replace("≥", ">=")
-        first, last = steps[0], steps[-1]
+        first = steps[0]
+        last = steps[-1]
         windows = {"<=": (0, last), "<": (0, last - 1), ">=": (first, None), ">": (first + 1, None), "=": (first, last)}
         window = Window(*windows[relation])
         if window.last is not None and window.last < window.first:
@@ -173,16 +176,19 @@ class _Parser:
         left, height = self.operand(depth)
         while (operator := self.binary_operator()) and self.levels[operator] >= lowest:
             chained = operator in ("&", "|")
-            operands, window = [left], self.tokens[-1].window
+            operands = [left]
+            window = self.tokens[-1].window
             while self.binary_operator() == operator:
                 self.tokens.pop()
                 right, right_height = self.expression(self.levels[operator] + chained, depth + 1)
                 operands.append(right)
                 height = max(height, right_height)
             if operator == "xor":
-                left, height = apply("!", apply("<->", *operands)), height + 2
+                left = apply("!", apply("<->", *operands))
+                height = height + 2
             else:
-                left, height = apply(operator, *operands, window=window), height + 1
+                left = apply(operator, *operands, window=window)
+                height = height + 1
         self.limit(height)
         return left, height
 

@@ -39,7 +39,10 @@ class Progression:
     def __init__(
         self, nodes: Nodes, order: Sequence[str], sights: Sequence[str] | None, budget: int, deadline: Deadline
     ) -> None:
-        self.nodes, self._builder, self._budget, self._deadline = nodes, DiagramBuilder(order), budget, deadline
+        self.nodes = nodes
+        self._builder = DiagramBuilder(order)
+        self._budget = budget
+        self._deadline = deadline
         self._variable = {name: position for position, name in enumerate(order)}
         self._values: list[Any] = []
         self._leaves: dict[Hashable, int] = {}
@@ -66,7 +69,8 @@ class Progression:
 
     def combine(self, function: Callable[[Any, Any], Hashable], left: int, right: int, key: str = "") -> int:
         """Apply a function to the values of two diagrams (Bryant, 1986). Calls with one `key` share their work."""
-        results, table = self._results.setdefault(key, {}) if key else {}, self._builder.diagram.nodes
+        results = self._results.setdefault(key, {}) if key else {}
+        table = self._builder.diagram.nodes
         last = len(self._variable)
 
         def combined(left: int, right: int) -> int:
@@ -88,7 +92,8 @@ class Progression:
         return combined(left, right)
 
     def _spend(self, steps: int) -> None:
-        before, self._budget = self._budget, self._budget - steps
+        before = self._budget
+        self._budget = self._budget - steps
         if before // _STEPS_BETWEEN_CHECKS != self._budget // _STEPS_BETWEEN_CHECKS:
             self._deadline.check("translating the task to an automaton")
         if self._budget < 0:
@@ -110,7 +115,8 @@ class Progression:
 
     def _truth(self, formula: Formula) -> int:
         """A Boolean formula as a diagram with the values ALWAYS and NEVER."""
-        no, yes = self._leaf(NEVER), self._leaf(ALWAYS)
+        no = self._leaf(NEVER)
+        yes = self._leaf(ALWAYS)
         operands = [self._truth(operand) for operand in formula.operands]
         match formula.operator:
             case "atom":
@@ -135,7 +141,8 @@ class Progression:
     def _after_node(self, number: int) -> int:
         if number in self._after:
             return self._after[number]
-        nodes, node = self.nodes, self.nodes[number]
+        nodes = self.nodes
+        node = self.nodes[number]
         if node.operator == NOW:
             found = self._join("&", self._foreseen, self._truth(node.condition))
         elif node.operator == "X":
@@ -159,7 +166,8 @@ class Progression:
     def explore(self, initial: State, moves: Callable[[State], int]) -> Register:
         """The automaton in which `moves` gives a state's diagram, whose values are (next state, marks)."""
         states: dict[Hashable, int] = {initial: 0}
-        pending, builder = [initial], DiagramBuilder(self._builder.diagram.propositions)
+        pending = [initial]
+        builder = DiagramBuilder(self._builder.diagram.propositions)
         edges: dict[tuple[int, int], int] = {}
         copies: dict[int, int] = {}
 
@@ -204,7 +212,8 @@ class Progression:
         This is the breakpoint construction (Miyano and Hayashi, 1984). The obligations that are being watched
         are progressed apart from the later ones. Once they are met, the edge is marked, and the later ones are watched.
         """
-        nodes, duty = self.nodes, self.nodes.dnf(number)
+        nodes = self.nodes
+        duty = self.nodes.dnf(number)
 
         def advance(watched: Dnf, later: Dnf) -> tuple[Hashable, int]:
             if NEVER in (watched, later):

@@ -13,7 +13,9 @@ from bridge.ltl.translation import MAX_STEPS, allow_deep_recursion
 
 def _shortest_words(factor: Register) -> dict[int, tuple[int, frozenset[str]]]:
     """For each state but the initial one: the state before it on a shortest way, and the letter between."""
-    diagram, pending, found = factor.diagram, [factor.initial], {}
+    diagram = factor.diagram
+    pending = [factor.initial]
+    found = {}
     for state in pending:
         root = int(factor.roots[state, 0])
         letters: dict[int, frozenset[str]] = {root: frozenset()}
@@ -34,7 +36,8 @@ def _shortest_words(factor: Register) -> dict[int, tuple[int, frozenset[str]]]:
 def remaining_tasks(automaton: Automaton, states: Sequence[Sequence[int]], deadline: Deadline) -> list[Formula]:
     """For each row of the factors' states. Every word that leads there leaves an equivalent formula."""
     allow_deep_recursion(automaton.shape, len(automaton.propositions))
-    nodes, ways = Nodes(), [_shortest_words(factor) for factor in automaton.factors]
+    nodes = Nodes()
+    ways = [_shortest_words(factor) for factor in automaton.factors]
     known = [
         {factor.initial: nodes.dnf(nodes.convert(part))}
         for factor, part in zip(automaton.factors, automaton.parts, strict=True)

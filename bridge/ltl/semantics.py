@@ -52,7 +52,8 @@ def holds_on_lassos(formula: Formula, seen: Mapping[str, Mask], shape: tuple[int
     truth: dict[Formula, Mask] = {}
     anything = np.ones(shape, dtype=bool)
     for part in formula.subformulas():
-        operands, window = [truth[operand] for operand in part.operands], part.window
+        operands = [truth[operand] for operand in part.operands]
+        window = part.window
         match part.operator:
             case "atom":
                 truth[part] = seen[part.name]

@@ -44,7 +44,8 @@ class _Alphabet:
 
 
 def _alphabet(terms: Terms, numbers: Sequence[int], used: Sequence[str], sights: Sequence[str]) -> _Alphabet:
-    builder, conditions = terms.builder, terms.conditions(numbers)
+    builder = terms.builder
+    conditions = terms.conditions(numbers)
     read = [name in used for name in builder.diagram.propositions]
     possible = builder.matching(
         {"".join(seen if own else "?" for seen, own in zip(sight, read, strict=True)) for sight in sights}
@@ -68,7 +69,8 @@ def _edges_by_letter(factor: Register, state: int, alphabet: _Alphabet) -> dict[
     """For each letter's position: the next states and the marks of the edges that it can take."""
     found: dict[int, set[tuple[int, int]]] = {}
     pending = [(factor.roots.item(state, 0), alphabet.root)]
-    seen, last = set(pending), len(alphabet.diagram.propositions)
+    seen = set(pending)
+    last = len(alphabet.diagram.propositions)
     for edge, letter in pending:
         own = factor.diagram.nodes[edge] if edge >= 0 else (last, edge, edge)
         other = alphabet.diagram.nodes[letter] if letter >= 0 else (last, letter, letter)
@@ -89,7 +91,10 @@ class _Product:
     """Of an automaton and the tableaux of some terms."""
 
     def __init__(self, factors: Sequence[Register], terms: Terms, alphabet: _Alphabet, deadline: Deadline) -> None:
-        self._factors, self._terms, self._alphabet, self._deadline = factors, terms, alphabet, deadline
+        self._factors = factors
+        self._terms = terms
+        self._alphabet = alphabet
+        self._deadline = deadline
         self._edges = cache(lambda column, state: _edges_by_letter(factors[column], state, alphabet))
         self._steps = cache(self._steps_from)
 
@@ -160,7 +165,8 @@ def is_equivalent(
     None where the proof would be too large.
     """
     terms = Terms(factors[0].diagram.propositions)
-    holds, fails = terms.of(formula), terms.of(formula, positive=False)
+    holds = terms.of(formula)
+    fails = terms.of(formula, positive=False)
     used = formula.propositions()
     # Several factors must read the very same letter, and they may tell apart more than the formula does.
     atoms = [terms.of(atom(name)) for name in used if len(factors) > 1]

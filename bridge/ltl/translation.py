@@ -46,7 +46,8 @@ class WrongAutomatonError(EngineError):
 
 def ask_spot(function: str, *arguments: object, deadline: Deadline) -> object:
     """Translation can take doubly exponential time and space, so it runs in a child with limits."""
-    tool, limit = "Translating the task to an automaton", deadline.at_most(MAX_SPOT_SECONDS)
+    tool = "Translating the task to an automaton"
+    limit = deadline.at_most(MAX_SPOT_SECONDS)
     try:
         return isolation.call(f"{SPOT_MODULE}:{function}", *arguments, tool=tool, deadline=limit, memory=MAX_SPOT_BYTES)
     except isolation.OutOfMemoryError as error:
@@ -105,7 +106,9 @@ class _Piece:
 
 def _joined(operator: str, pieces: Sequence[_Piece]) -> _Piece:
     """Each piece gets marks of its own, except that the weak parts of a conjunction share one."""
-    factors, conditions, shared = [], [], operator == "&" and any(piece.weak for piece in pieces)
+    factors = []
+    conditions = []
+    shared = operator == "&" and any(piece.weak for piece in pieces)
     free = int(shared)
     for piece in pieces:
         offset, free = (0, free) if shared and piece.weak else (free, free + piece.marks)
@@ -151,7 +154,8 @@ class _Translator:
 
     def piece(self, number: int, delay: int) -> _Piece:
         """For the node, from step `delay` on."""
-        nodes, node = self.nodes, self.nodes[number]
+        nodes = self.nodes
+        node = self.nodes[number]
         body = node.operands[-1] if node.operands else number
         always = node.operator == "R" and node.operands[0] == nodes.false
         eventually = node.operator == "U" and node.operands[0] == nodes.true
@@ -265,7 +269,8 @@ class _Translator:
         hold from some step on. Each guess leaves conditions of the three kinds that progression can follow.
         """
         nodes = Nodes(thorough=False)  # Dropping a term that implies another could drop the one that settles.
-        own, whole = replace(self, nodes=nodes), nodes.convert(formula)
+        own = replace(self, nodes=nodes)
+        whole = nodes.convert(formula)
 
         def inside(outer: Sequence[int], operator: str) -> list[int]:
             found = {number for one in outer for number in nodes.below(one)}

@@ -15,9 +15,12 @@ _MOST_EDGES = 100_000
 def _recurring_marks(factor: Register, letters: Mask) -> Indices:
     """By [state, letter]: the marks that recur if the letter is read for ever. Each round doubles the steps."""
     edge = edge_table(factor, letters)
-    target, marks, letter = factor.edge_target[edge], factor.edge_marks[edge], np.arange(len(letters))
+    target = factor.edge_target[edge]
+    marks = factor.edge_marks[edge]
+    letter = np.arange(len(letters))
     for _ in range(factor.states.bit_length()):
-        marks, target = marks | marks[target, letter], target[target, letter]
+        marks = marks | marks[target, letter]
+        target = target[target, letter]
     recurring: Indices = marks[target, letter]
     return recurring
 

@@ -18,7 +18,8 @@ def unrolled(formula: Formula) -> Formula:
 
 
 def _unrolled(formula: Formula) -> Formula:
-    operator, operands = formula.operator, [_unrolled(operand) for operand in formula.operands]
+    operator = formula.operator
+    operands = [_unrolled(operand) for operand in formula.operands]
     if formula.window == UNBOUNDED:
         return Formula(operator, tuple(operands), formula.name)
     first, last = formula.window

@@ -28,7 +28,8 @@ from bridge.deadline import NEVER, Deadline
 from bridge.kernels import LARGE_TRANSITIONS
 from bridge.mdp.sparse import Mdp
 
-WON, LOST = 0, 1
+WON = 0
+LOST = 1
 """The two states that end a run. They come before the first layer, and have no choices."""
 FIRST_STATE = 2
 _MANY_LAYERS = 16
@@ -55,7 +56,8 @@ class Layer:
 
     def graph(self, goal: StateMask | None = None) -> Mdp:
         """The layer on its own, with two sinks added: all earlier states outside the goal, and then those in it."""
-        size, target = self.mdp.states, self.mdp.target - np.int32(self.first)
+        size = self.mdp.states
+        target = self.mdp.target - np.int32(self.first)
         earlier = np.flatnonzero(target < 0)
         target[earlier] = size if goal is None else size + goal[self.mdp.target[earlier]]
         return self.mdp.with_sinks(target, 2)
@@ -101,7 +103,8 @@ def _built_ahead(build: Callable[[int], Layer], numbers: list[int]) -> Iterator[
     with ThreadPoolExecutor(1) as writer:
         coming = writer.submit(build, numbers[0])
         for number in numbers[1:]:
-            ready, coming = coming, writer.submit(build, number)
+            ready = coming
+            coming = writer.submit(build, number)
             yield ready.result()
         yield coming.result()
 

@@ -14,7 +14,8 @@ def extreme_distribution(mdp: Mdp, worth: EntryValues, nature: Direction) -> Ent
     Leach and Dean, Bounded-parameter Markov decision processes, 2000). It takes one sort for each choice.
     """
     assert mdp.intervals is not None
-    low, high = mdp.intervals.low, mdp.intervals.high
+    low = mdp.intervals.low
+    high = mdp.intervals.high
     probability = low.copy()
     open_choices = mdp.any_entry(high > low)
     for length in np.unique(mdp.lengths[open_choices]):

@@ -102,7 +102,11 @@ def quotient(
     matrix, exits, leaving = split(rows, origin, owner, np.append(np.int32(DECIDED), block), layer.first - 1)
     if not leaving.all():
         kept = np.flatnonzero(leaving)
-        matrix, exits, origin, owner, leaving = (each[kept] for each in (matrix, exits, origin, owner, leaving))
+        matrix = matrix[kept]
+        exits = exits[kept]
+        origin = origin[kept]
+        owner = owner[kept]
+        leaving = leaving[kept]
     component = np.empty(size + 1, dtype=np.int32)
     component[block] = layer.component
     choice_start = starts(np.bincount(owner, minlength=size))

@@ -52,14 +52,17 @@ def fingerprint(environment: Environment) -> str:
         motion=_shortened_motion(environment.motion),
         observations=replace(environment.observations, joint=groups),
     )
-    motion, seen, vertices = environment.motion, environment.observations, environment.vertices
+    motion = environment.motion
+    seen = environment.observations
+    vertices = environment.vertices
     names: object
     if isinstance(vertices, GridVertices):
         rank = np.arange(len(vertices))
         names = [vertices.free.shape, hashlib.sha256(np.packbits(vertices.free).tobytes()).hexdigest()]
     else:
         listed = list(vertices)
-        rank, names = _ranks(listed), sorted(listed)
+        rank = _ranks(listed)
+        names = sorted(listed)
     mdp = motion.mdp
     choice = _mix(rank[mdp.owner], _ranks(motion.actions)[motion.choice_action])
     observed = sorted(seen.propositions[index] for index in np.unique(seen.proposition))
@@ -83,7 +86,9 @@ def fingerprint(environment: Environment) -> str:
 
 def _later_parts(environment: Environment, rank: Array, choice: Array, proposition: Array) -> list[object]:
     """What version 1 models could not have. Each is left out where it is absent, so that their digests stand."""
-    motion, seen, battery = environment.motion, environment.observations, environment.battery
+    motion = environment.motion
+    seen = environment.observations
+    battery = environment.battery
     parts: list[object] = []
     if motion.limits:
         parts += [

@@ -44,7 +44,8 @@ def neighbours(grid: GridVertices, absorbing: Array) -> Array:
 
 def _masses(move: Mapping[str, Fraction]) -> list[list[Fraction]]:
     """For each pattern of open sides and each action: the weight of each direction, with staying last."""
-    directions, found = [*STEPS.values(), (0, 0)], []
+    directions = [*STEPS.values(), (0, 0)]
+    found = []
     for pattern in range(1 << _STAY):
         for action in STEPS:
             mass = [Fraction(0)] * len(directions)

@@ -36,7 +36,8 @@ def tighten_one(
 
     A `denominator` is for the fingerprint alone: beside a lower limit of 0, it rounds finer upper limits up.
     """
-    least, most = sum(low), sum(high)
+    least = sum(low)
+    most = sum(high)
     if not least <= 1 <= most:
         return None
     low, high = (
@@ -52,9 +53,11 @@ def tighten_one(
 def tighten(limits: Limits, start: Starts, denominator: int | None = None) -> Tightened:
     """`tighten_one` for each group of entries. Groups with the same limits are worked out once."""
     low, high = (end.canonical() for end in limits)
-    lengths, pair = np.diff(start), classify(low.index, high.index)[1]
+    lengths = np.diff(start)
+    pair = classify(low.index, high.index)[1]
     found: list[list[Fraction]] = [[], [], []]
-    first, possible = np.zeros(len(lengths), dtype=np.int64), np.ones(len(lengths), dtype=bool)
+    first = np.zeros(len(lengths), dtype=np.int64)
+    possible = np.ones(len(lengths), dtype=bool)
     for length in np.unique(lengths):
         groups = np.flatnonzero(lengths == length)
         entries = start[groups, None] + np.arange(length)
@@ -82,12 +85,14 @@ def whole_shares(limits: Limits, start: Starts) -> tuple[Array, Array]:
     An entry whose lower limit is positive gets a share past what there is to spare. The numbers are Python's own
     where 64 bits cannot hold them.
     """
-    optional, lengths = ~limits.low.positive, np.diff(start)
+    optional = ~limits.low.positive
+    lengths = np.diff(start)
     if not optional.any():
         return np.ones(len(optional), dtype=np.int64), np.zeros(len(optional), dtype=np.int64)
     high = limits.high
     kind = np.int64 if has_common_denominator(high, _LARGEST_TOTAL // int(lengths.max()) ** 2) else object
-    numerator, denominator = high.numerators.astype(kind)[high.index], high.denominators.astype(kind)[high.index]
+    numerator = high.numerators.astype(kind)[high.index]
+    denominator = high.denominators.astype(kind)[high.index]
     common = np.repeat(np.lcm.reduceat(denominator, start[:-1]), lengths)
     share = numerator * (common // denominator)
     has_optional = np.repeat(np.logical_or.reduceat(optional, start[:-1]), lengths)
@@ -106,7 +111,8 @@ def clopper_pearson(counts: Rationals, start: Starts, confidence: Fraction) -> t
     """
     from scipy.special import betainccinv, betaincinv
 
-    seen, lengths = counts.values(), np.diff(start)
+    seen = counts.values()
+    lengths = np.diff(start)
     trials = np.repeat(np.add.reduceat(seen, start[:-1]), lengths)
     tail = float(1 - confidence) / 2 / max(1, int(np.where(lengths > 2, lengths, lengths - 1).sum()))
 

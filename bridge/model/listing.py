@@ -14,7 +14,8 @@ Situation = tuple[int, ...]
 
 class Listing:
     def __init__(self, world: World) -> None:
-        self.world, self.sensing = world, sense(world.environment, world.propositions)
+        self.world = world
+        self.sensing = sense(world.environment, world.propositions)
         self.initial: Situation = tuple(register.initial for register in world.registers)
         self.arrivals = cache(self._arrivals)
 
@@ -29,7 +30,8 @@ class Listing:
 
     def moves(self, situation: Situation, choice: int) -> tuple[Situation, list[tuple[int, Fraction]]]:
         """The situation once the choice is paid for, and where it can end."""
-        motion, battery = self.world.environment.motion, self.world.environment.battery
+        motion = self.world.environment.motion
+        battery = self.world.environment.battery
         if not situation:
             return situation, motion.moves(choice)
         if battery:

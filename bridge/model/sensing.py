@@ -57,7 +57,8 @@ class Sensing:
 
     def case_sights(self) -> list[str]:
         """The same patterns for each case, which between them match just the letters that can be seen."""
-        absent, present = self.chance.complement().positive, self.chance.positive
+        absent = self.chance.complement().positive
+        present = self.chance.positive
         example = classify(np.zeros(len(absent), dtype=int), *absent.T, *present.T)[0]
         return list(map("".join, np.where(absent & present, "?", np.where(present, "1", "0"))[example]))
 
@@ -78,12 +79,14 @@ class Sensing:
 
 def textbook_size(environment: Environment, sensing: Sensing) -> tuple[float, float]:
     """The states and transitions of the paper's MDP over (v, Z)."""
-    mdp, letters = environment.motion.mdp, sensing.letter_counts[sensing.profile]
+    mdp = environment.motion.mdp
+    letters = sensing.letter_counts[sensing.profile]
     return float(letters.sum()), float(letters[mdp.owner] @ mdp.sum_entries(letters[mdp.target]))
 
 
 def sense(environment: Environment, propositions: Sequence[str]) -> Sensing:
-    seen, count = environment.observations, len(environment.vertices)
+    seen = environment.observations
+    count = len(environment.vertices)
     column_of = {name: column for column, name in enumerate(propositions)}
     columns = np.array([column_of.get(name, -1) for name in seen.propositions], dtype=int)[seen.proposition]
     rows = np.flatnonzero(columns >= 0)

@@ -100,13 +100,17 @@ class WorldFrame:
 
     def to_world(self, right: Floats, up: Floats) -> Floats:
         """Rows (x, y) in metres, from distances to the corner in cells."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        right, up = right * self.cell_size, up * self.cell_size
+        cos = math.cos(self.yaw)
+        sin = math.sin(self.yaw)
+        right = right * self.cell_size
+        up = up * self.cell_size
         return np.stack([self.x + cos * right - sin * up, self.y + sin * right + cos * up], axis=-1)
 
     def to_cells(self, x: float, y: float) -> tuple[float, float]:
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        right, up = cos * (x - self.x) + sin * (y - self.y), cos * (y - self.y) - sin * (x - self.x)
+        cos = math.cos(self.yaw)
+        sin = math.sin(self.yaw)
+        right = cos * (x - self.x) + sin * (y - self.y)
+        up = cos * (y - self.y) - sin * (x - self.x)
         # Rounding keeps a point on a cell's edge from falling into the cell before it.
         return round(right / self.cell_size, 9), round(up / self.cell_size, 9)
 
@@ -198,7 +202,8 @@ def vertex_name(vertex: object) -> str:
 
 def _cell(name: str) -> tuple[int, int] | None:
     column, _, row = name.partition(",")
-    column, row = column.strip(), row.strip()
+    column = column.strip()
+    row = row.strip()
     return (int(column), int(row)) if column.isdecimal() and row.isdecimal() and len(name) < 40 else None
 
 
@@ -209,7 +214,8 @@ def world_positions(vertices: Vertices) -> Floats:
 
 
 def cell_to_world(vertices: Vertices, cell: Vertex) -> tuple[float, float]:
-    positions, name = world_positions(vertices), vertex_name(cell)
+    positions = world_positions(vertices)
+    name = vertex_name(cell)
     if (vertex := vertices.find(name)) < 0:
         raise InputError(vertices.explain_unknown(name))
     return float(positions[vertex, 0]), float(positions[vertex, 1])
@@ -229,7 +235,8 @@ def world_to_cell(vertices: Vertices, x: float, y: float, tolerance: float = 0.0
             )
         return name
     assert vertices.frame is not None
-    (across, above), (height, width) = vertices.frame.to_cells(x, y), vertices.free.shape
+    (across, above) = vertices.frame.to_cells(x, y)
+    (height, width) = vertices.free.shape
     on_map = 0 <= across < width and 0 <= above < height
     name = f"{int(across)},{height - 1 - int(above)}"
     if on_map and vertices.find(name) >= 0:

@@ -37,7 +37,8 @@ class Knowledge:
 
 
 def _knowledge(fact: Fact | HiddenThing, propositions: Sequence[str], vertices: int) -> Knowledge:
-    builder, variable = DiagramBuilder(propositions), propositions.index(fact.name)
+    builder = DiagramBuilder(propositions)
+    variable = propositions.index(fact.name)
     vertex_class = np.zeros(vertices, dtype=np.int32)
     # By [state, vertex class]: the chance of a sighting, the next state without one, and the next state with one.
     looks: list[list[tuple[Fraction | int, int, int]]] = [
@@ -65,7 +66,8 @@ def _knowledge(fact: Fact | HiddenThing, propositions: Sequence[str], vertices: 
 
 def _charge(battery: Battery, propositions: Sequence[str]) -> Register:
     """A state for each charge, and a last one for a robot that is stranded."""
-    builder, charges = DiagramBuilder(propositions), range(battery.capacity + 1)
+    builder = DiagramBuilder(propositions)
+    charges = range(battery.capacity + 1)
     roots = [~charge for charge in charges]
     if battery.recharge is not None:
         roots = [builder.node(propositions.index(battery.recharge), root, ~battery.capacity) for root in roots]
@@ -92,7 +94,8 @@ class World:
 
     @cached_property
     def knowledge(self) -> tuple[Knowledge, ...]:
-        facts, vertices = self.environment.facts, len(self.environment.vertices)
+        facts = self.environment.facts
+        vertices = len(self.environment.vertices)
         return tuple(_knowledge(fact, self.propositions, vertices) for fact in facts if fact.name in self.propositions)
 
     @cached_property
@@ -123,7 +126,8 @@ class World:
 
     @cached_property
     def _blocks(self) -> dict[int, Mask]:
-        facts, count = (known.fact for known in self.knowledge), len(self.environment.vertices)
+        facts = (known.fact for known in self.knowledge)
+        count = len(self.environment.vertices)
         return {column: mask_of(count, fact.blocks) for column, fact in enumerate(facts) if isinstance(fact, Fact)}
 
     @cached_property

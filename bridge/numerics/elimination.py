@@ -40,7 +40,9 @@ class Elimination(NamedTuple):
         """None if the factors need more than `room` entries each."""
         size = len(self.leak)
         factors = Factors(empty_rows(size, room), empty_rows(size, room), np.empty(size))
-        work, gone, columns = np.zeros(size), np.zeros(size), unsigned(np.empty(size, dtype=np.int32))
+        work = np.zeros(size)
+        gone = np.zeros(size)
+        columns = unsigned(np.empty(size, dtype=np.int32))
         fits = _factorise(self.chain, self.leak, drop, factors, work, gone, columns)
         return factors if fits else None
 
@@ -79,14 +81,25 @@ def _factorise(
     chain: Rows, leak: Floats, drop: float, factors: Factors, work: Floats, gone: Floats, columns: Indices
 ) -> bool:
     """`work` holds one row. The front of `columns` lists its earlier states, ascending, and the back its later ones."""
-    start, (earlier, later, pivot) = chain.start, factors
-    size, room, behind, ahead = len(leak), len(earlier.value), 0, 0
+    start = chain.start
+    (earlier, later, pivot) = factors
+    size = len(leak)
+    room = len(earlier.value)
+    behind = 0
+    ahead = 0
     for row in range(size):
-        taken, waiting, last, leaving = 0, 0, size, leak[row]
-        source, first, end, scale = chain, start[row], start[row + 1], 1.0
+        taken = 0
+        waiting = 0
+        last = size
+        leaving = leak[row]
+        source = chain
+        first = start[row]
+        end = start[row + 1]
+        scale = 1.0
         while True:
             for entry in range(first, end):
-                other, amount = source.column[entry], scale * source.value[entry]
+                other = source.column[entry]
+                amount = scale * source.value[entry]
                 if work[other] == 0 and amount > 0 and other > row:
                     last -= 1
                     columns[last] = other
@@ -101,33 +114,42 @@ def _factorise(
             if taken == waiting:
                 break
             other = columns[taken]
-            scale, work[other] = work[other], 0.0
+            scale = work[other]
+            work[other] = 0.0
             taken += 1
             first = end
             if scale > drop or leaving + gone[other] * scale > 2 * leaving:
                 if behind == room:
                     return False
-                earlier.column[behind], earlier.value[behind] = other, scale
+                earlier.column[behind] = other
+                earlier.value[behind] = scale
                 behind += 1
                 leaving += scale * gone[other]
-                source, first, end = later, later.start[other], later.start[other + 1]
+                source = later
+                first = later.start[other]
+                end = later.start[other + 1]
         if ahead + size - last > room:
             return False
         total = leaving
         for at in range(last, size):
             total += work[columns[at]]
-        kept, began = leaving, ahead
+        kept = leaving
+        began = ahead
         for at in range(last, size):
             other = columns[at]
             if work[other] > drop * total:
-                later.column[ahead], later.value[ahead] = other, work[other]
+                later.column[ahead] = other
+                later.value[ahead] = work[other]
                 kept += work[other]
                 ahead += 1
             work[other] = 0.0
-        work[row], pivot[row] = 0.0, max(kept, TINY)
+        work[row] = 0.0
+        pivot[row] = max(kept, TINY)
         for at in range(began, ahead):
             later.value[at] /= pivot[row]
-        gone[row], earlier.start[row + 1], later.start[row + 1] = leaving / pivot[row], behind, ahead
+        gone[row] = leaving / pivot[row]
+        earlier.start[row + 1] = behind
+        later.start[row + 1] = ahead
     return True
 
 
@@ -135,13 +157,15 @@ def _factorise(
 def _refine(
     chain: Rows, leak: Floats, factors: Factors, right: Floats, values: Floats, slack: Floats, steps: int, step: Floats
 ) -> bool:
-    (start, column, value), (earlier, later, pivot) = chain, factors
+    (start, column, value) = chain
+    (earlier, later, pivot) = factors
     for taken in range(steps + 1):
         done = True
         for row in range(len(leak)):
             # As differences, the residual does not inherit the rounding of the rows' sums.
             own = values[row]
-            rest, scale = right[row] - leak[row] * own, abs(right[row]) + abs(own)
+            rest = right[row] - leak[row] * own
+            scale = abs(right[row]) + abs(own)
             for entry in range(start[row], start[row + 1]):
                 rest += value[entry] * (values[column[entry]] - own)
                 scale += value[entry] * abs(values[column[entry]])

@@ -101,7 +101,8 @@ def _solve_layer(
     deadline: Deadline,
 ) -> Choices:
     """Writes the layer's optimum into `values`, and returns its choices."""
-    part, graph = layer.mdp, layer.graph()
+    part = layer.mdp
+    graph = layer.graph()
     at_once = reward + part.sum_entries(np.where(part.target < layer.first, part.probability * values[part.target], 0))
 
     def evaluate(choices: Choices) -> None:

@@ -118,15 +118,14 @@ class _Correction:
     def __init__(
         self, wanted: Inequality, layer: Layer, own: StateMask, checked: ChoiceMask, values: Vector, deadline: Deadline
     ) -> None:
-        self.wanted, self.layer, self.own, self.checked, self.values, self.deadline = (
-            wanted,
-            layer,
-            own,
-            checked,
-            values,
-            deadline,
-        )
-        self.mdp, self.sign = wanted.question.mdp, wanted.side.sign
+        self.wanted = wanted
+        self.layer = layer
+        self.own = own
+        self.checked = checked
+        self.values = values
+        self.deadline = deadline
+        self.mdp = wanted.question.mdp
+        self.sign = wanted.side.sign
         self.states = np.flatnonzero(own) + layer.first
 
     def succeeds(self) -> bool:
@@ -140,7 +139,8 @@ class _Correction:
 
     def _by_backward_induction(self) -> bool:
         """Where every transition leaves the layer, a value is its loosest choice's mean, with room for the margin."""
-        layer, part = self.layer, self.layer.mdp
+        layer = self.layer
+        part = self.layer.mdp
         mean = sparse_rows(part.probability, part.target, part.entry_start, self.mdp.states) @ self.values.high
         if self.wanted.with_cost:
             mean += layer.cost
@@ -150,8 +150,10 @@ class _Correction:
         return bool(np.isfinite(loosest).all())
 
     def _by_total_reward(self) -> bool:
-        wanted, layer = self.wanted, self.layer
-        part, choices = None, None
+        wanted = self.wanted
+        layer = self.layer
+        part = None
+        choices = None
         if not layer.mdp.intervals:
             block = self._blocks(None)
             self._level(block)
@@ -166,7 +168,8 @@ class _Correction:
                 block = self._blocks(pick)
                 if self._level(block):
                     continue
-                part, choices = quotient(self.mdp, layer, block, self.checked, pick), None
+                part = quotient(self.mdp, layer, block, self.checked, pick)
+                choices = None
             part = part or quotient(self.mdp, layer, block, self.checked)
             if not np.diff(part.choice_start).all():
                 return False
@@ -193,14 +196,18 @@ class _Correction:
 
     def _add(self, amount: StateValues) -> None:
         """Without rounding the sum, and up to the trivial bound."""
-        values, states = self.values, self.states
+        values = self.values
+        states = self.states
         values.high[states], values.low[states] = two_sum(values.high[states], values.low[states] + amount)
         past = states[values.at(states).beyond(self.wanted.trivial, self.wanted.side)]
-        values.high[past], values.low[past] = self.wanted.trivial, 0
+        values.high[past] = self.wanted.trivial
+        values.low[past] = 0
 
     def _level(self, block: StateLabels) -> bool:
         """Gives all states of a block the loosest of their values, and says whether that changed any."""
-        values, states, block = self.values, self.states, block[self.own]
+        values = self.values
+        states = self.states
+        block = block[self.own]
         if block.max() + 1 == len(states):
             return False
         order = np.lexsort((self.sign * values.low[states], self.sign * values.high[states], block))
@@ -212,7 +219,9 @@ class _Correction:
 
     def _blocks(self, pick: EntryValues | None) -> StateLabels:
         """Merges neighbours of nearly equal value, and then the end components that cost nothing."""
-        layer, own, checked = self.layer, self.own, self.checked
+        layer = self.layer
+        own = self.own
+        checked = self.checked
         if np.diff(layer.component).all() or np.count_nonzero(checked) == np.count_nonzero(own):
             return singletons(own)
         graph = layer.graph().without_intervals()

@@ -58,7 +58,9 @@ class Solver:
     def __init__(
         self, chain: Matrix, leak: Floats, order: Indices, deadline: Deadline, *, large: bool, rough: bool = False
     ) -> None:
-        self._chain, self._leak, self._deadline = chain, leak, deadline
+        self._chain = chain
+        self._leak = leak
+        self._deadline = deadline
         self._methods = _methods(chain, leak, order, large, rough)
         self._method: _Method | None = None
 
@@ -95,7 +97,8 @@ class Solver:
 
 def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bool) -> Iterator[_Method]:
     """The ladder: incomplete elimination, a Krylov method, LU, and last elimination with nothing dropped."""
-    size, elimination = len(leak), None
+    size = len(leak)
+    elimination = None
     if large:
         elimination = Elimination.of(chain, leak, order)
         for drop, room in _DROPS:

@@ -124,7 +124,9 @@ class _LayerStep:
 
     def solve(self, found: Estimate) -> None:
         """With intervals, nature improves its pick in turn with the policy (Hoffman and Karp, 1966)."""
-        part, criterion, nature = self.layer.mdp, self.criterion, self.criterion.nature
+        part = self.layer.mdp
+        criterion = self.criterion
+        nature = self.criterion.nature
         if part.intervals is None or nature is None:
             self.solve_for(None, found)
             return
@@ -152,7 +154,9 @@ class _LayerStep:
 
     def solve_for(self, probability: EntryValues | None, found: Estimate) -> None:
         """Writes the best policy against one pick of nature's into the estimate, with its payoff and its cost."""
-        layer, criterion, (floor, top) = self.layer, self.criterion, self.extremes
+        layer = self.layer
+        criterion = self.criterion
+        (floor, top) = self.extremes
         part = quotient(self.mdp, layer, singletons(self.undecided), self.allowed, probability)
         states = np.flatnonzero(self.undecided) + layer.first
         step_cost = part.per_choice(layer.cost)
@@ -162,13 +166,14 @@ class _LayerStep:
         tolerance = criterion.accuracy * abs(criterion.multiplier) * step_cost
         problem = TotalReward(part, reward, tolerance, self.mdp.large, self.deadline)
         guess = criterion.prize * found.payoff[states] - criterion.multiplier * found.cost[states]
-        wanted = layer.mdp.choice_start[:-1][self.undecided] + found.policy[states]
-        choices = np.clip(np.searchsorted(part.origin, wanted), part.choice_start[:-1], part.choice_start[1:] - 1)
         if part.is_acyclic or len(reward) == part.size:
-            best = problem.maximise(choices, guess, None if criterion.rank is None else criterion.rank[states])
+            rank = None if criterion.rank is None else criterion.rank[states]
+            best = problem.maximise(part.choice_start[:-1], guess, rank)
         elif found.policy[states].min() == NO_CHOICE:
             best = self.from_seed(problem, payoff, found)
         else:
+            wanted = layer.mdp.choice_start[:-1][self.undecided] + found.policy[states]
+            choices = np.clip(np.searchsorted(part.origin, wanted), part.choice_start[:-1], part.choice_start[1:] - 1)
             if probability is not None:  # Nature's new pick may have closed the way out.
                 choices = keep_proper(part, choices, any_proper_policy(part, part.leak))
             best = problem.maximise(choices, guess, found.cost[states], criterion.patience)
@@ -185,7 +190,9 @@ class _LayerStep:
 
     def from_seed(self, problem: TotalReward, payoff: ChoiceValues, found: Estimate) -> Evaluated:
         """Shortest paths, where a move is as long as the payoff that it risks and the price of its cost."""
-        part, criterion, (floor, top) = problem.part, self.criterion, self.extremes
+        part = problem.part
+        criterion = self.criterion
+        (floor, top) = self.extremes
         way_out = part.leak if floor == top else _exit_chance(part, found.payoff[part.exits.indices] > floor)
         regret = criterion.prize * top * part.leak - problem.reward
         if criterion.multiplier < 0:

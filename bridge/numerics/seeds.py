@@ -9,7 +9,8 @@ from bridge.mdp.graph.search import adjacency, breadth_first, can_reach
 from bridge.mdp.matrices import Rows, empty_rows, rows_of
 from bridge.mdp.quotient import Quotient, with_exit
 
-_SHORTEST, _LONGEST = 1e-100, 1e250
+_SHORTEST = 1e-100
+_LONGEST = 1e250
 """Lengths are kept between these, so that no move is free and no sum overflows."""
 
 

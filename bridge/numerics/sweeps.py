@@ -33,11 +33,14 @@ def swept(
     if not (large or part.is_acyclic):
         return _jacobi(part, reward, values, times)
     segments = np.append(run_starts(part.component), part.size)
-    rows, choice_start = rows_of(part.matrix), part.choice_start
+    rows = rows_of(part.matrix)
+    choice_start = part.choice_start
     copied = part.matrix.nnz > _CACHED_ENTRIES and not part.is_acyclic
     if copied:
         choices, counts = items_of(choice_start, order)
-        rows, choice_start, reward = renumbered(part.matrix[choices], order), starts(counts), reward[choices]
+        rows = renumbered(part.matrix[choices], order)
+        choice_start = starts(counts)
+        reward = reward[choices]
     own, visited = (values[order], np.arange(part.size)) if copied else (values.copy(), order)
     at_a_time = max(1, _ENTRIES_BETWEEN_CHECKS // max(1, part.matrix.nnz))
     for done in range(0, times, at_a_time):
@@ -59,14 +62,16 @@ def swept(
 
 
 def _jacobi(part: Quotient, reward: ChoiceValues, values: StateValues, times: int) -> StateValues:
-    first, width = part.choice_start[:-1], int(np.diff(part.choice_start).max())
+    first = part.choice_start[:-1]
+    width = int(np.diff(part.choice_start).max())
     if width * part.size > 3 * len(reward):
         for _ in range(times):
             values = np.maximum.reduceat(part.matrix @ values + reward, first)
         return values
     # A maximum down the columns of a rectangle is several times faster than one over ragged groups.
     choices = np.minimum(first + np.arange(width)[:, None], part.choice_start[1:] - 1).ravel()
-    matrix, reward = part.matrix[choices], reward[choices]
+    matrix = part.matrix[choices]
+    reward = reward[choices]
     for _ in range(times):
         values = (matrix @ values + reward).reshape(width, -1).max(axis=0)
     return values
@@ -86,11 +91,14 @@ def _gauss_seidel(
     start, column, probability = rows
     settled = True
     for segment in range(len(segments) - 1):
-        first, end, change = segments[segment], segments[segment + 1], 0.0
+        first = segments[segment]
+        end = segments[segment + 1]
+        change = 0.0
         for _ in range(times):
             change = 0.0
             for position in range(first, end):
-                state, best = order[position], -np.inf
+                state = order[position]
+                best = -np.inf
                 for choice in range(choice_start[state], choice_start[state + 1]):
                     worth = reward[choice]
                     for entry in range(start[choice], start[choice + 1]):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import EPSILON, Choices, ChoiceValues, Indices, StateValues
+from bridge.arrays import EPSILON, Choices, ChoiceValues, Indices, Numbers, StateValues
 from bridge.deadline import Deadline
 from bridge.mdp.graph.search import strong_components
 from bridge.mdp.matrices import sparse_rows
@@ -67,7 +67,7 @@ class TotalReward:
         label = strong_components(onward)
         return np.lexsort((label, is_hub, part.component)) if label.max() + 1 == part.size else None
 
-    def ordered(self, remoteness: StateValues | None) -> Indices:
+    def ordered(self, remoteness: Numbers | None) -> Indices:
         """The blocks, component by component, and nearest the end first by any measure that is at hand."""
         if self._past_hubs is not None:
             return self._past_hubs
@@ -79,8 +79,9 @@ class TotalReward:
 
     def evaluate(self, choices: Choices, guess: StateValues | None, order: Indices) -> Evaluated:
         """The total reward under these choices."""
-        chain, leak, rough = self.part.matrix[choices], self.part.leak[choices], len(self.reward) > self.part.size
-        solve = Solver(chain, leak, order, self.deadline.with_grace, large=self.large, rough=rough)
+        rough = len(self.reward) > self.part.size
+        chain = self.part.matrix[choices] if rough else self.part.matrix
+        solve = Solver(chain, self.part.leak[choices], order, self.deadline.with_grace, large=self.large, rough=rough)
         return Evaluated(choices, solve(self.reward[choices], guess, _SLACK * self.tolerance[choices]), solve)
 
     def improved(self, choices: Choices, values: StateValues) -> Choices:
@@ -99,14 +100,15 @@ class TotalReward:
         self,
         choices: Choices,
         guess: StateValues | None = None,
-        remoteness: StateValues | None = None,
+        remoteness: Numbers | None = None,
         patience: float = 0.0,
     ) -> Evaluated:
         """From proper choices, until none gains more than its tolerance.
 
         With `patience`, it also stops once an iteration raises no value by more than that many tolerances.
         """
-        part, order = self.part, self.ordered(remoteness)
+        part = self.part
+        order = self.ordered(remoteness)
         if part.is_acyclic and len(self.reward) > part.size:
             guess = self.swept(np.zeros(part.size), order, 1) if part.matrix.nnz else np.zeros(part.size)
             return self.evaluate(part.best(self.reward + part.matrix @ guess), guess, order)

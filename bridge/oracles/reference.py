@@ -116,7 +116,8 @@ class _Rabin:
     """The paper's R. A pair's K is entered each time that all of its clause's recurring marks have been met in turn."""
 
     def __init__(self, automaton: Automaton) -> None:
-        self.automaton, self.pairs = automaton, automaton.acceptance
+        self.automaton = automaton
+        self.pairs = automaton.acceptance
         self.initial = RabinState(tuple(factor.initial for factor in automaton.factors), (0,) * len(self.pairs), 0)
 
     def step(self, q: RabinState, letter: Letter) -> RabinState:
@@ -124,7 +125,8 @@ class _Rabin:
             *(factor.step(state, 0, letter) for factor, state in zip(self.automaton.factors, q.factors, strict=True)),
             strict=True,
         )
-        met, awaited = int(np.bitwise_or.reduce(marks)), []
+        met = int(np.bitwise_or.reduce(marks))
+        awaited = []
         for pair, count in zip(self.pairs, q.awaited, strict=True):
             count = 0 if count == len(pair.recurring) else count
             while count < len(pair.recurring) and met & pair.recurring[count]:
@@ -207,7 +209,8 @@ def _towards(goal: Iterable[int], actions: Actions) -> dict[int, int]:
         for u, successors in actions[s].items():
             for t in successors:
                 entering[t].append((s, u))
-    queue, policy = list(goal), {}
+    queue = list(goal)
+    policy = {}
     reached = set(queue)
     for t in queue:
         for s, u in entering[t]:
@@ -225,7 +228,8 @@ def _linear_program(actions: Actions, accepting: set[int], deadline: Deadline) -
     if not unknown:
         return value, {}
     pairs = [(s, u) for s in unknown for u in actions[s] if actions[s][u].keys() != {s}]
-    entries, limits = [], []
+    entries = []
+    limits = []
     for row, (s, u) in enumerate(pairs):  # Σ P(s, u, t) x_t - x_s ≤ 0, scaled so that a rare exit counts
         leaving = {t: chance for t, chance in actions[s][u].items() if t != s}
         total = sum(leaving.values()) or 1.0

@@ -67,7 +67,8 @@ class Storm:
 
     def answer(self, textbook: Textbook, precision: float, deadline: Deadline) -> tuple[Answer, bool]:
         """Storm's own, and whether it is sound."""
-        text, query = model_text(encode(textbook)), textbook.task_property().value
+        text = model_text(encode(textbook))
+        query = textbook.task_property().value
         states, transitions = textbook_size(textbook.problem.environment, textbook.sensing)
         method = "exact" if self.exact or states <= _EXACT_STATES else "sound"
         can_retry = self.estimates and not self.exact and deadline.remaining > _LEAST_RETRY_SECONDS
@@ -111,7 +112,8 @@ def translate_scheduler(textbook: Textbook, scheduler: Scheduler | None) -> Mach
     environment = textbook.problem.environment
     if scheduler is None or scheduler.start is None:
         return idle_machine(environment)
-    motion, action_of = environment.motion, {label: number for number, label in enumerate(textbook.actions)}
+    motion = environment.motion
+    action_of = {label: number for number, label in enumerate(textbook.actions)}
     places = [textbook.decode(valuation) for valuation in scheduler.valuations]
     memories: dict[object, int] = {}
 

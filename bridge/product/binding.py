@@ -28,13 +28,15 @@ class BoundStrategy:
 
 
 def bind(machine: Machine, environment: Environment) -> BoundStrategy:
-    motion, vertices = environment.motion, environment.vertices
+    motion = environment.motion
+    vertices = environment.vertices
     order = machine.positions_of(vertices)
     number = {name: position for position, name in enumerate(machine.actions)}
     action = np.array([number.get(name, UNPLANNED) for name in motion.actions])[motion.choice_action]
     keys = np.where(action == UNPLANNED, UNPLANNED, order[motion.mdp.owner] * len(number) + action)
     by_key = np.argsort(keys, kind="stable")
-    ascending, rows = keys[by_key], max(1, _CELLS_AT_A_TIME // len(order))
+    ascending = keys[by_key]
+    rows = max(1, _CELLS_AT_A_TIME // len(order))
     choices = np.empty((len(machine.tables) + 1, len(order)), dtype=np.int32)
     tables = np.vstack([machine.tables, machine.fallback.astype(machine.tables.dtype)])
     for first in range(0, len(tables), rows):

@@ -36,10 +36,13 @@ def fold(
     """
     case, lengths = items_of(sensing.case_start, profiles)
     row = np.repeat(np.arange(len(profiles)), lengths)
-    weight, references = sensing.weight[case].values(exact), roots.astype(np.int32)[:, row]
+    weight = sensing.weight[case].values(exact)
+    references = roots.astype(np.int32)[:, row]
     sides = [sensing.chance.complement(), sensing.chance]
-    chances, can_be_seen = [side.values(exact) for side in sides], sides[1].positive
-    uncertain, end = sides[0].positive & can_be_seen, len(sensing.propositions)
+    chances = [side.values(exact) for side in sides]
+    can_be_seen = sides[1].positive
+    uncertain = sides[0].positive & can_be_seen
+    end = len(sensing.propositions)
     finished: list[tuple[Indices, Indices, Numbers]] = []
     roundings = 1
     while True:
@@ -51,11 +54,13 @@ def fold(
                 variable = diagram.table[at[inner], 0]
                 stops = uncertain[case[inner], variable]
                 variables[inner[stops]] = variable[stops]
-                inner, variable = inner[~stops], variable[~stops]
+                inner = inner[~stops]
+                variable = variable[~stops]
                 at[inner] = diagram.table[at[inner], 1 + can_be_seen[case[inner], variable]]
                 inner = inner[at[inner] >= 0]
         variable = tested.min(axis=0, initial=end)
-        done, item = variable == end, np.flatnonzero(variable < end)
+        done = variable == end
+        item = np.flatnonzero(variable < end)
         finished.append((row[done], ~references[:, done], weight[done]))
         if not len(item):
             rows, leaves, weights = zip(*finished, strict=True)
@@ -65,14 +70,18 @@ def fold(
                 f"Folding the observations passes the limit of {MAX_OPEN_PATHS:,} open paths. "
                 "Use fewer uncertain propositions in the task."
             )
-        variable, branches = variable[item], np.stack([references[:, item]] * 2, axis=1)
+        variable = variable[item]
+        branches = np.stack([references[:, item]] * 2, axis=1)
         for diagram, own, variables in zip(diagrams, branches, tested, strict=True):
             testing = np.flatnonzero(variables[item] == variable)
             own[:, testing] = diagram.table[own[0, testing], 1:].T
         references = branches.reshape(len(diagrams), -1)
         weight = np.concatenate([weight[item] * chance[case[item], variable] for chance in chances])
-        row, case = np.tile(row[item], 2), np.tile(case[item], 2)
+        row = np.tile(row[item], 2)
+        case = np.tile(case[item], 2)
         kept, group = classify(row, case, *references)
         weight, terms = sum_by_group(weight, group)
-        row, case, references = row[kept], case[kept], np.ascontiguousarray(references[:, kept])
+        row = row[kept]
+        case = case[kept]
+        references = np.ascontiguousarray(references[:, kept])
         roundings += 2 + terms

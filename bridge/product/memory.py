@@ -84,7 +84,9 @@ class Memory:
     @cached_property
     def uses(self) -> dict[int, Indices]:
         """For each column that holds a charge: what each choice takes from it."""
-        battery, strategy, found = self.world.environment.battery, self.strategy, {}
+        battery = self.world.environment.battery
+        strategy = self.strategy
+        found = {}
         if battery:
             found[len(self.world.knowledge)] = battery.use
         if strategy and strategy.machine.battery is not None and strategy.use is not None:
@@ -131,7 +133,8 @@ class Memory:
             [register.roots_at(states[:, column], vertices) for column, register in enumerate(self.registers)]
         )
         if self.strategy and (battery := self.strategy.machine.battery) is not None:
-            machine, first = self.strategy.machine, self.strategy_columns.start
+            machine = self.strategy.machine
+            first = self.strategy_columns.start
             blind = (states[:, first + battery] == machine.registers[battery].states - 1) & ~self.world.stranded(states)
             for column, register in enumerate(machine.registers, first):
                 roots[column, blind] = [
@@ -166,11 +169,14 @@ class Memory:
     def _ending_at_random(self, found: Outcomes, exact: bool) -> Outcomes:
         """In place of counting a visit, end the cycling phase with probability 1 / visits."""
         assert self.strategy and self.strategy.machine.patrol
-        patrol, (row, states, marks, probability, roundings) = self.strategy.machine.patrol, found
+        patrol = self.strategy.machine.patrol
+        (row, states, marks, probability, roundings) = found
         counted = np.flatnonzero(states[:, -1] > patrol.first_cycling)
         coin = [Fraction(side, patrol.visits) if exact else side / patrol.visits for side in (1, patrol.visits - 1)]
-        ending, ends = states[counted], probability[counted] * coin[0]
-        ending[:, -1], states[counted, -1] = 0, patrol.first_cycling
+        ending = states[counted]
+        ends = probability[counted] * coin[0]
+        ending[:, -1] = 0
+        states[counted, -1] = patrol.first_cycling
         probability[counted] *= coin[1]
         return Outcomes(
             np.append(row, row[counted]),

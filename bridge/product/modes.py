@@ -39,7 +39,8 @@ MAX_ARRIVALS = 100_000_000
 _ROWS_AT_A_TIME = 50_000
 """Enough to make NumPy's overhead negligible, and few enough for folding to fit in memory."""
 
-TO_WON, TO_LOST = WON - FIRST_STATE, LOST - FIRST_STATE
+TO_WON = WON - FIRST_STATE
+TO_LOST = LOST - FIRST_STATE
 """In place of a mode, once the automaton has a verdict."""
 
 
@@ -150,7 +151,8 @@ def check_size(memory: Memory, modes: int) -> None:
 
 def explore_modes(memory: Memory, deadline: Deadline, *, exact: bool = False) -> Modes:
     """Breadth first from the initial mode."""
-    environment, numbering = memory.world.environment, _Numbering(memory)
+    environment = memory.world.environment
+    numbering = _Numbering(memory)
     seen_by_corner = [memory.sensing]
     if environment.observations.has_intervals:
         seen_by_corner = [
@@ -160,7 +162,8 @@ def explore_modes(memory: Memory, deadline: Deadline, *, exact: bool = False) ->
     example, kind = classify(
         *(sensing.profile for sensing in [memory.sensing, *seen_by_corner]), *memory.vertex_classes
     )
-    paying, use_class = np.zeros(1, dtype=int), np.zeros(len(environment.motion.choice_action), dtype=np.int32)
+    paying = np.zeros(1, dtype=int)
+    use_class = np.zeros(len(environment.motion.choice_action), dtype=np.int32)
     if memory.uses:
         paying, use_class = classify(*memory.uses.values())
     roundings = 0
@@ -178,7 +181,10 @@ def explore_modes(memory: Memory, deadline: Deadline, *, exact: bool = False) ->
         return Arrivals(starts(np.bincount(found.row[kept])), mode[kept], found.marks[kept], probability, fixed, fixed)
 
     numbering.modes(memory.initial, decided_too=True)
-    parts, departures, done, size = [], [], 0, 0
+    parts = []
+    departures = []
+    done = 0
+    size = 0
     while done < len(numbering.rows):
         check_size(memory, len(numbering.rows))
         states = np.array(numbering.rows[done : done + max(1, _ROWS_AT_A_TIME // len(example))], dtype=np.int32)
@@ -188,13 +194,15 @@ def explore_modes(memory: Memory, deadline: Deadline, *, exact: bool = False) ->
             departure = numbering.modes(paid, decided_too=True)
         departures.append(departure.reshape(len(states), -1))
         parts.append(arrivals(states, memory.sensing))
-        done, size = done + len(states), size + len(parts[-1].mode)
+        done = done + len(states)
+        size = size + len(parts[-1].mode)
         if size > MAX_ARRIVALS:
             raise TooLargeError(
                 f"The observations can change the memory in more than {MAX_ARRIVALS:,} ways, which is the limit. "
                 "Use fewer uncertain propositions in the task."
             )
-    states, whole = np.array(numbering.rows, dtype=np.int32), _stacked(parts)
+    states = np.array(numbering.rows, dtype=np.int32)
+    whole = _stacked(parts)
     waiting: list[Arrivals] = []
     if environment.has_intervals:
         whole, waiting = _with_nature(whole, [arrivals(states, sensing) for sensing in seen_by_corner], len(example))
@@ -217,7 +225,8 @@ def _with_nature(plain: Arrivals, by_corner: list[Arrivals], kinds: int) -> tupl
     goes to a state of its own first. There nature picks a corner of the observations, if it has more than one.
     """
     rows = len(plain.start) - 1
-    modes, lengths = rows // kinds, np.diff(plain.start)
+    modes = rows // kinds
+    lengths = np.diff(plain.start)
     waiting = modes + 1 + np.arange(rows, dtype=np.int32) // kinds
     one = np.ones(rows, dtype=plain.probability.dtype)
     never = np.zeros(rows, dtype=bool)

@@ -128,7 +128,8 @@ class Product:
     @cached_property
     def _motion_numbers(self) -> tuple[Amounts, Intervals | None]:
         """The probabilities, costs and intervals. A last one of each is for where the robot only looks."""
-        motion, one = self.environment.motion, Rationals.ones(1)
+        motion = self.environment.motion
+        one = Rationals.ones(1)
         probability = Rationals.join([motion.probability, one]).values(self.exact)
         cost = Rationals.join([motion.cost or Rationals.ones(len(motion.choice_action)), Rationals.of([0])])
         intervals = None
@@ -158,9 +159,11 @@ class Product:
         return ProductLayer(first, mdp, component, out.cost, out.marks, sure_marks, out.origin, out.move, out.arrival)
 
     def _start_layer(self) -> ProductLayer:
-        environment, target = self.environment, self.initial_states
+        environment = self.environment
+        target = self.initial_states
         mdp = Mdp(np.arange(2), np.array([0, len(target)]), target, environment.initial_probability.values(self.exact))
-        nothing, none = np.zeros(1, dtype=np.int64), np.full(len(target), -1)
+        nothing = np.zeros(1, dtype=np.int64)
+        none = np.full(len(target), -1)
         cost = self._motion_numbers[0].cost[-1:]
         return ProductLayer(
             len(self.cells) - 1, mdp, nothing.astype(np.int32), cost, nothing, nothing, none[:1], none, none
@@ -205,7 +208,8 @@ def _sure_marks(mdp: Mdp, marks: Marks) -> Marks:
 
 
 def _tables(memory: Memory, modes: Modes) -> Tables:
-    motion, (gates, gate) = memory.world.environment.motion, memory.world.gates
+    motion = memory.world.environment.motion
+    (gates, gate) = memory.world.gates
     shut = memory.world.is_shut(np.repeat(modes.states, len(gates), axis=0), np.tile(gates, len(modes.states)))
     table_of = np.full(modes.count, NO_MOVE, dtype=np.int32)
     table_of[: len(modes.states)] = memory.tables(modes.states) if memory.strategy else EVERY_CHOICE
@@ -229,7 +233,8 @@ def _tables(memory: Memory, modes: Modes) -> Tables:
 
 def _mode_ranks(modes: Modes) -> Indices:
     """An order of the modes in which a run only moves down, so that a layer holds few modes."""
-    arrivals, count = modes.arrivals, modes.count
+    arrivals = modes.arrivals
+    count = modes.count
     onward = arrivals.mode >= 0
     source = group_of_items(arrivals.start[:: (len(arrivals.start) - 1) // count])[onward]
     source = np.append(source, np.repeat(np.arange(len(modes.states)), modes.departure.shape[1]))
@@ -243,7 +248,8 @@ def _mode_ranks(modes: Modes) -> Indices:
 
 def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask | None = None) -> Product:
     """The part that a run can reach from the start, or from the cells that `roots` has by [mode, vertex]."""
-    tables, environment = _tables(memory, modes), memory.world.environment
+    tables = _tables(memory, modes)
+    environment = memory.world.environment
     vertices = len(environment.vertices)
     share = len(environment.motion.choice_action) / vertices if memory.strategy else 1
     outcomes = np.diff(modes.arrivals.start).reshape(modes.count, -1)[: len(modes.states)].sum(axis=0)
@@ -255,7 +261,8 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask 
     cells = np.flatnonzero(number).astype(np.int32)
     key = _mode_ranks(modes)[cells // vertices].astype(np.int64) * len(number) - 1 - number[cells]
     order = np.argsort(key, kind="stable")
-    cells, key = cells[order], key[order]
+    cells = cells[order]
+    key = key[order]
     opens = run_starts(key)
     cuts = _cuts(opens, run_starts(key // len(number)), len(cells))
     del key, order

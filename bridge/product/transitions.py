@@ -9,7 +9,8 @@ from bridge.arrays import Indices, Marks, Mask, Numbers, Starts
 from bridge.kernels import kernel
 from bridge.mdp.layers import FIRST_STATE
 
-EVERY_CHOICE, NO_MOVE = -1, -2
+EVERY_CHOICE = -1
+NO_MOVE = -2
 """In place of a table. A state with NO_MOVE has one choice, which only looks."""
 
 

@@ -34,7 +34,8 @@ def prove_cost_at_most(question: CostQuestion, certificate: CostCertificate, dea
 
     Every choice can lower the rank, so the goal is reached, and c(s, a) + Σ P(s, a, t) x(t) ≤ x(s) for x ≥ 0.
     """
-    mdp, values = question.mdp, certificate.values
+    mdp = question.mdp
+    values = certificate.values
     require_vector(mdp, values)
     require(values.beyond(0, Side.UPPER), "a cost is negative")
     known, finite = _finite_part(values)
@@ -55,7 +56,10 @@ def prove_cost_at_least(question: CostQuestion, certificate: CostCertificate, de
     Where x is finite, c(s, a) + Σ P(s, a, t) x(t) ≥ x(s), with x ≤ 0 on the goal. Where it is infinite, each choice
     keeps its label or can go to a lower one that is infinite too, so that some run never leaves those states.
     """
-    mdp, nature, values, label = question.mdp, question.nature, certificate.values, certificate.rank
+    mdp = question.mdp
+    nature = question.nature
+    values = certificate.values
+    label = certificate.rank
     require_vector(mdp, values)
     checked = ~values.beyond(0, Side.LOWER)
     require(not checked[question.goal].any(), "the goal has a cost")
@@ -81,7 +85,8 @@ def prove_rate_at_least(question: RateQuestion, certificate: RateCertificate, de
     a run shows that its ratio is at least rate / (1 + e). A free choice that fails leaves the bound 0. The bound is
     infinite outside the classes, and in one where the event cannot happen.
     """
-    mdp, classes = question.mdp, question.classes
+    mdp = question.mdp
+    classes = question.classes
     require_vector(mdp, certificate.potential)
     require(
         np.isfinite(certificate.potential.high) & np.isfinite(certificate.rate), "a rate or a potential is not finite"

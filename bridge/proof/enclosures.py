@@ -169,7 +169,8 @@ def _arithmetic(name: str, left: Enclosure, right: Enclosure) -> Enclosure:
     if in_fractions and rational and _is_finite(left) and _is_finite(right):
         extremes = [operation(one, other) for one in left[:2] for other in right[:2]]
         return Enclosure(reduce(np.minimum, extremes), reduce(np.maximum, extremes), estimate)
-    left, right = left.in_floats(), right.in_floats()
+    left = left.in_floats()
+    right = right.in_floats()
     pairs = [(one, other) for one in left[:2] for other in right[:2]]
     lower = reduce(np.minimum, [rounded(*pair, Side.LOWER) for pair in pairs])
     upper = reduce(np.maximum, [rounded(*pair, Side.UPPER) for pair in pairs])
@@ -205,7 +206,8 @@ def _conditional(condition: Enclosure, then: Enclosure, otherwise: Enclosure) ->
 @np.errstate(all="ignore")
 def combined(name: str, terms: Sequence[Enclosure]) -> Enclosure:
     """An enclosure of one of PRISM's operators on any values within the terms."""
-    first, last = terms[0], terms[-1]
+    first = terms[0]
+    last = terms[-1]
     match name:
         case "!" | "-":
             return first.negated()

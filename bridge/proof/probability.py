@@ -52,7 +52,10 @@ def prove_upper(question: Question, certificate: UpperCertificate, deadline: Dea
     Almost every accepted run ends in WON or in an accepting end component. So any vector u that is `won` on those,
     at least `lost` everywhere, and satisfies Σ P(s, a, t) u(t) ≤ u(s) for every choice, lies above the optimum.
     """
-    mdp, acceptance, payoff, values = question.mdp, question.acceptance, question.payoff, certificate.values
+    mdp = question.mdp
+    acceptance = question.acceptance
+    payoff = question.payoff
+    values = certificate.values
     require_vector(mdp, values)
     require(values.beyond(payoff.lost, Side.UPPER), "an upper value is below that of a lost run")
     checked = ~values.beyond(payoff.won, Side.UPPER)
@@ -103,7 +106,9 @@ def prove_lower(question: Question, certificate: LowerCertificate, deadline: Dea
     Let l be at most `won` everywhere, and at most `lost` at LOST. If Σ P(s, t) l(t) ≥ l(s) outside the winning
     sets, and a ranking shows that a run cannot stay there for ever, then l lies below the truth.
     """
-    chain, payoff, values = question.mdp, question.payoff, certificate.values
+    chain = question.mdp
+    payoff = question.payoff
+    values = certificate.values
     require_vector(chain, values)
     require(values.beyond(payoff.won, Side.LOWER), "a lower value is above that of a won run")
     checked = ~values.beyond(payoff.lost, Side.LOWER)
@@ -125,7 +130,9 @@ def prove_lower(question: Question, certificate: LowerCertificate, deadline: Dea
 
 def _require_winning(question: Question, winning: WinningSet, counting: StateMask, deadline: Deadline) -> None:
     """The set is closed and meets no mark to avoid, and each recurring mark stays within reach."""
-    chain, clause, inside = question.mdp, winning.clause, winning.states
+    chain = question.mdp
+    clause = winning.clause
+    inside = winning.states
     require(clause in question.acceptance, "a winning set is for another acceptance condition")
     require(
         inside.shape == (chain.states,) and winning.ranks.shape == (len(clause.recurring), chain.states),

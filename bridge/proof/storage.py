@@ -58,7 +58,8 @@ def _vector_arrays(name: str, values: Vector) -> dict[str, Array]:
 
 
 def dumps(stored: StoredCertificate) -> bytes:
-    upper, lower = stored.upper, stored.lower
+    upper = stored.upper
+    lower = stored.lower
     header = {"format": _FORMAT, "version": VERSION, **asdict(stored.subject)}
     header |= {"labels": list(upper.labels), "regions": [each.clause for each in lower.winning]}
     arrays = {"header": _text(json.dumps(header)), "rank": lower.rank}
@@ -128,8 +129,6 @@ def _read(path: Path, archive: zipfile.ZipFile) -> StoredCertificate:
         )
         for number, clause in enumerate(header["regions"])
     )
-    upper, lower = (
-        UpperCertificate(vector("upper"), labels),
-        LowerCertificate(vector("lower"), array("rank", np.int32), winning),
-    )
+    upper = UpperCertificate(vector("upper"), labels)
+    lower = LowerCertificate(vector("lower"), array("rank", np.int32), winning)
     return StoredCertificate(subject, upper, lower)

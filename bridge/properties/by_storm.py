@@ -27,7 +27,8 @@ _FORMS |= {"<=>": "(({0}) & ({1})) | ((!({0})) & (!({1})))", "U": "({0}) U{bound
 
 class _Writer:
     def __init__(self, space: StateSpace, states_where: Callable[[Expression], StateMask]) -> None:
-        self.space, self.states_where = space, states_where
+        self.space = space
+        self.states_where = states_where
         self.labels: dict[str, StateMask] = {}
         self.rewards: dict[str, tuple[Floats | None, Floats | None]] = {}
 

@@ -57,7 +57,8 @@ class Evaluator:
         elif expression.operator == "filter":
             found = self._filter(expression, states)
         elif expression.operator in ("exists", "forall"):
-            question, every = self._question(expression.operands[0], states), expression.operator == "forall"
+            question = self._question(expression.operands[0], states)
+            every = expression.operator == "forall"
             found = some_path(
                 replace(question, formula=apply("!", question.formula)) if every else question, self.budget
             )
@@ -84,7 +85,8 @@ class Evaluator:
         atoms: dict[str, StateMask] = {}
 
         def name_of(part: Expression) -> str:
-            name, holds = atom_name(part, self.space), self.states_where(part)
+            name = atom_name(part, self.space)
+            holds = self.states_where(part)
             while name == STRANDED or not np.array_equal(atoms.setdefault(name, holds), holds):
                 name = f"({name})"
             return name
@@ -127,7 +129,8 @@ class Evaluator:
         """Of the strategy and of nature. A threshold must hold whatever both do."""
         query: Query = expression.value
         worst = query.threshold and ("min" if query.threshold.relation.startswith(">") else "max")
-        strategy, nature = query.strategy or worst, query.nature or worst
+        strategy = query.strategy or worst
+        nature = query.nature or worst
         if self.space.is_chain:
             strategy, nature = "max", nature or strategy
         if not strategy:
@@ -179,11 +182,9 @@ class Evaluator:
         if expression.operator == "probability":
             question = self._question(path, states)
             if complement:
-                question, strategy, nature = (
-                    replace(question, formula=apply("!", question.formula)),
-                    strategy.opposite,
-                    nature.opposite,
-                )
+                question = replace(question, formula=apply("!", question.formula))
+                strategy = strategy.opposite
+                nature = nature.opposite
             strategy = Direction.MAXIMISE if self.space.is_chain else strategy
             solved = question.solved(Objective.PROBABILITY, strategy, nature, self.budget)
         else:
@@ -194,7 +195,9 @@ class Evaluator:
         return solved.values
 
     def _reward_question(self, expression: Expression, states: Indices) -> PathQuestion:
-        space, path, name = self.space, expression.operands[0], expression.value.rewards
+        space = self.space
+        path = expression.operands[0]
+        name = expression.value.rewards
         name = name.value if isinstance(name, Expression) else name
         motion = replace(space.motion, cost=space.step_rewards(name))
         if path.operator not in ("cumulative", "instant"):
@@ -203,11 +206,14 @@ class Evaluator:
             raise path.place.error("a number of steps is 0 or more.")
         if path.operator == "instant":
             on_states = space.reward_structure(name)[0] or Rationals.of([0])[np.zeros(len(space.states), dtype=int)]
-            motion, steps = replace(motion, cost=on_states[motion.mdp.owner]), steps + 1
+            motion = replace(motion, cost=on_states[motion.mdp.owner])
+            steps = steps + 1
         return after_steps(motion, states, steps) if steps else PathQuestion(motion, states, TRUE, {})
 
     def _filter(self, expression: Expression, states: Indices) -> Enclosure:
-        kind, (inner, *where), count = expression.value, expression.operands, len(self.space.states)
+        kind = expression.value
+        (inner, *where) = expression.operands
+        count = len(self.space.states)
         if kind in ("print", "printall", "store"):
             return self.at(inner, states)
         chosen = np.flatnonzero(self.states_where(where[0]) if where else np.ones(count)).astype(np.int32)

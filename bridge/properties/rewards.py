@@ -15,7 +15,8 @@ from bridge.solver.query import Budget, Objective
 
 def is_co_safe(formula: Formula, positive: bool = True) -> bool:
     """Whether, with negations pushed inwards, it has no operator but X, F and U."""
-    operator, operands = formula.operator, formula.operands
+    operator = formula.operator
+    operands = formula.operands
     if operator == "<->":
         return all(is_co_safe(operand, side) for operand in operands for side in (True, False))
     if formula.window.last is None and operator in ("GRW" if positive else "FU"):
@@ -30,7 +31,8 @@ def _witnessed(question: PathQuestion) -> PathQuestion:
     That is an informative prefix (Kupferman and Vardi, Model Checking of Safety Properties, 2001). Constants and
     negated atoms become atoms of their own, which leaves the automaton nothing to foresee.
     """
-    atoms, everywhere = dict(question.atoms), np.ones(len(question.motion.vertices), dtype=bool)
+    atoms = dict(question.atoms)
+    everywhere = np.ones(len(question.motion.vertices), dtype=bool)
 
     def renamed(formula: Formula, positive: bool) -> Formula:
         if formula.operator == "<->":

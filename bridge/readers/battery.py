@@ -21,7 +21,8 @@ def read_battery(
     fields.known_keys(section, ("capacity", "charge", "use", "recharge"), findings)
 
     def amount(key: str, default: object) -> int:
-        where, value = fields.key_in(section, key), section.get(key, default)
+        where = fields.key_in(section, key)
+        value = section.get(key, default)
         return int(fields.number(numbers.whole, value, where, f"the battery's `{key}`", findings) or 0)
 
     capacity = amount("capacity", None)
@@ -50,7 +51,8 @@ def _whole_costs(motion: Motion, capacity: int, where: object, findings: Finding
     if motion.cost is None:
         return np.ones(len(motion.choice_action), dtype=np.int64)
     for choice in np.flatnonzero((motion.cost.numerators % motion.cost.denominators != 0)[motion.cost.index])[:1]:
-        action, vertex = motion.actions[motion.choice_action[choice]], motion.vertices.name(motion.mdp.owner[choice])
+        action = motion.actions[motion.choice_action[choice]]
+        vertex = motion.vertices.name(motion.mdp.owner[choice])
         findings.error(
             where,
             f"`use: cost` needs whole costs, but {quote(action)} at {quote(vertex)} costs "

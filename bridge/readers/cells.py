@@ -63,5 +63,6 @@ def read_movingai(path: Path) -> Array:
     if len(body) != height:
         message = f"the header says `height {height}`, but {len(body)} rows follow. Is the file cut short?"
         findings.error(Line(numbered[-1][0]), message)
-    rows, lines = [row for _, row in body], [line for line, _ in body]
+    rows = [row for _, row in body]
+    lines = [line for line, _ in body]
     return cells_from_rows(rows, lines, width, findings, free=".GS", blocked="@OTW")

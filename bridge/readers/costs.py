@@ -22,14 +22,18 @@ def with_costs(motion: Motion, section: Mapping[Any, Any], regions: Regions, fin
         return motion
     given = motion.cost or Rationals.from_palette([(0, 1)], np.zeros(len(motion.choice_action), dtype=int))
     palette = {pair: n for n, pair in enumerate(zip(given.numerators, given.denominators, strict=True))}
-    index, unset = given.index.copy(), palette[0, 1]
+    index = given.index.copy()
+    unset = palette[0, 1]
     action_number = {name: number for number, name in enumerate(motion.actions)}
     for key, entry in section.items():
         enabled, _ = items_of(motion.choice_start, regions.resolve(key, "costs"))
         for action, value in entry.items() if isinstance(entry, Mapping) else [(None, entry)]:
-            choices, what, where = enabled, f"the cost at {quote(key)}", key
+            choices = enabled
+            what = f"the cost at {quote(key)}"
+            where = key
             if action is not None:
-                what, where = f"the cost of action {quote(action)} at {quote(key)}", action
+                what = f"the cost of action {quote(action)} at {quote(key)}"
+                where = action
                 choices = enabled[motion.choice_action[enabled] == action_number.get(str(action), -1)]
                 if len(enabled) and not len(choices):
                     actions = [motion.actions[number] for number in np.unique(motion.choice_action[enabled])]

@@ -144,7 +144,8 @@ def parse_yaml(text: str, findings: Findings) -> Any:
         raise findings.failure(line, "YAML takes a no-break space for part of a name. Use plain spaces.")
     tree = _Tree(findings)
     for event in _events(text, findings):
-        kind, line = type(event), event.start_mark.line + 1
+        kind = type(event)
+        line = event.start_mark.line + 1
         tag = getattr(event, "tag", None)
         if tag is not None and tag != "tag:yaml.org,2002:str":
             # Unquoted, `task: !hazard U goal` would lose its first word without a sound.
@@ -181,7 +182,8 @@ def _parse_json(text: str, findings: Findings) -> Any:
         raise findings.failure(Line(error.lineno), message) from None
     except RecursionError:
         pass  # The walk reports where the nesting passes its limit.
-    tree, line = _Tree(findings), 1
+    tree = _Tree(findings)
+    line = 1
     for match in _JSON_TOKEN.finditer(text):
         token = match[0]
         if token == "\n":

@@ -62,7 +62,8 @@ def _fact(
         findings.error(
             where, f"fact {quote(key)} blocks the start, {quote(motion.vertices.name(start))}. Move one of the two."
         )
-    blocked, mdp = mask_of(len(motion.vertices), blocks), motion.mdp
+    blocked = mask_of(len(motion.vertices), blocks)
+    mdp = motion.mdp
     beside = mdp.owner[mdp.any_entry(blocked[mdp.target])]
     return Fact(fields.name_of(key), chance, np.union1d(seen_at, beside).astype(np.int32), blocks)
 

@@ -35,7 +35,8 @@ def read_graphml(path: Path) -> Imported:
 
 class _Reader:
     def __init__(self, root: Element, findings: Findings) -> None:
-        self.findings, self.keys = findings, {key.get("id"): key for key in root.findall("key")}
+        self.findings = findings
+        self.keys = {key.get("id"): key for key in root.findall("key")}
 
     def attributes(self, element: Element) -> dict[str, Any]:
         """Values stay text, so that numbers are exact, and may be written as 1/3 or 80%."""
@@ -73,7 +74,9 @@ class _Reader:
     def edges(self, graph: Element, top: Element) -> Iterator[tuple[str, str, dict[str, Any]]]:
         usually = graph.get("edgedefault", top.get("edgedefault")) == "directed"
         for edge in graph.findall("edge"):
-            source, target, own = edge.get("source"), edge.get("target"), self.attributes(edge)
+            source = edge.get("source")
+            target = edge.get("target")
+            own = self.attributes(edge)
             if source is None or target is None:
                 raise self.findings.failure(None, "not valid GraphML: an edge lacks its source or its target. Add it.")
             yield source, target, own

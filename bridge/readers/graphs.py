@@ -64,7 +64,8 @@ def _motion(graph: Graph, findings: Findings) -> Motion:
     """
     rows: list[tuple[str, str, str, Any, int]] = []
     costs: list[Fraction | int] = []
-    leaving, ignored = defaultdict(list), set()
+    leaving = defaultdict(list)
+    ignored = set()
     for source, target, own in graph.edges:
         leaving[source].append((target, _attributes(own)))
     if dead_ends := [name for name in graph.nodes if name not in leaving]:
@@ -107,7 +108,8 @@ def read_graph(graph: Graph, findings: Findings) -> Imported:
     """A node's label, as yEd gives one, is another name for it."""
     nodes = {name: _attributes(own) for name, own in graph.nodes.items()}
     motion = replace(_motion(graph, findings), vertices=NamedVertices(list(nodes), _positions(nodes), graph.frame_id))
-    seen, labelled = {}, defaultdict(list)
+    seen = {}
+    labelled = defaultdict(list)
     for vertex, (name, own) in enumerate(nodes.items()):
         if isinstance(value := own.get("observations"), str):
             inner = Findings(f"{findings.source}, `observations` of node {quote(name)}")
@@ -119,10 +121,8 @@ def read_graph(graph: Graph, findings: Findings) -> Imported:
             labelled[str(own["label"])].append(vertex)
     sightings, joint = read_inline_observations(seen, Regions(motion.vertices, findings), findings)
     findings.check()
-    whole, labels = (
-        _attributes(graph.attributes),
-        {label: np.array(own, dtype=np.int32) for label, own in labelled.items()},
-    )
+    whole = _attributes(graph.attributes)
+    labels = {label: np.array(own, dtype=np.int32) for label, own in labelled.items()}
     return Imported(motion, (sightings,), tuple(joint), whole.get("initial"), whole.get("task"), labels)
 
 

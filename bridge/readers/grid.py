@@ -62,7 +62,8 @@ def read_cells(
 def read_grid_motion(
     section: Mapping[Any, Any], grid: GridVertices, regions: Regions, findings: Findings
 ) -> GridMotion:
-    move, ends = {"forward": Fraction(1)}, None
+    move = {"forward": Fraction(1)}
+    ends = None
     if "move" in section:
         key = fields.key_in(section, "move")
         slips = fields.mapping(section["move"], key, "`move`, such as {forward: 0.8, stay: 0.2}", findings)
@@ -124,7 +125,8 @@ def _blocked_cells(given: Any, where: object, findings: Findings) -> Array:
 
 def _inline_cells(section: Mapping[Any, Any], findings: Findings) -> tuple[Array, dict[str, Array]]:
     """Which cells are free, and which each name of the legend marks."""
-    rows, legend = section["rows"], fields.mapping(section.get("legend"), section, "`legend`", findings)
+    rows = section["rows"]
+    legend = fields.mapping(section.get("legend"), section, "`legend`", findings)
     texts: Sequence[Any] = rows.split() if isinstance(rows, str) else list(rows) if fields.is_list(rows) else []
     if not texts or not all(isinstance(row, str) for row in texts):
         raise findings.failure(section, '`rows` must be a list of texts, such as ["...", ".@."].')

@@ -82,7 +82,8 @@ def _as_json(value: bool | int | Real) -> object:
 
 def read_jani(document: dict[str, Any], definitions: list[Definition], path: Path, building: Building) -> StateSpace:
     require_values(definitions, building.constants, str(path))
-    constants, place = Scope().with_definitions(definitions, building.constants), Place(Source(str(path)))
+    constants = Scope().with_definitions(definitions, building.constants)
+    place = Place(Source(str(path)))
     defined = [
         {**each, "value": _as_json(constants.resolve(Expression("name", (), place, str(each["name"]))).value)}
         if "value" not in each
@@ -120,7 +121,10 @@ class _Trees:
         space: StateSpace | None = None,
         averaged: set[str] | None = None,
     ) -> None:
-        self.place, self.labels, self.space, self.averaged = place, labels, space, averaged or set()
+        self.place = place
+        self.labels = labels
+        self.space = space
+        self.averaged = averaged or set()
         self.rewards: dict[str, tuple[Rationals | None, ...]] = {}
 
     def node(self, operator: str, *operands: Expression, value: object = None) -> Expression:
@@ -146,7 +150,8 @@ class _Trees:
         if operator in ("initial", "deadlock"):
             return self.node("label", value=operator.replace("initial", "init"))
         if operator == "filter":
-            values, states = self.of(tree["values"]), self.of(tree["states"])
+            values = self.of(tree["values"])
+            states = self.of(tree["states"])
             alone = self.space is not None and len(self.space.initial) == 1 and tree["fun"] in ("min", "max")
             if states.value == "init" and (tree["fun"] == "values" or alone):
                 return values
@@ -201,7 +206,9 @@ class _Trees:
     def structure(self, tree: Mapping[str, Any]) -> str:
         """A transient variable has its value on edges, which "steps" counts, or in states, which "exit" does."""
         assert self.space
-        space, amount, counted = self.space, tree["exp"], set(tree.get("accumulate") or ["exit"])
+        space = self.space
+        amount = tree["exp"]
+        counted = set(tree.get("accumulate") or ["exit"])
         if isinstance(amount, str) and amount in space.rewards:
             on_states, on_choices = space.rewards[amount]
         else:

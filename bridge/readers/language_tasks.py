@@ -37,7 +37,9 @@ def read_checker_model(
     path: Path, constants: Mapping[Any, Any], sections: Mapping[Any, Any], outer: Findings, deadline: Deadline
 ) -> Imported:
     """`sections` are those of the model that names this file. They may use its state expressions."""
-    findings, task, start = Findings(str(path)), sections.get("task"), sections.get("initial")
+    findings = Findings(str(path))
+    task = sections.get("task")
+    start = sections.get("initial")
     definitions, properties = _file_beside(path, needed=not task)
     starts = tuple(map(fields.name_of, start if isinstance(start, Mapping) else [start] if start else []))
     building = Building(
@@ -59,7 +61,8 @@ def read_checker_model(
     if space.caveat:
         findings.notice(None, space.caveat)
     if isinstance(task, str) and _PASTED_PROPERTY.match(task) and (pasted := _pasted(task, space, outer)):
-        task, properties = None, [pasted]
+        task = None
+        properties = [pasted]
     asked = None if task else _first_task(properties or space.properties, space, findings)
     if asked:
         task = to_text(task_formula(asked, space))

@@ -49,7 +49,8 @@ def read_model_file(
 
     `root` stands for / where the files are copies of those on another machine.
     """
-    findings, suffix = Findings(str(path)), path.suffix.lower()
+    findings = Findings(str(path))
+    suffix = path.suffix.lower()
     document: Any
     if suffix in (*CHECKER_SUFFIXES, *GRAPH_READERS):
         document = {"motion": Path(path.name)}
@@ -74,7 +75,8 @@ def read_sections(sections: Mapping[str, Any]) -> Problem:
 
 class _Reader(Sections):
     def problem(self) -> Problem:
-        sections, findings = self.sections, self.findings
+        sections = self.sections
+        findings = self.findings
         if str(version := sections.get("version", FORMAT_VERSION)) != str(FORMAT_VERSION):
             message = f"this release reads version {FORMAT_VERSION}, not {quote(version)}. Upgrade ltl-bridge."
             raise findings.failure(version, message)
@@ -82,7 +84,8 @@ class _Reader(Sections):
         imported, regions = read_motion(self)
         if not fields.is_absent(sections.get("edges")):
             check_edges(sections["edges"], imported.motion, findings)
-        motion, task = imported.motion, sections.get("task", imported.task)
+        motion = imported.motion
+        task = sections.get("task", imported.task)
         if imported.is_checker_model:
             task = imported.task
         if "rewards" not in sections:
@@ -117,8 +120,11 @@ class _Reader(Sections):
 
     def with_memory(self, environment: Environment, regions: Regions) -> Environment:
         """Adds the facts and the battery, each of which brings a proposition."""
-        sections, findings, seen = self.sections, self.findings, environment.observations
-        facts, has_battery = self.mapping(sections, "facts"), not fields.is_absent(sections.get("battery"))
+        sections = self.sections
+        findings = self.findings
+        seen = environment.observations
+        facts = self.mapping(sections, "facts")
+        has_battery = not fields.is_absent(sections.get("battery"))
         if not (facts or has_battery):
             return environment
         findings.check()
@@ -135,7 +141,8 @@ class _Reader(Sections):
                     name, f"`cycle` counts sightings of a place or an event, and {quote(name)} lasts. Choose another."
                 )
         propositions = tuple(dict.fromkeys([*seen.propositions, *map(fields.name_of, names)]))
-        motion, rechargers = environment.motion, [name for name in propositions if name != STRANDED]
+        motion = environment.motion
+        rechargers = [name for name in propositions if name != STRANDED]
         return replace(
             environment,
             observations=replace(seen, propositions=propositions),
@@ -146,7 +153,8 @@ class _Reader(Sections):
         )
 
     def observations(self, imported: Imported, regions: Regions, task: object) -> Observations:
-        source, findings = self.sections.get("observations"), self.findings
+        source = self.sections.get("observations")
+        findings = self.findings
         is_file = isinstance(source, str | os.PathLike) and not fields.is_absent(source)
         joint: list[JointEntry] = []
         if is_file or fields.is_from(source, "pandas"):
@@ -165,7 +173,8 @@ class _Reader(Sections):
         observed.update(name for part in (*imported.sightings, rows) for name in part.proposition.values)
         implied = {name: imported.names[name] for name in _atoms(task, imported) if name not in observed}
         certain = (SightingRows.certain(*named, findings) for named in (implied | regions.defined).items())
-        brought, declared = [*imported.sightings, *certain], None
+        brought = [*imported.sightings, *certain]
+        declared = None
         if not fields.is_absent(listed := self.sections.get("propositions")):
             declared = [fields.name_of(name) for name in fields.names(listed, None, "`propositions`", findings)]
             declared += [name for part in brought for name in part.proposition.values]
@@ -177,7 +186,8 @@ class _Reader(Sections):
         return result
 
     def initial(self, section: object, regions: Regions) -> tuple[Array, Rationals]:
-        findings, key = self.findings, fields.key_in(self.document, "initial")
+        findings = self.findings
+        key = fields.key_in(self.document, "initial")
         chances: dict[int, Fraction] = {}
         if fields.is_name(section):
             section = {section: "1"}

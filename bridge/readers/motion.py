@@ -116,7 +116,8 @@ def assemble(rows: MotionRows, findings: Findings) -> Motion:
 
     start = np.append(run_starts(choice[order]), len(order))
     heads = first_row[choice[order[start[:-1]]]]
-    reported, limits = np.isin(choice[heads], choice[unreadable]), None
+    reported = np.isin(choice[heads], choice[unreadable])
+    limits = None
     short_limits = None
     if high:
         probability, limits = _within_intervals(rows, Limits(weight, high[order]), order, start, heads, findings)
@@ -150,7 +151,8 @@ def _within_intervals(
         lambda row: f"the interval of {rows.move(row)} has its low end above its high end. Swap them.",
     )
     findings.check()
-    found, is_point = tighten(given, start), np.logical_and.reduceat(given.low.equals(given.high), start[:-1])
+    found = tighten(given, start)
+    is_point = np.logical_and.reduceat(given.low.equals(given.high), start[:-1])
 
     def sums(choice: int) -> str:
         low, high = (numbers.shown(end[start[choice] : start[choice + 1]].values(exact=True).sum()) for end in given)
@@ -185,7 +187,8 @@ def _normalise(
     wrong = checked.wrong[~reported[checked.wrong]]
     findings.errors_at(wrong, lines, lambda choice: f"{total(choice)}. Make them sum to 1.")
     if len(checked.rescaled):
-        first, others = checked.rescaled[0], len(checked.rescaled) - 1
+        first = checked.rescaled[0]
+        others = len(checked.rescaled) - 1
         more = f", as were those of {others:,} more" if others else ""
         findings.notice(Line(int(lines[first])), f"{total(first)}, and were rescaled to 1{more}.")
     return checked.probability
@@ -206,7 +209,8 @@ def _choice_costs(rows: MotionRows, order: Array, start: Array, findings: Findin
 
 def check_edges(section: object, motion: Motion, findings: Findings) -> None:
     """Edges are directed. Staying in place needs none."""
-    vertices, mdp = motion.vertices, motion.mdp
+    vertices = motion.vertices
+    mdp = motion.mdp
     declared = []
     for edge in section if fields.is_list(section) else [section]:
         if not fields.is_list(edge) or len(edge) != 2 or not all(map(fields.is_name, edge)):
@@ -217,12 +221,14 @@ def check_edges(section: object, motion: Motion, findings: Findings) -> None:
             if vertex < 0:
                 findings.error(end, f"in `edges`, {vertices.explain_unknown(fields.name_of(end))}")
         declared.append(ends[0] * len(vertices) + ends[1] if min(ends) >= 0 else -1)
-    source, choice = mdp.source.astype(np.int64), group_of_items(mdp.entry_start)
+    source = mdp.source.astype(np.int64)
+    choice = group_of_items(mdp.entry_start)
     moves = (mdp.target != source) & (mdp.target >= 0)
     stray = np.flatnonzero(moves & ~np.isin(source * len(vertices) + mdp.target, declared))
 
     def message(entry: int) -> str:
-        origin, successor = quote(vertices.name(source[entry])), quote(vertices.name(mdp.target[entry]))
+        origin = quote(vertices.name(source[entry]))
+        successor = quote(vertices.name(mdp.target[entry]))
         return (
             f"action {quote(motion.actions[motion.choice_action[choice[entry]]])} at vertex {origin} moves to "
             f"{successor}, but `edges` has no [{origin}, {successor}]. Add the edge, or change the move."

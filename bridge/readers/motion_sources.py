@@ -25,7 +25,8 @@ GRAPH_READERS = {".graphml": read_graphml, ".geojson": read_route_graph}
 
 def read_motion(model: Sections) -> tuple[Imported, Regions]:
     """A grid's regions come before its motion, since `absorbing` may name them."""
-    sections, findings = model.sections, model.findings
+    sections = model.sections
+    findings = model.findings
     source = sections.get("motion")
     if ("motion" in sections) == ("grid" in sections):
         raise findings.failure(model.document, "a model needs either `motion` or `grid`. Give exactly one.")

@@ -63,11 +63,9 @@ def _points(kind: str, value: object, key: object, findings: Findings) -> Floats
 
 def _in_shape(key: object, entry: Mapping[Any, Any], vertices: Vertices, findings: Findings) -> Indices:
     fields.known_keys(entry, (*_SHAPES, "radius"), findings)
-    kinds, positions, nothing = (
-        [kind for kind in _SHAPES if kind in entry],
-        vertices.positions,
-        np.zeros(0, dtype=np.int32),
-    )
+    kinds = [kind for kind in _SHAPES if kind in entry]
+    positions = vertices.positions
+    nothing = np.zeros(0, dtype=np.int32)
     if len(kinds) != 1 or ("radius" in entry and kinds != ["at"]):
         findings.error(
             key, f"region {quote(key)} needs exactly one of `at` (with `radius`, a disc), `box` and `polygon`."
@@ -100,7 +98,8 @@ def _in_shape(key: object, entry: Mapping[Any, Any], vertices: Vertices, finding
 
 def _in_polygon(positions: Floats, corners: Floats) -> Mask:
     """By the even-odd rule, with the edges included."""
-    (x, y), (inside, on_edge) = positions.T, np.zeros((2, len(positions)), dtype=bool)
+    (x, y) = positions.T
+    (inside, on_edge) = np.zeros((2, len(positions)), dtype=bool)
     for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, 1, axis=0), strict=True):
         if y0 != y1:
             inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
@@ -111,9 +110,11 @@ def _in_polygon(positions: Floats, corners: Floats) -> Mask:
 
 
 def _why_empty(centre: Floats, vertices: Vertices, positions: Floats) -> str:
-    nearest, cause = int(np.hypot(*(positions - centre).T).argmin()), "holds no node"
+    nearest = int(np.hypot(*(positions - centre).T).argmin())
+    cause = "holds no node"
     if isinstance(vertices, GridVertices) and vertices.frame:
-        (across, above), (height, width) = vertices.frame.to_cells(*centre.tolist()), vertices.free.shape
+        (across, above) = vertices.frame.to_cells(*centre.tolist())
+        (height, width) = vertices.free.shape
         if not (0 <= across < width and 0 <= above < height):
             cause = "is off the map"
         elif vertices.free[height - 1 - int(above), int(across)]:

@@ -11,7 +11,8 @@ from bridge.model.rationals import Ratio
 
 MAX_DIGITS = 1000
 MAX_METRES = 10**12
-MIN_COST, MAX_COST = Fraction(1, 10**100), 10**100
+MIN_COST = Fraction(1, 10**100)
+MAX_COST = 10**100
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _THOUSANDS = re.compile(
@@ -33,7 +34,9 @@ def _number(value: object) -> Ratio:
     if _DECIMAL.fullmatch(text):
         return Decimal(text).as_integer_ratio()
     if thousands := _THOUSANDS.fullmatch(text):
-        whole_part, mark, decimals = thousands["whole"], thousands["group"], thousands["decimals"]
+        whole_part = thousands["whole"]
+        mark = thousands["group"]
+        decimals = thousands["decimals"]
         if (decimals and decimals[0] != mark) or (not decimals and (whole_part.count(mark) > 1 or mark not in ".,")):
             return Decimal(whole_part.replace(mark, "") + "." + (decimals or "")[1:]).as_integer_ratio()
     if not text:

@@ -33,7 +33,8 @@ class SightingRows:
 
     @staticmethod
     def certain(name: str, vertices: Array, findings: Findings) -> "SightingRows":
-        zeros, ones = np.zeros(len(vertices), dtype=np.int32), Rationals.ones(len(vertices))
+        zeros = np.zeros(len(vertices), dtype=np.int32)
+        ones = Rationals.ones(len(vertices))
         return SightingRows(vertices.astype(np.int32), Column([name], zeros), Limits(ones, ones), zeros, findings)
 
 
@@ -47,7 +48,11 @@ class JointEntry:
 def read_inline_observations(
     section: Mapping[Any, Any], regions: Regions, findings: Findings
 ) -> tuple[SightingRows, list[JointEntry]]:
-    places, names, chances, lines, joint = [], [], [], [], []
+    places = []
+    names = []
+    chances = []
+    lines = []
+    joint = []
     for key, seen in section.items():
         if not isinstance(seen, Mapping):
             seen = dict.fromkeys(fields.names(seen, key, f"what is seen at {quote(key)}", findings), "1")

@@ -27,7 +27,8 @@ def read_function(moves: Callable[[Any], Any], initial: object, findings: Findin
     pending = list(initial) if isinstance(initial, Mapping) else [initial]
     if not all(map(fields.is_name, pending)):
         raise findings.failure(None, "a function is explored from `initial`. Give it as a text, a number or a tuple.")
-    vertices, section = {fields.name_of(vertex): vertex for vertex in pending}, {}
+    vertices = {fields.name_of(vertex): vertex for vertex in pending}
+    section = {}
     for vertex in pending:
         section[vertex] = actions = moves(vertex)
         if not isinstance(actions, Mapping):

@@ -23,12 +23,14 @@ class Regions:
         self._other_names = other_names or {}
         self.defined: dict[str, Array] = {}
         """The model's own regions. Each name is also a proposition."""
-        self.vertices, self._findings = vertices, findings
+        self.vertices = vertices
+        self._findings = findings
         self._cells = 0
 
     def resolve(self, key: object, section: str, uses: int = 1) -> Array:
         """`uses` is how many values the caller will store for each vertex."""
-        name, vertices = name_of(key), self.vertices
+        name = name_of(key)
+        vertices = self.vertices
         vertex = vertices.find(name)
         if vertex >= 0:
             return np.array([vertex], dtype=np.int32)
@@ -47,8 +49,10 @@ class Regions:
         height, width = vertices.free.shape
         cause = 'is not a range. Write it like "2..5,0..3"'
         if bounds := _RANGE.fullmatch(name):
-            left, top = int(bounds[1]), int(bounds[3])
-            right, bottom = int(bounds[2] or left), int(bounds[4] or top)
+            left = int(bounds[1])
+            top = int(bounds[3])
+            right = int(bounds[2] or left)
+            bottom = int(bounds[4] or top)
             if left > right or top > bottom:
                 cause = "runs backwards. Put the smaller number first"
             elif right >= width or bottom >= height:
@@ -65,7 +69,8 @@ class Regions:
 
     def start_in(self, key: object) -> int | None:
         """The vertex, or the one in the middle of a region."""
-        members, vertices = self.resolve(key, "initial"), self.vertices
+        members = self.resolve(key, "initial")
+        vertices = self.vertices
         if not len(members):
             if not self._findings.has_errors:
                 self._findings.error(key, f"in `initial`, {quote(key)} holds no vertex. Choose another start.")

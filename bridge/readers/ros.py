@@ -61,7 +61,8 @@ def _load(path: Path, locate: Callable[[object], Path]) -> _Map:
     document = fields.mapping(read_document(path, findings), None, "a ROS map's settings", findings)
     settings = _read_settings(document, findings)
     named = PurePosixPath(str(document["image"]).replace("\\", "/"))
-    image, beside = path.absolute().parent / named, path.absolute().parent / named.name
+    image = path.absolute().parent / named
+    beside = path.absolute().parent / named.name
     if (named.is_absolute() or PureWindowsPath(named).drive) and not os.path.exists(image) and os.path.isfile(beside):  # noqa: PTH110, PTH113 - Path's own raise on a long name.
         findings.notice(
             document["image"], f"there is no image {quote(named)}, so {quote(named.name)} beside this file is used."
@@ -81,7 +82,9 @@ def read_ros_map(
     path: Path, cell_size: Fraction | None, locate: Callable[[object], Path], radius: Fraction, keepout: Path | None
 ) -> GridVertices:
     floor = _load(path, locate)
-    settings, findings, free = floor.settings, floor.findings, floor.occupancy == 0
+    settings = floor.settings
+    findings = floor.findings
+    free = floor.occupancy == 0
     if unknown := np.count_nonzero(free & (floor.grey == UNKNOWN_GREY)):
         limit = "0.8" if settings.negate else "0.196"
         findings.notice(
@@ -112,12 +115,16 @@ def _kept_out(floor: _Map, mask: _Map) -> Array:
         mask.findings.notice(
             None, f"{partial:,} pixels of this mask are only a cost to Nav2, and stay free. See `costs`."
         )
-    (height, width), (rows, columns), frame = floor.grey.shape, mask.grey.shape, mask.frame
+    (height, width) = floor.grey.shape
+    (rows, columns) = mask.grey.shape
+    frame = mask.frame
     kept = np.zeros((height, width), dtype=bool)
-    cos, sin = math.cos(frame.yaw) / frame.cell_size, math.sin(frame.yaw) / frame.cell_size
+    cos = math.cos(frame.yaw) / frame.cell_size
+    sin = math.sin(frame.yaw) / frame.cell_size
     for row in range(height):
         x, y = (floor.frame.to_world(np.arange(width) + 0.5, np.full(width, height - row - 0.5)) - (frame.x, frame.y)).T
-        right, up = cos * x + sin * y, cos * y - sin * x
+        right = cos * x + sin * y
+        up = cos * y - sin * x
         on = (right >= 0) & (right < columns) & (up >= 0) & (up < rows)
         kept[row, on] = mask.occupancy[rows - 1 - up[on].astype(int), right[on].astype(int)] == _OCCUPIED
     return kept
@@ -131,12 +138,15 @@ def _too_near(blocked: Array, shape: tuple[int, ...], cell: float, radius: float
     height, width = blocked.shape
     before = np.pad(np.cumsum(blocked[::-1], axis=1, dtype=np.int32), ((0, 0), (1, 0)))
     up, right = ((np.arange(count) + 0.5) * cell for count in shape)
-    near, reach, radius = np.zeros(shape, dtype=bool), min(math.ceil(radius), height), radius - _TOUCHING
+    near = np.zeros(shape, dtype=bool)
+    reach = min(math.ceil(radius), height)
+    radius = radius - _TOUCHING
     for offset in range(-reach, reach + 1):
         row = up.astype(int) + offset
         gap = np.maximum(np.abs(row + 0.5 - up) - 0.5, 0)
         crossed = (gap < radius) & (row >= 0) & (row < height)
-        half, row = np.sqrt(radius**2 - gap[crossed] ** 2)[:, None], row[crossed, None]
+        half = np.sqrt(radius**2 - gap[crossed] ** 2)[:, None]
+        row = row[crossed, None]
         first, beyond = (
             np.clip(end, 0, width).astype(np.int32) for end in (np.floor(right - half), np.ceil(right + half))
         )
@@ -162,7 +172,8 @@ def _read_settings(document: Mapping[object, object], findings: Findings) -> _Se
     if "nan" in str(yaw := list(origin)[2]).lower():
         message = f"the yaw in `origin` is {quote(yaw)}, as some versions of ROS's map saver write it. Set it to 0."
         raise findings.failure(yaw, message)
-    mode, negate = str(document.get("mode", "trinary")).lower(), str(document["negate"]).lower()
+    mode = str(document.get("mode", "trinary")).lower()
+    negate = str(document["negate"]).lower()
     if mode not in _MODES:
         findings.error(document["mode"], f"unknown mode {quote(mode)}. {suggest(mode, _MODES)}")
     if negate not in _TRUTH:
@@ -187,7 +198,8 @@ def _occupancies(settings: _Settings) -> Array:
     if settings.mode == "raw":
         return np.where(greys <= _OCCUPIED, greys, -1).astype(np.int8)
     darkness = greys / np.float32(255) if settings.negate else 1 - greys / np.float32(255)
-    low, high = np.float32(settings.free_below), np.float32(settings.occupied_above)
+    low = np.float32(settings.free_below)
+    high = np.float32(settings.occupied_above)
     between = np.floor((darkness - low) / (high - low) * 100 + 0.5) if settings.mode == "scale" else -1
     return np.where(darkness <= low, 0, np.where(darkness >= high, _OCCUPIED, between)).astype(np.int8)
 
@@ -217,7 +229,8 @@ def _coarsen(free: Array, pixels_per_cell: Fraction) -> Array:
     blocked = ~free[::-1]
     for _ in range(2):
         edges = [cell * pixels_per_cell for cell in range(math.ceil(len(blocked) / pixels_per_cell) + 1)]
-        first, beyond = (np.array([math.floor(e) for e in edges[:-1]]), np.array([math.ceil(e) for e in edges[1:]]))
+        first = np.array([math.floor(e) for e in edges[:-1]])
+        beyond = np.array([math.ceil(e) for e in edges[1:]])
         before = np.pad(np.cumsum(blocked, axis=0, dtype=np.int32), ((1, 0), (0, 0)))
         overhang = (beyond > len(blocked))[:, None]
         blocked = ((before[np.minimum(beyond, len(blocked))] > before[first]) | overhang).T

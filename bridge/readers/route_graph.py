@@ -22,7 +22,8 @@ def read_route_graph(path: Path) -> Imported:
     if not fields.is_list(features):
         raise findings.failure(features, "`features` is missing. A route graph is a GeoJSON FeatureCollection.")
     nodes: dict[str, dict[str, Any]] = {}
-    lines, frames = [], set()
+    lines = []
+    frames = set()
     for item in features:
         feature = fields.mapping(item, features, "a feature", findings)
         geometry, about = (
@@ -31,7 +32,8 @@ def read_route_graph(path: Path) -> Imported:
         if geometry.get("type") in ("LineString", "MultiLineString"):
             lines.append((feature, about))
         elif geometry.get("type") == "Point":
-            name, place = str(about.get("id")), geometry.get("coordinates")
+            name = str(about.get("id"))
+            place = geometry.get("coordinates")
             if not isinstance(about.get("id"), str) or name in nodes or not fields.is_list(place) or len(place) < 2:
                 raise findings.failure(
                     feature, f"node {quote(name)} needs an `id` of its own, and `coordinates` [x, y]."

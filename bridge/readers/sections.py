@@ -22,7 +22,9 @@ class Sections:
     ) -> None:
         self.root = root
         self.deadline = deadline
-        self.document, self.findings, self.path = document, findings, path
+        self.document = document
+        self.findings = findings
+        self.path = path
         self.sections = {**document, **overrides}
         self.constants = {**self.mapping(document, "constants"), **overrides.get("constants", {})}
         self.sources = [path] if path else []

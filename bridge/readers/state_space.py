@@ -98,7 +98,8 @@ class StateSpace:
         """By its name, or its number from 1. The default is the first."""
         if name == STEPS:
             return None, Rationals.ones(len(self.motion.choice_action))
-        names, known = list(self.rewards), {**self.derived_rewards, **self.rewards}
+        names = list(self.rewards)
+        known = {**self.derived_rewards, **self.rewards}
         name = 1 if name is None else name
         if isinstance(name, int) and 1 <= name <= len(names):
             name = names[name - 1]
@@ -121,13 +122,17 @@ def _amounts(floats: Floats | None, findings: Findings) -> Rationals | None:
 
 def _actions(archive: umb.Archive, prefix: str) -> tuple[tuple[str, ...], Indices]:
     """A state's second choice with the same label is `label#2`, and so on."""
-    owner, label, names = archive.mdp.owner, archive.action, [name.removeprefix(prefix) for name in archive.actions]
+    owner = archive.mdp.owner
+    label = archive.action
+    names = [name.removeprefix(prefix) for name in archive.actions]
     if label is None or archive.is_chain:
-        label, names = np.zeros(len(owner), dtype=np.int32), [""]
+        label = np.zeros(len(owner), dtype=np.int32)
+        names = [""]
     distinct, same = np.unique([name or _UNNAMED for name in names], return_inverse=True)
     label = same[label]
     order = np.argsort(owner.astype(np.int64) * len(distinct) + label, kind="stable")
-    first, repeat = run_starts(owner[order], label[order]), np.empty(len(owner), dtype=np.int64)
+    first = run_starts(owner[order], label[order])
+    repeat = np.empty(len(owner), dtype=np.int64)
     repeat[order] = np.arange(len(owner)) - np.repeat(first, np.diff(first, append=len(owner)))
     example, action = classify(label, repeat)
     return tuple(str(distinct[label[at]]) + (f"#{repeat[at] + 1}" if repeat[at] else "") for at in example), action
@@ -135,7 +140,8 @@ def _actions(archive: umb.Archive, prefix: str) -> tuple[tuple[str, ...], Indice
 
 def _probabilities(built: BuiltModel, states: Valuations, roundings: int, findings: Findings) -> tuple[Rationals, int]:
     """Rescaled to sum to 1, with their number of roundings. It is 1 if they are fractions that do so exactly."""
-    mdp, exact = built.archive.mdp, built.probability
+    mdp = built.archive.mdp
+    exact = built.probability
     total = mdp.sum_entries(mdp.probability)
     for wrong in np.flatnonzero(~(np.abs(total - 1) <= NEVER_ROUNDING) | ~mdp.all_entries(mdp.probability >= 0))[:1]:
         cause = "include a negative one" if abs(total[wrong] - 1) <= NEVER_ROUNDING else f"sum to {total[wrong]:.10g}"
@@ -179,8 +185,10 @@ def state_space(
     numbers: Rationals | None = None,
 ) -> StateSpace:
     """`prefix` is taken off the names of actions and rewards. `numbers` replace the archive's probabilities."""
-    archive, findings = built.archive, Findings(str(path))
-    mdp, labels = archive.mdp, {**archive.labels, "init": archive.initial}
+    archive = built.archive
+    findings = Findings(str(path))
+    mdp = archive.mdp
+    labels = {**archive.labels, "init": archive.initial}
     if not archive.initial.any():
         raise findings.failure(None, "no state is initial. Name one.")
     labels.setdefault("deadlock", np.zeros(mdp.states, dtype=bool))

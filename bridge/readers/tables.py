@@ -46,7 +46,8 @@ class _Table:
 
 def read_motion_table(source: Path | pd.DataFrame, confidence: Fraction | None = None) -> Motion:
     table = _read(source, "motion", ("vertex", "action", "next"), ("probability", "count", "cost", "low", "high"))
-    columns, findings = table.columns, table.findings
+    columns = table.columns
+    findings = table.findings
     low, high = _ends(table, "probability", "count")
     if confidence and "count" not in columns:
         raise findings.failure(None, "`confidence` turns counts into intervals, but the table has no `count` column.")
@@ -72,7 +73,8 @@ def read_motion_table(source: Path | pd.DataFrame, confidence: Fraction | None =
 
 def _ends(table: _Table, *single: str) -> tuple[Column, Column | None]:
     """The one column of weights, or `low` and `high`. Beside another column of weights, those two are ignored."""
-    columns, given = table.columns, [name for name in single if name in table.columns]
+    columns = table.columns
+    given = [name for name in single if name in table.columns]
     if len(given) > 1 or not (given or {"low", "high"} <= columns.keys()):
         wanted = " or ".join(f"`{name}`" for name in single)
         raise table.findings.failure(None, f"the header needs either {wanted}, or `low` and `high`. Give exactly one.")
@@ -85,9 +87,11 @@ def _ends(table: _Table, *single: str) -> tuple[Column, Column | None]:
 
 def read_observation_table(source: Path | pd.DataFrame, regions: Regions) -> SightingRows:
     table = _read(source, "observations", ("vertex", "proposition"), ("probability", "low", "high"))
-    place, proposition = table.columns["vertex"], table.columns["proposition"]
+    place = table.columns["vertex"]
+    proposition = table.columns["proposition"]
     vertices = regions.vertices
-    vertex, is_region = place.lookup(vertices.find), place.lookup(regions.defined.__contains__) > 0
+    vertex = place.lookup(vertices.find)
+    is_region = place.lookup(regions.defined.__contains__) > 0
     unknown = np.flatnonzero((vertex < 0) & ~is_region)
     table.findings.errors_at(unknown, table.lines, lambda row: vertices.explain_unknown(place[row]))
 
@@ -108,10 +112,8 @@ def read_observation_table(source: Path | pd.DataFrame, regions: Regions) -> Sig
     row = np.append(
         np.flatnonzero(~is_region), np.repeat(np.flatnonzero(is_region), np.array(list(map(len, members)), dtype=int))
     )
-    vertex, proposition = (
-        np.concatenate([vertex[~is_region], *members]),
-        Column(proposition.values, proposition.codes[row]),
-    )
+    vertex = np.concatenate([vertex[~is_region], *members])
+    proposition = Column(proposition.values, proposition.codes[row])
     return SightingRows(vertex, proposition, limits.of(row), table.lines[row], table.findings)
 
 
@@ -126,7 +128,8 @@ def _read(source: Path | pd.DataFrame, what: str, required: Sequence[str], optio
     else:
         findings = Findings(f"the {what} DataFrame", unit="row")
         frame = source.reset_index() if any(source.index.names) else source
-        headings, lines = [_heading(name) for name in frame.columns], np.arange(1, len(frame) + 1)
+        headings = [_heading(name) for name in frame.columns]
+        lines = np.arange(1, len(frame) + 1)
     wanted = [*required, *optional]
     for name in wanted:
         if headings.count(name) > 1:

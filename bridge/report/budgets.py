@@ -36,7 +36,8 @@ def _curve(
     name: str, least: int, own: int, result: Result, changed: Callable[[int], Problem], deadline: Deadline
 ) -> Curve:
     """It fills in the steepest gaps first. It goes half as far again as the model, if more could still help."""
-    chances, deadline = {own: min(result.upper, max(result.lower, result.probability))}, deadline.at_most(_SECONDS)
+    chances = {own: min(result.upper, max(result.lower, result.probability))}
+    deadline = deadline.at_most(_SECONDS)
     pending = [least, *([own + own // 2 + 1] if chances[own] < 1 - _PRECISION else [])]
     with contextlib.suppress(OutOfTimeError, TooLargeError):
         while pending and len(chances) < _MOST_POINTS:
@@ -55,7 +56,8 @@ def _curve(
 
 def budgets(result: Result, deadline: Deadline = NEVER) -> list[Curve]:
     """With several deadlines, it is the longest that varies."""
-    problem, found = replace(result.problem, cycle=None), []
+    problem = replace(result.problem, cycle=None)
+    found = []
     if ends := [(window.last, window.first) for window in problem.formula.windows() if window.last is not None]:
         last, first = max(ends)
         found.append(

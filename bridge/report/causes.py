@@ -46,10 +46,8 @@ def visits(chain: LayeredMdp, undecided: StateMask, deadline: Deadline) -> State
         deadline.check("counting visits")
         layer = chain.build(number)
         own = undecided[layer.states]
-        part, states = (
-            quotient(chain, layer, singletons(own), None, layer.mdp.probability),
-            np.flatnonzero(own) + layer.first,
-        )
+        part = quotient(chain, layer, singletons(own), None, layer.mdp.probability)
+        states = np.flatnonzero(own) + layer.first
         if len(part.origin) == part.size and count[states].any():
             nearest_first = (
                 np.argsort(distances(part, part.repeats, part.leak))
@@ -69,15 +67,21 @@ def visits(chain: LayeredMdp, undecided: StateMask, deadline: Deadline) -> State
 
 def losses(loop: ClosedLoop, chances: StateValues, deadline: Deadline = NEVER) -> tuple[list[Loss], Floats]:
     """The vertices where runs become hopeless, the costliest first, and every vertex's loss, which sum to 1 - p."""
-    product, never = loop.product, loop.success.prob0
-    motion, undecided, chain = product.environment.motion, loop.undecided, loop.against(chances)
-    count, totals = visits(chain, undecided, deadline), np.zeros(len(motion.vertices))
+    product = loop.product
+    never = loop.success.prob0
+    motion = product.environment.motion
+    undecided = loop.undecided
+    chain = loop.against(chances)
+    count = visits(chain, undecided, deadline)
+    totals = np.zeros(len(motion.vertices))
     main: dict[int, Loss] = {}
     for layer in chain.layers(count > 0):
         assert isinstance(layer, ProductLayer)
         mdp = layer.mdp
         fatal = np.flatnonzero(never[mdp.target])
-        source, target, move = mdp.source[fatal], mdp.target[fatal], layer.move[fatal]
+        source = mdp.source[fatal]
+        target = mdp.target[fatal]
+        move = layer.move[fatal]
         flow = mdp.probability[fatal] * count[source + layer.first]
         ends = np.where(move >= 0, motion.target[move], product.place(source + layer.first)[1])
         vertex = np.where(target >= FIRST_STATE, product.place(target)[1], ends)
@@ -111,7 +115,9 @@ def costly_intervals(loop: ClosedLoop, chances: StateValues, deadline: Deadline 
     total = np.zeros(len(motion.choice_action))
     for layer in loop.chain.layers(count > 0):
         assert isinstance(layer, ProductLayer)
-        mdp, worth, moves = layer.mdp, chances[layer.mdp.target], layer.origin >= 0
+        mdp = layer.mdp
+        worth = chances[layer.mdp.target]
+        moves = layer.origin >= 0
         if mdp.intervals:
             taken = mdp.sum_entries((mdp.probability - extreme_distribution(mdp, worth, Direction.MINIMISE)) * worth)
             np.add.at(total, layer.origin[moves], (count[layer.states][mdp.owner] * taken)[moves])

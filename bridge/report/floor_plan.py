@@ -29,13 +29,15 @@ class Place(NamedTuple):
 
 class FloorPlan:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.motion = problem, problem.environment.motion
+        self.problem = problem
+        self.motion = problem.environment.motion
         self.sensing = sense(problem.environment, problem.formula.propositions())
 
     @cached_property
     def positions(self) -> Floats:
         """A grid's are in cells. A graph's are scaled so that a usual edge is about 1 long."""
-        vertices, mdp = self.motion.vertices, self.motion.mdp
+        vertices = self.motion.vertices
+        mdp = self.motion.mdp
         if isinstance(vertices, GridVertices):
             return np.stack(vertices.coordinates, axis=1)
         if len(vertices) > MAX_GRAPH_VERTICES:
@@ -45,7 +47,8 @@ class FloorPlan:
     @cached_property
     def unit(self) -> float:
         """Of `positions`, in a graph's own coordinates."""
-        given, mdp = self.motion.vertices.positions, self.motion.mdp
+        given = self.motion.vertices.positions
+        mdp = self.motion.mdp
         lengths = np.zeros(0) if given is None else np.hypot(*(given[mdp.source] - given[mdp.target]).T)
         return float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
 

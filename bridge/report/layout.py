@@ -15,7 +15,8 @@ _REFINEMENTS = 300
 
 def lay_out(motion: Mdp) -> Floats:
     """Rows of (x, y), with neighbours about 1 apart and the long axis across. The same on every run."""
-    graph, count = adjacency(motion).astype(float), motion.states
+    graph = adjacency(motion).astype(float)
+    count = motion.states
     refined = count <= _MOST_REFINED_VERTICES
     pivots = np.arange(count) if refined else np.linspace(0, count - 1, _PIVOTS).astype(int)
     hops = csgraph.shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
@@ -26,7 +27,8 @@ def lay_out(motion: Mdp) -> Floats:
     places *= max(float(hops.max()), 1) / max(float(np.ptp(places)), 1e-9)
     if refined and count > 1:
         # Noise parts vertices that look alike, and the best of several starts avoids a tangle.
-        rng, noises = np.random.default_rng(0), np.linspace(0.1, 4, max(1, min(30, 400 // count)))
+        rng = np.random.default_rng(0)
+        noises = np.linspace(0.1, 4, max(1, min(30, 400 // count)))
         tries = [_relaxed(places + rng.normal(scale=noise, size=places.shape), hops) for noise in noises]
         places = min(tries, key=lambda found: _clutter(found, hops))
     return _principal(places - places.mean(axis=0))
@@ -52,5 +54,5 @@ def _relaxed(places: Floats, hops: Floats) -> Floats:
 
 def _principal(points: Floats) -> Floats:
     padded = np.pad(points, ((0, 2), (0, 2)))
-    projected: Floats = (padded @ np.linalg.svd(padded, full_matrices=False)[2][:2].T)[:-2]
+    projected: Floats = (padded @ np.linalg.svd(padded, full_matrices=False)[2][:2].T)[: len(padded) - 2]
     return projected

@@ -31,7 +31,8 @@ def _packed(values: Array, dtype: str) -> str:
 
 
 def _map_data(scene: Scene) -> dict[str, Any]:
-    motion, vertices = scene.motion, scene.motion.vertices
+    motion = scene.motion
+    vertices = scene.motion.vertices
     if isinstance(vertices, GridVertices):
         height, width = vertices.free.shape
         return {
@@ -58,7 +59,8 @@ def _shades(scene: Scene, stage: Stage) -> dict[str, Any]:
 
 
 def _script_data(scene: Scene) -> dict[str, Any]:
-    motion, rows = scene.motion, scene.sample.rows
+    motion = scene.motion
+    rows = scene.sample.rows
     wide = "<u4" if np.diff(motion.choice_start).max() > 255 or scene.sensing.profiles > 255 else "u1"
     stages = [
         {
@@ -103,7 +105,8 @@ def _script_data(scene: Scene) -> dict[str, Any]:
 
 
 def _loss_rows(scene: Scene) -> list[dict[str, Any]]:
-    motion, total = scene.motion, 1 - scene.result.probability
+    motion = scene.motion
+    total = 1 - scene.result.probability
     rows = []
     for loss in scene.losses:
         origin = "the start"
@@ -147,7 +150,8 @@ def _curve(corners: Sequence[TradeOff]) -> list[dict[str, Any]]:
 
 def _plot(budget: Curve) -> dict[str, Any]:
     """With each point's place across the plot, from 0 to 1."""
-    first, last = budget.points[0][0], budget.points[-1][0]
+    first = budget.points[0][0]
+    last = budget.points[-1][0]
     points = [
         {"x": (amount - first) / (last - first or 1), "amount": amount, "chance": chance}
         for amount, chance in budget.points
@@ -158,14 +162,17 @@ def _plot(budget: Curve) -> dict[str, Any]:
 def report_html(result: Result, corners: Sequence[TradeOff], seed: int, deadline: Deadline) -> str:
     with isolation.shared_child():
         scene = Scene(result, seed, deadline.with_grace)
-        impossible, costly = None, []
+        impossible = None
+        costly = []
         with contextlib.suppress(OutOfTimeError):
             costly = costly_intervals(scene.loop, scene.chances, deadline.with_grace)
             impossible = impossible_parts(result.problem, deadline) if result.upper == 0 else None
         try:
-            data, no_map = _script_data(scene), ""
+            data = _script_data(scene)
+            no_map = ""
         except TooLargeError as error:
-            data, no_map = {}, str(error)
+            data = {}
+            no_map = str(error)
         return render(
             "report.html.j2",
             result=result,

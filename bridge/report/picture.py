@@ -18,11 +18,16 @@ from bridge.report.scene import Scene
 from bridge.report.stages import Stage
 from bridge.results import Result
 
-_INK, _RISK, _WALL, _ABSENT = "#1c2430", "#e03131", "#39424e", "#eceff3"
+_INK = "#1c2430"
+_RISK = "#e03131"
+_WALL = "#39424e"
+_ABSENT = "#eceff3"
 _HEAT = ("#fdf0c4", "#b5e0b0", "#56b6c2")
 ROUTE_COLOURS = ("#d6336c", "#1c2430", "#f08c00", "#5f3dc4", "#087f5b", "#a61e4d")
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
-_MOST_CELL_ARROWS, _MOST_ARROWS, _MOST_LABELS = 900, 3000, 60
+_MOST_CELL_ARROWS = 900
+_MOST_ARROWS = 3000
+_MOST_LABELS = 60
 """Past these, they would hide the map."""
 
 
@@ -31,7 +36,8 @@ def save_picture(result: Result, path: PathLike, stage: int, seed: int) -> None:
 
 
 def save_floor_plan(problem: Problem, path: PathLike) -> None:
-    kind, canvas = picture_format(as_path(path)), _Canvas(FloorPlan(problem))
+    kind = picture_format(as_path(path))
+    canvas = _Canvas(FloorPlan(problem))
     canvas.draw(np.ones((len(problem.environment.vertices), 4)), None)
     canvas.axes.plot(
         *canvas.at[problem.environment.initial_vertices].T, "o", color=ROUTE_COLOURS[0], label="start", zorder=5
@@ -51,7 +57,8 @@ def picture_bytes(result: Result, kind: str, number: int, seed: int, dots_per_in
         Stage("nothing", np.full(count, -1), np.full(count, np.nan), scene.motion.choice_start[:-1])
     ]
     check_range("stage", number, 1, len(stages), f"from 1 to {len(stages)}")
-    stage, canvas = stages[number - 1], _Canvas(scene)
+    stage = stages[number - 1]
+    canvas = _Canvas(scene)
     title, values, low, high = scene.shading(stage)
     ramp = LinearSegmentedColormap.from_list(title, _HEAT if low < high else _HEAT[::-1]).with_extremes(bad=_ABSENT)
     heat = ScalarMappable(Normalize(min(low, high), max(low, high)), ramp)
@@ -64,7 +71,8 @@ def picture_bytes(result: Result, kind: str, number: int, seed: int, dots_per_in
 
 
 def _draw_route(canvas: "_Canvas", scene: Scene, shown: int) -> None:
-    points, stages = canvas.at[scene.route], scene.route_stages
+    points = canvas.at[scene.route]
+    stages = scene.route_stages
     for number in [each for each in dict.fromkeys(stages[:-1].tolist()) if each >= 0]:
         during = stages == number
         leg = np.where((during | np.append(False, during[:-1]))[:, None], points, np.nan)
@@ -99,7 +107,8 @@ def _draw_risks(canvas: "_Canvas", scene: Scene) -> None:
 
 class _Canvas:
     def __init__(self, plan: FloorPlan) -> None:
-        self.plan, self.vertices = plan, plan.motion.vertices
+        self.plan = plan
+        self.vertices = plan.motion.vertices
         self.in_metres = bool(getattr(self.vertices, "frame", None) or getattr(self.vertices, "frame_id", None))
         self.at: Floats = plan.positions if self.vertices.positions is None else self.vertices.positions
         width, height = np.ptp(plan.positions, axis=0) + 1
@@ -137,13 +146,15 @@ class _Canvas:
         from matplotlib.colors import to_rgba
         from matplotlib.transforms import Affine2D
 
-        (height, width), placed = grid.free.shape, Affine2D()
+        (height, width) = grid.free.shape
+        placed = Affine2D()
         if frame := grid.frame:
             placed.translate(0.5, 0.5 - height).scale(frame.cell_size, -frame.cell_size)
             placed.rotate(frame.yaw).translate(frame.x, frame.y)
         cells = placed + self.axes.transData
         image = np.empty((height, width, 4))
-        image[...], image[grid.free] = to_rgba(_WALL), colours
+        image[...] = to_rgba(_WALL)
+        image[grid.free] = colours
         for label, members, colour, anchor in self.plan.places:
             inside = np.zeros_like(grid.free)
             inside[grid.free] = mask_of(len(grid), members)
@@ -172,8 +183,11 @@ class _Canvas:
     def _draw_graph(self, colours: Array, stage: Stage | None) -> None:
         from matplotlib.collections import LineCollection
 
-        plan, at, radius = self.plan, self.at, self.radius
-        motion, mdp = plan.motion, plan.motion.mdp
+        plan = self.plan
+        at = self.at
+        radius = self.radius
+        motion = plan.motion
+        mdp = plan.motion.mdp
         self.axes.add_collection(
             LineCollection(list(at[np.stack([mdp.source, mdp.target], axis=1)]), colors="#c9ced6", zorder=0)
         )
@@ -194,7 +208,8 @@ class _Canvas:
             self._label(plan.sightings[plan.sensing.profile[vertex]], vertex, "#a33b00", radius + 7, 8)
             if stage and not np.isnan(stage.chance[vertex]) and not self.in_metres:
                 self._label(motion.actions[motion.choice_action[stage.choice[vertex]]], vertex, _INK, -radius - 7, 8)
-        low, high = at.min(axis=0) - plan.unit / 2, at.max(axis=0) + plan.unit / 2
+        low = at.min(axis=0) - plan.unit / 2
+        high = at.max(axis=0) + plan.unit / 2
         self.axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         if not self.in_metres:
             self.axes.set_axis_off()

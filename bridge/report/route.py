@@ -18,9 +18,12 @@ def likely_route(loop: ClosedLoop, chances: StateValues) -> tuple[Indices, Indic
     Each step is the likeliest one, given success, that does not lead back. From a dead end it retraces its steps.
     A step that stays in place is taken only if there is no other.
     """
-    chain, product = loop.chain, loop.product
-    motion, build = product.environment.motion, lru_cache(4)(chain.build)
-    state, vertex = chain.start, -1
+    chain = loop.chain
+    product = loop.product
+    motion = product.environment.motion
+    build = lru_cache(4)(chain.build)
+    state = chain.start
+    vertex = -1
     route: list[tuple[int, int]] = []
     visited: set[int] = set()
     for _ in range(_MOST_STEPS):
@@ -29,7 +32,8 @@ def likely_route(loop: ClosedLoop, chances: StateValues) -> tuple[Indices, Indic
         assert isinstance(layer, ProductLayer)
         choice = layer.mdp.choice_start[state - layer.first]
         entries = slice(*layer.mdp.entry_start[choice : choice + 2])
-        target, move = layer.mdp.target[entries], layer.move[entries]
+        target = layer.mdp.target[entries]
+        move = layer.move[entries]
         ends = np.where(
             target >= FIRST_STATE, product.place(target)[1], np.where(move >= 0, motion.target[move], vertex)
         )
@@ -41,7 +45,8 @@ def likely_route(loop: ClosedLoop, chances: StateValues) -> tuple[Indices, Indic
             state, vertex = route[-1]
             continue
         best = np.lexsort((weight, (target != state) & (weight > 0), (ends != vertex) & (weight > 0)))[-1]
-        state, vertex = int(target[best]), int(ends[best])
+        state = int(target[best])
+        vertex = int(ends[best])
         route.append((state, vertex))
         if state < FIRST_STATE or state in visited:
             break

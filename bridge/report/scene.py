@@ -53,7 +53,9 @@ class Scene(FloorPlan):
     def __init__(self, result: Result, seed: int, deadline: Deadline = NEVER) -> None:
         check_range("seed", seed, 0, 2**128, "0 or more")
         super().__init__(result.problem)
-        self.result, self._seed, self.deadline = result, seed, deadline
+        self.result = result
+        self._seed = seed
+        self.deadline = deadline
         self.loop, self.chances = result.evaluated or _evaluated(result, deadline)
         self._route_states, self.route = likely_route(self.loop, self.chances)
         seen = [self.sightings[profile] for profile in self.sensing.profile[self.route]]
@@ -81,7 +83,8 @@ class Scene(FloorPlan):
 
     @cached_property
     def _steps_to_go(self) -> Floats:
-        chain, ended = self.loop.chain.changed(counting_steps), self.loop.won | self.loop.lost
+        chain = self.loop.chain.changed(counting_steps)
+        ended = self.loop.won | self.loop.lost
         with contextlib.suppress(OutOfTimeError):
             finite = reaching(chain, ended, self.deadline).prob1
             if (steps := expected_costs(chain, ended, finite, _STEPS_ACCURACY, self.deadline)) is not None:

@@ -37,7 +37,8 @@ def _without_clocks(formula: Formula) -> Formula:
 
 
 def _known(knowledge: Knowledge, state: int, product: Product) -> str:
-    fact, name = knowledge.fact, spell(knowledge.fact.name)
+    fact = knowledge.fact
+    name = spell(knowledge.fact.name)
     if state == UNKNOWN or isinstance(fact, Fact):
         return "" if state == UNKNOWN else name if state == IS_TRUE else f"not {name}"
     places = list(map(product.environment.vertices.name, fact.places))
@@ -51,7 +52,8 @@ def stages_of(product: Product, chances: Floats, route: Indices, places: list[st
 
     `places` says what is seen at each step of the route, which names the legs of a patrol.
     """
-    memory, rows = product.memory, product.modes.states
+    memory = product.memory
+    rows = product.modes.states
     assert memory.strategy
     route_modes = product.place(route)[0]
     on_route = (route_modes >= 0) & (route_modes < len(rows))
@@ -69,7 +71,8 @@ def stages_of(product: Product, chances: Floats, route: Indices, places: list[st
     shapes = {kind: _without_clocks(formula) for kind, formula in remaining.items()}
     groups: dict[object, list[int]] = {}
     for mode in modes.tolist():
-        leg, knowledge = rows[mode, -1], rows[mode, : len(memory.world.knowledge)]
+        leg = rows[mode, -1]
+        knowledge = rows[mode, : len(memory.world.knowledge)]
         if task[1][mode] in shapes:
             leg = min(leg, memory.strategy.machine.patrol.first_cycling) if memory.strategy.machine.patrol else 0
             groups.setdefault((shapes[task[1][mode]], tuple(knowledge), leg), []).append(mode)

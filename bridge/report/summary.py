@@ -34,7 +34,8 @@ def distinct_corners(corners: Sequence[TradeOff]) -> list[TradeOff]:
     points = np.array([(corner.probability, corner.expected_cost or 0.0) for corner in corners]).reshape(-1, 2)
     if len(corners) <= _MOST_CORNERS:
         return list(corners)
-    points, chosen = points / np.maximum(np.ptp(points, axis=0), 1e-300), [0, len(corners) - 1]
+    points = points / np.maximum(np.ptp(points, axis=0), 1e-300)
+    chosen = [0, len(corners) - 1]
     while len(chosen) < _MOST_CORNERS:
         distance = np.abs(points[:, None] - points[chosen]).max(axis=2).min(axis=1)
         if distance.max() < _DISTINCT:

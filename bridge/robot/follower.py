@@ -45,9 +45,11 @@ class Follower:
     """
 
     def __init__(self, strategy: Strategy, settings: Settings) -> None:
-        self._strategy, self._settings = strategy, settings
+        self._strategy = strategy
+        self._settings = settings
         machine, claim = parts_of(strategy)
-        self._vertices, self._propositions = machine.vertices, claim.propositions
+        self._vertices = machine.vertices
+        self._propositions = claim.propositions
         world_positions(self._vertices)
         self._is_grid = isinstance(self._vertices, GridVertices)
         self.frame = settings.frame or getattr(self._vertices, "frame_id", None) or "map"
@@ -62,7 +64,9 @@ class Follower:
         self._stepped: tuple[str | None, float] = (None, 0.0)
         self._arrived: tuple[str | None, float] = (None, 0.0)
         self._action: str | None = None
-        self._steps, self._holding, self._adrift = 0, False, False
+        self._steps = 0
+        self._holding = False
+        self._adrift = False
 
     @property
     def status(self) -> dict[str, Any]:
@@ -104,7 +108,8 @@ class Follower:
         try:
             vertex = self._strategy.world_to_cell(pose.x, pose.y, tolerance=self._tolerance)
         except InputError:  # On a route graph, the robot is on its way along an edge.
-            self._arrived, self._adrift = (None, now), self._is_grid
+            self._arrived = (None, now)
+            self._adrift = self._is_grid
             return self._hold(pose) if self._is_grid else None
         if vertex != self._arrived[0] or now < self._arrived[1]:
             self._arrived = (vertex, now)
@@ -117,7 +122,10 @@ class Follower:
     def _step(self, vertex: str, pose: Goal, now: float) -> Goal | None:
         """The memory is on disk before the goal is given out."""
         self._action = self._robot.step(vertex, self._seen, charge=self._charge)
-        self._stepped, self._steps, self._charge, self._adrift = (vertex, now), self._steps + 1, None, False
+        self._stepped = (vertex, now)
+        self._steps = self._steps + 1
+        self._charge = None
+        self._adrift = False
         if self._settings.memory_file:
             self._robot.save(self._settings.memory_file)
         if self._robot.status in (DONE, FAILED) or not self._robot.on_plan:
@@ -135,5 +143,6 @@ class Follower:
 
     def _hold(self, pose: Goal) -> Goal | None:
         """One goal where the robot stands, which replaces the one that it was driving to."""
-        already, self._holding = self._holding, True
+        already = self._holding
+        self._holding = True
         return None if already else pose

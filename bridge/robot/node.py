@@ -45,7 +45,9 @@ class _Node:
         from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
         from std_msgs.msg import Int32, String
 
-        self.node, self._follower, self._said = node, follower, ""
+        self.node = node
+        self._follower = follower
+        self._said = ""
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._goals = node.create_publisher(PoseStamped, "goal_pose", latched)
         self._statuses = node.create_publisher(String, "mission_status", latched)
@@ -66,11 +68,9 @@ class _Node:
         return callback
 
     def _on_pose(self, message: Any) -> None:
-        pose, now, before = (
-            getattr(message.pose, "pose", message.pose),
-            self.node.get_clock().now(),
-            self._follower.status,
-        )
+        pose = getattr(message.pose, "pose", message.pose)
+        now = self.node.get_clock().now()
+        before = self._follower.status
         turn = pose.orientation
         yaw = math.atan2(2 * (turn.w * turn.z + turn.x * turn.y), 1 - 2 * (turn.y * turn.y + turn.z * turn.z))
         goal = self._follower.move(
@@ -78,9 +78,12 @@ class _Node:
         )
         if goal:
             sent = self._goals.msg_type()
-            sent.header.frame_id, sent.header.stamp = self._follower.frame, now.to_msg()
-            sent.pose.position.x, sent.pose.position.y = goal.x, goal.y
-            sent.pose.orientation.z, sent.pose.orientation.w = math.sin(goal.yaw / 2), math.cos(goal.yaw / 2)
+            sent.header.frame_id = self._follower.frame
+            sent.header.stamp = now.to_msg()
+            sent.pose.position.x = goal.x
+            sent.pose.position.y = goal.y
+            sent.pose.orientation.z = math.sin(goal.yaw / 2)
+            sent.pose.orientation.w = math.cos(goal.yaw / 2)
             self._goals.publish(sent)
         if self._follower.status != before:
             self._report({})

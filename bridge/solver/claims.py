@@ -33,12 +33,14 @@ def machine_modes(loop: Product) -> Indices:
 
 def _chance_table(answer: Answer) -> Array:
     """By [mode, vertex] of the strategy: its proved chance of success, rounded down."""
-    loop, product = answer.loop, answer.loop.product
+    loop = answer.loop
+    product = answer.loop.product
     bounds = to_floats(answer.attained.values, Side.LOWER)
     chance = down_to_single(bounds, COARSE_BITS) if len(bounds) > _FINE_CHANCES else down_to_single(bounds)
     chance[hopeless_states(answer.plan, NEVER)[loop.planned_state]] = HOPELESS
     table = np.full((len(loop.machine.modes), product.state_at.shape[1]), np.nan, dtype=np.float32)
-    phases, mode = product.modes.states[:, -1], machine_modes(product)
+    phases = product.modes.states[:, -1]
+    mode = machine_modes(product)
     for phase in np.unique(phases)[::-1]:  # A chance is the same in every phase of a patrol.
         own = np.flatnonzero((phases == phase) & (mode != UNPLANNED))
         at = product.state_at[own]

@@ -80,7 +80,8 @@ class ClosedLoop:
 def close_loop(plan: Plan, machine: Machine, deadline: Deadline, *, everywhere: bool = False) -> ClosedLoop:
     """With `everywhere`, it also has each place that the plan covers, wherever the robot may have been put."""
     product = loop_product(plan.product, machine, deadline, everywhere=everywhere)
-    chain, counting = product.mdp, counting_states(product)
+    chain = product.mdp
+    counting = counting_states(product)
     # A winning set lies in an accepting component.
     winning = winning_sets(chain, plan.automaton.acceptance if plan.reach.graph.accepting else (), counting, deadline)
     accepted = np.logical_or.reduce([mask_of(chain.states, [WON]), *(each.states for each in winning)])

@@ -48,7 +48,8 @@ class ComponentChoice:
 
 def _with_settling(layer: Layer, settles: StateMask, loss: StateValues) -> Layer:
     """Each of those states gets one more choice, which comes first."""
-    mdp, states = layer.mdp, np.flatnonzero(settles)
+    mdp = layer.mdp
+    states = np.flatnonzero(settles)
     owner = np.concatenate([states, mdp.owner])
     order = np.argsort(owner, kind="stable")
     entries, lengths = items_of(starts(np.append(np.full(len(states), 2), mdp.lengths)), order)
@@ -73,7 +74,8 @@ def choose_components(
     stay_sure: bool,
 ) -> ComponentChoice:
     """`stake` is the probability that is lost by settling at the worst rate."""
-    finite, best = np.isfinite(rate[won]), float(lower[won].min())
+    finite = np.isfinite(rate[won])
+    best = float(lower[won].min())
     span = float(lower[won].max()) - best if finite.all() else float(rate[won][finite].max()) * _ENDLESS
     loss = stake * np.clip((lower - best) / (span or 1.0), _LEAST_LOSS, 1)
 

@@ -52,7 +52,9 @@ class CostSearch:
     def __init__(self, query: Query, plan: Plan, budget: Budget) -> None:
         if plan.reach.graph.accepting:
             raise UnprovableError("The automaton does not show at which step the formula is met.")
-        self._query, self._plan, self._budget = query, plan, budget
+        self._query = query
+        self._plan = plan
+        self._budget = budget
         mdp = self._costs_of(plan.product)
         self._question = CostQuestion(mdp, mask_of(mdp.states, [WON]), query.nature)
         maximises = query.robot is Direction.MAXIMISE
@@ -78,8 +80,11 @@ class CostSearch:
         return self._estimate is not None
 
     def improve(self, attempt: Attempt) -> None:
-        mdp, finite, robot = self._question.mdp, self._finite, self._query.robot
-        undecided, nothing = finite & ~self._question.goal, np.zeros(mdp.states)
+        mdp = self._question.mdp
+        finite = self._finite
+        robot = self._query.robot
+        undecided = finite & ~self._question.goal
+        nothing = np.zeros(mdp.states)
         if attempt.exact:
             limit = self._budget.time_for_fractions()
             exact = self._costs_of(self._plan.product.exactly(limit))

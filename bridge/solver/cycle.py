@@ -85,11 +85,10 @@ class Cycling:
 
     def choices(self, give_up: float, maximise: Maximiser) -> Iterator[ComponentChoice]:
         """Ways to prefer the better components, the boldest first. There are none where all are alike."""
-        rate, lower = (
-            self._lowest([found.rate for found in self.rates]),
-            self._lowest([found.lower for found in self.rates]),
-        )
-        won, reach = self.won, self.plan.reach
+        rate = self._lowest([found.rate for found in self.rates])
+        lower = self._lowest([found.lower for found in self.rates])
+        won = self.won
+        reach = self.plan.reach
         if won.any() and rate[won].max() > rate[won].min() * (1 + 1e-9):
             allowed = min(give_up + self.budget.precision / 2, max(_STAKES))
             for stake in sorted({*_STAKES, allowed}, reverse=True):
@@ -110,17 +109,17 @@ class Cycling:
         A component is chosen whole if one of its states settles for it. Of overlapping ones, the better
         rate wins, so that the robot switches finitely often.
         """
-        best, pairs = (
-            self._lowest([found.rate for found in self.rates]),
-            list(zip(self.plan.reach.graph.accepting, self.rates, strict=True)),
-        )
-        owner, aim = np.full(len(settles), -1), np.full(len(settles), np.inf)
+        best = self._lowest([found.rate for found in self.rates])
+        pairs = list(zip(self.plan.reach.graph.accepting, self.rates, strict=True))
+        owner = np.full(len(settles), -1)
+        aim = np.full(len(settles), np.inf)
         for number, (found, rated) in enumerate(pairs):
             wanted = found.states & np.isin(
                 found.component, found.component[found.states & settles & (rated.rate <= best)]
             )
             wins = wanted & ((owner < 0) | (rated.rate < aim))
-            owner[wins], aim[wins] = number, rated.rate[wins]
+            owner[wins] = number
+            aim[wins] = rated.rate[wins]
         tours = []
         for number, (found, rated) in enumerate(pairs):
             tours.append(Tour((owner == number) & rated.accepted, (), (), rated.policy))
@@ -132,21 +131,21 @@ class Cycling:
 
     def machine(self, policy: Policy, settles: StateMask) -> Machine:
         """Where the best rate neglects a mark, cycle at that rate for longer and longer between laps."""
-        product, deadline = self.plan.product, self.budget.deadline
+        product = self.plan.product
+        deadline = self.budget.deadline
         tours, aim = self._tours(settles)
         if not any(tour.marks and tour.cycles for tour in tours):
             return from_policy(product, policy, tours)
         counted = _chance_of_sighting(product.environment, self.proposition) > 0
-        visits, allowed = 0, 0.9 * self.tolerance
+        visits = 0
+        allowed = 0.9 * self.tolerance
         while True:
             machine = from_policy(product, policy, tours, counted, visits)
             if visits == MAX_CYCLING_VISITS or deadline.passed:
                 return machine
             loop = close_loop(self.plan, machine, deadline.with_grace)
-            wanted, attained = (
-                aim[loop.planned_state],
-                recurrent_rates(loop, sightings(loop.product, self.proposition), deadline.with_grace),
-            )
+            wanted = aim[loop.planned_state]
+            attained = recurrent_rates(loop, sightings(loop.product, self.proposition), deadline.with_grace)
             compared = np.isfinite(wanted) & (wanted > 0) & ~np.isnan(attained)
             overhead = (attained[compared] / wanted[compared]).max(initial=1) - 1
             if overhead <= allowed:

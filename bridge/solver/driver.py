@@ -102,7 +102,8 @@ def _attempts(query: Query, plan: Plan, budget: Budget) -> list[Attempt]:
 def _float_attempts(problem: ReachProblem, precision: float, *, priced: bool) -> list[Attempt]:
     """The multiplier falls, and each one's estimate is merged in several ways into an upper bound."""
     size = int(problem.undecided.sum())
-    tiny, intervals = problem.mdp.states <= thresholds.TINY_STATES, problem.mdp.has_intervals
+    tiny = problem.mdp.states <= thresholds.TINY_STATES
+    intervals = problem.mdp.has_intervals
     # With no price on a step, nature can drag a run out too far.
     rungs = [Attempt(multiplier) for multiplier in _MULTIPLIERS if multiplier or tiny or not intervals]
     if intervals and priced:  # So one dear step may outweigh every multiplier that is left.
@@ -136,7 +137,8 @@ def sharper(budget: Budget, motion: Motion) -> Iterator[Budget]:
 def _bounds_beyond(search: BoundSearch, attempts: list[Attempt], budget: Budget) -> Iterator[tuple[Attempt, Bound]]:
     """Makes the attempts, and gives the tightest bound so far whenever a strategy is worth evaluating against it."""
     beyond: Bound | None = None
-    log, deadline = budget.log, budget.deadline
+    log = budget.log
+    deadline = budget.deadline
     wants_fractions = budget.exactness is not Exactness.IF_NEEDED and attempts[-1].exact
     for _, same_arithmetic in itertools.groupby(attempts, lambda attempt: attempt.exact):
         for attempt in same_arithmetic:

@@ -30,7 +30,9 @@ def evaluated(
 ) -> Evaluation:
     """The strategy's payoff at each state of its closed loop, with a certificate that it attains about as much."""
     loop = close_loop(plan, machine, deadline, everywhere=query.everywhere)
-    question, undecided, starts = loop.question, loop.undecided, plan.starts_in(loop.product)
+    question = loop.question
+    undecided = loop.undecided
+    starts = plan.starts_in(loop.product)
     estimates = boundary = plan.reach.payoffs(loop.success.prob1)
     if budget.exactness is Exactness.REQUIRED and undecided[-1]:
         require_exact_size(loop.product)
@@ -45,7 +47,9 @@ def evaluated(
             limit = budget.time_for_fractions()
             exact = loop.product.exactly(limit).mdp
             fractions, _ = exact_optimum(exact, undecided, boundary, np.zeros(exact.states, dtype=int), limit)
-            question, values, estimates = replace(question, mdp=exact), Vector.of(fractions), fractions.astype(float)
+            question = replace(question, mdp=exact)
+            values = Vector.of(fractions)
+            estimates = fractions.astype(float)
     certificate = LowerCertificate(values, loop.success.rank, loop.winning)
     return Evaluation(estimates, Proposal(question, certificate), starts, loop)
 
@@ -57,7 +61,10 @@ class GivenStrategy:
 
     def __init__(self, query: Query, plan: Plan, budget: Budget) -> None:
         assert query.strategy is not None
-        self._query, self._plan, self._budget, self._machine = query, plan, budget, query.strategy
+        self._query = query
+        self._plan = plan
+        self._budget = budget
+        self._machine = query.strategy
         self._deadline = budget.deadline.with_grace
         self._evaluation: Evaluation | None = None
 
@@ -71,7 +78,8 @@ class GivenStrategy:
     def beyond(self, attempt: Attempt | None) -> Proposal:
         """An upper bound on what the strategy attains. A chain is an MDP with no choice to make."""
         assert self._evaluation and self._evaluation.loop
-        loop, lower = self._evaluation.loop, self._evaluation.proposal
+        loop = self._evaluation.loop
+        lower = self._evaluation.proposal
         if attempt is None or self._query.beyond is Beyond.NOTHING or loop.success.prob1[-1]:
             return trivial(loop.question, Side.UPPER)
         graph = analyse(loop.chain, loop.question.acceptance, loop.question.nature, self._deadline)

@@ -54,7 +54,8 @@ def from_rules(environment: Environment, propositions: Sequence[str], rules: Rul
 
 def idle_machine(environment: Environment) -> Machine:
     """Takes each vertex's first action, whatever it sees."""
-    motion, register = environment.motion, Register.unmarked(Diagram((), []), 0, np.array([[~0]]))
+    motion = environment.motion
+    register = Register.unmarked(Diagram((), []), 0, np.array([[~0]]))
     return single_register_machine(
         motion.vertices,
         motion.actions,
@@ -69,8 +70,10 @@ def _following_the_task(
     memory: Memory, modes: Indices, table_of: Indices, tables: Indices, others: tuple[Register, ...] = ()
 ) -> Machine:
     """A machine whose first registers are those of the world and of the task."""
-    environment, usage = memory.world.environment, None
-    motion, battery = environment.motion, environment.battery
+    environment = memory.world.environment
+    usage = None
+    motion = environment.motion
+    battery = environment.battery
     if battery:
         usual = int(np.median(battery.use))
         keys = (motion.mdp.owner.astype(np.int64) * len(motion.actions) + motion.choice_action)[battery.use != usual]
@@ -118,7 +121,9 @@ def from_policy(
         chosen[states == NOWHERE] = UNPLANNED
         return chosen
 
-    tables, table_of, patrol = [tables_for(0, slice(None))], np.arange(len(state_at))[:, None], None
+    tables = [tables_for(0, slice(None))]
+    table_of = np.arange(len(state_at))[:, None]
+    patrol = None
     if with_legs := [tour for tour in tours if tour.marks]:
         tour_at = np.full(len(policy) + 1, NO_TOUR, dtype=np.int32)
         for number, tour in enumerate(with_legs):

@@ -26,7 +26,8 @@ from bridge.solver.cycle import sightings
 from bridge.solver.rates import long_run_cost, meeting
 from bridge.solver.search import proved
 
-_ACCURACY, _ACCURACY_FOR_A_PROOF = 1e-8, 1e-12
+_ACCURACY = 1e-8
+_ACCURACY_FOR_A_PROOF = 1e-12
 """Of one step's cost. Six digits are shown, and a proof needs more."""
 
 
@@ -67,7 +68,9 @@ def expected_costs(
 
 def _with_cost(loop: ClosedLoop, deadline: Deadline, *, prove: bool) -> Measures:
     """The steps and the cost until success is certain or out of reach."""
-    chain, environment, ended = loop.chain, loop.plan.problem.environment, loop.won | loop.lost
+    chain = loop.chain
+    environment = loop.plan.problem.environment
+    ended = loop.won | loop.lost
     if ended[-1]:
         return Measures(0.0, 0.0, (0.0, 0.0))
     priced = environment.motion.cost is not None
@@ -102,7 +105,8 @@ def _best_case(loop: ClosedLoop, deadline: Deadline) -> float | None:
         if layer.mdp.can_lose_entries and any((layer.sure_marks & avoid == 0).any() for avoid in avoided):
             return None
     helped = reaching(loop.chain, loop.accepted, deadline, Direction.MAXIMISE)
-    undecided, criterion = ~helped.prob0 & ~helped.prob1, Criterion(nature=Direction.MAXIMISE)
+    undecided = ~helped.prob0 & ~helped.prob1
+    criterion = Criterion(nature=Direction.MAXIMISE)
     with contextlib.suppress(UnsolvableError):
         return float(evaluate(loop.chain, undecided, criterion, helped.prob1.astype(float), deadline).payoff[-1])
     return None
@@ -115,7 +119,8 @@ def _is_patrol(formula: Formula) -> bool:
 
 def measure(loop: ClosedLoop, deadline: Deadline, *, prove: bool = False) -> Measures:
     """As many as there is time for. With `prove`, the expected cost gets bounds."""
-    problem, found = loop.plan.problem, Measures()
+    problem = loop.plan.problem
+    found = Measures()
     with contextlib.suppress(OutOfTimeError):
         found = _with_cost(loop, deadline, prove=prove)
         if problem.environment.has_intervals:

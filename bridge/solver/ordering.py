@@ -29,19 +29,23 @@ def _length(cost: Floats, order: list[int]) -> float:
 
 def _held_karp(cost: Floats) -> list[int]:
     """The best order (Held and Karp, 1962). `way[set, last]` is the cheapest way from place 0 through the set."""
-    others, inner = len(cost) - 1, cost[1:, 1:]
-    bits, sets = 1 << np.arange(others), np.arange(1 << others)
+    others = len(cost) - 1
+    inner = cost[1:, 1:]
+    bits = 1 << np.arange(others)
+    sets = np.arange(1 << others)
     way = np.full((len(sets), others), np.inf)
     way[bits, np.arange(others)] = cost[0, 1:]
     for size, last in itertools.product(range(2, others + 1), range(others)):
         chosen = sets[(np.bitwise_count(sets) == size) & (sets & bits[last] > 0)]
         way[chosen, last] = (way[chosen ^ bits[last]] + inner[:, last]).min(axis=1)
     order: list[int] = []
-    left, onward = int(sets[-1]), cost[1:, 0]
+    left = int(sets[-1])
+    onward = cost[1:, 0]
     while left:
         last = int((way[left] + onward).argmin())
         order.append(last + 1)
-        left, onward = left ^ 1 << last, inner[:, last]
+        left = left ^ 1 << last
+        onward = inner[:, last]
     return [0, *reversed(order)]
 
 
@@ -54,7 +58,8 @@ def _nearest_neighbour(cost: Floats, first: int) -> list[int]:
 
 def _improved(cost: Floats, order: list[int]) -> list[int]:
     """Reverses a stretch (Croes, 1958) or moves a short one (Or, 1976), while that shortens the round."""
-    count, same = len(order), list(range(len(order)))
+    count = len(order)
+    same = list(range(len(order)))
     changes = [same[:i] + same[i:j][::-1] + same[j:] for i, j in itertools.combinations(range(count + 1), 2)]
     for first, length in itertools.product(range(count), range(1, _LONGEST_MOVED_STRETCH + 1)):
         rest = same[:first] + same[first + length :]

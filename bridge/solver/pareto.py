@@ -18,9 +18,11 @@ _MOST_ROUNDS = 40
 """Each round at least halves what is left between two points, on every curve that we have seen."""
 _PROMPTNESS_BUDGET = 60_000
 """States × rounds, where nobody asked for the lowest cost. It takes about a second."""
-_COST_NOISE, _PROBABILITY_NOISE = 1e-11, 1e-14
+_COST_NOISE = 1e-11
+_PROBABILITY_NOISE = 1e-14
 """Relative errors of an evaluation. Points that differ by less are one point."""
-_THOROUGH_SAVING, _PROMPT_SAVING = 0.002, 0.02
+_THOROUGH_SAVING = 0.002
+_PROMPT_SAVING = 0.02
 """The share of the cost that is not worth another round on a large model."""
 
 
@@ -58,8 +60,10 @@ def cheapest_within(search: PolicySearch, upper: float, loss: float, *, delibera
 
     Unless the loss is `deliberate`, an optimum of 1 stays 1 and a small one is not given up whole.
     """
-    problem, budget = search.problem, search.budget
-    floor, points = upper - loss, list(search.points)
+    problem = search.problem
+    budget = search.budget
+    floor = upper - loss
+    points = list(search.points)
     if not deliberate:
         floor = max(floor, upper * (1 - thresholds.PROMPTNESS_SHARE * thresholds.MAX_RELATIVE_LOSS))
     if problem.graph.prob0[-1] or (problem.is_decided and not deliberate) or search.likeliest.probability < floor:

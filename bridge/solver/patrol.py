@@ -1,6 +1,7 @@
 """What to do inside accepting components: head for one acceptance mark after another, in a cheap order."""
 
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,15 @@ from bridge.mdp.graph.reachability import AcceptingComponents
 from bridge.mdp.layers import WON, Layer
 from bridge.numerics import thresholds
 from bridge.numerics.optimise import Criterion, Estimate, optimise
+from bridge.product.product import MAX_LAYER_TRANSITIONS
 from bridge.solver.ordering import shortest_round
 from bridge.solver.plan import Plan
 from bridge.solver.query import Budget
 
 _MOST_ORDERS = 16
 """The largest components get an order of their own. Each order costs the strategy a few more tables."""
+_LEGS_AT_A_TIME = 2
+"""Each thread holds a layer of its own, so more would cost too much memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,10 @@ def _legs(plan: Plan, found: AcceptingComponents, budget: Budget) -> list[_Leg]:
         )
         return _Leg(mark, best.policy, best.cost, arrivals)
 
-    return [head_for(mark) for mark in found.clause.recurring]
+    if not mdp.large or _LEGS_AT_A_TIME * plan.product.layer_entries.max() > MAX_LAYER_TRANSITIONS:
+        return [head_for(mark) for mark in found.clause.recurring]
+    with ThreadPoolExecutor(_LEGS_AT_A_TIME) as pool:
+        return list(pool.map(head_for, found.clause.recurring))
 
 
 def _order(legs: list[_Leg], states: StateMask) -> tuple[int, ...]:
@@ -115,7 +122,8 @@ def plan_tour(plan: Plan, found: AcceptingComponents, chosen: StateMask, budget:
 
 def plan_tours(plan: Plan, budget: Budget) -> list[Tour]:
     """Components of different clauses can overlap. The earlier one wins, so the robot switches finitely often."""
-    tours, taken = [], mask_of(plan.reach.mdp.states, [])
+    tours = []
+    taken = mask_of(plan.reach.mdp.states, [])
     for found in plan.reach.graph.accepting:
         chosen = found.states & ~taken
         if chosen.any():

@@ -114,18 +114,24 @@ def product_for(memory: Memory, deadline: Deadline) -> Product:
 
 def make_plan(query: Query, budget: Budget) -> Plan:
     """The lowest probability of a task is the least chance of failing at its negation."""
-    problem, payoff, nature = query.problem, SUCCESS, query.nature
-    deadline, log = budget.deadline.with_grace, budget.log
+    problem = query.problem
+    payoff = SUCCESS
+    nature = query.nature
+    deadline = budget.deadline.with_grace
+    log = budget.log
     if query.objective is not Objective.PROBABILITY:  # To raise the cost, nature keeps the robot from its goal.
         nature = nature.opposite
     elif query.robot is Direction.MINIMISE:
-        problem, payoff, nature = replace(problem, formula=apply("!", problem.formula)), FAILURE, nature.opposite
+        problem = replace(problem, formula=apply("!", problem.formula))
+        payoff = FAILURE
+        nature = nature.opposite
     with log.phase("automaton", "translating the task"):
         memory = memory_for(problem, deadline, query.strategy)
     began = time.perf_counter()
     with log.phase("product", "building the product"):
         product = product_for(replace(memory, every_charge=False) if query.starts is Starts.EACH else memory, deadline)
-    mdp, modes = product.mdp, product.modes.states
+    mdp = product.mdp
+    modes = product.modes.states
     log.sizes.update(automaton_states=len(modes), product_states=mdp.states, product_transitions=mdp.transitions)
     with log.phase("graph", "finding end components"):
         certain = product.states_in(accepts_every_word(memory.automaton, modes[:, memory.task_columns], deadline))

@@ -34,7 +34,10 @@ class ProbabilitySearch(PolicySearch):
     def __init__(self, query: Query, plan: Plan, budget: Budget, maximise: Maximiser) -> None:
         reserve = min(_VERIFYING_SHARE * plan.seconds, budget.deadline.remaining / 2)
         super().__init__(plan.reach, replace(budget, deadline=budget.deadline.sooner_by(reserve)))
-        self._query, self._plan, self._maximise, self._whole_budget = query, plan, maximise, budget
+        self._query = query
+        self._plan = plan
+        self._maximise = maximise
+        self._whole_budget = budget
         self._offered: list[tuple[Policy | None, bool]] = []
         self._tours: list[Tour] | None = None
         self._cycling: Cycling | None = None
@@ -63,7 +66,8 @@ class ProbabilitySearch(PolicySearch):
 
     def _policies(self, beyond: Bound, attempt: Attempt) -> Iterator[Policy]:
         """The cheapest first; then, should floating point have misjudged it, the likeliest."""
-        give_up, upper = self._query.give_up, float(beyond.at_start)
+        give_up = self._query.give_up
+        upper = float(beyond.at_start)
         prompt = self._query.prompt and self.budget.exactness is not Exactness.REQUIRED
         if self._query.starts is Starts.DRAWN and (give_up or prompt):
             loss = thresholds.PROMPTNESS_SHARE * self.budget.precision
@@ -90,7 +94,8 @@ class ProbabilitySearch(PolicySearch):
 
     def _cycling_candidates(self, proposition: str, policies: Iterator[Policy]) -> Iterator[Candidate]:
         """Those that prefer the components with cheap cycles, and then those that take any."""
-        query, budget = self._query, self.budget
+        query = self._query
+        budget = self.budget
         try:
             if (cycling := self._cycling) is None:
                 with budget.log.phase("search", "finding the best rates"):

@@ -91,7 +91,8 @@ class Log:
         """Counts the time in the block, less that of the phases inside it."""
         if activity:
             self.progress(activity, 0, 1)
-        began, counted = time.perf_counter(), sum(self.seconds.values())
+        began = time.perf_counter()
+        counted = sum(self.seconds.values())
         try:
             yield
         finally:

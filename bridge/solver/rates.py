@@ -83,7 +83,8 @@ def renewal(
     chain: Layer, active: StateMask, seen: StateValues, whole: LayeredMdp, deadline: Deadline, accuracy: float = 0.0
 ) -> Renewal:
     """On a closed set of a layer's states, by the renewal reward theorem."""
-    graph, size = chain.graph(), chain.mdp.states
+    graph = chain.graph()
+    size = chain.mdp.states
     label = strong_components(adjacency(graph))
     recurrent = in_bottom_component(chain, chain.own(label)) & active
     forward = sparse_rows(graph.probability, graph.target, graph.entry_start, graph.states)[:, :size]
@@ -91,7 +92,8 @@ def renewal(
     for _ in range(_SETTLING_STEPS):  # A rarely visited anchor would make the system ill conditioned.
         mass = (mass + mass @ forward) / 2
     anchors = _best_of_each(np.flatnonzero(recurrent), label, mass * (seen + 1e-3 * seen.max() + TINY))
-    totals, between = np.zeros((2, size)), active & ~mask_of(size, anchors)
+    totals = np.zeros((2, size))
+    between = active & ~mask_of(size, anchors)
     if between.any():
         part = quotient(whole, chain, singletons(between))
         nearest_first = np.argsort(distances(part, part.repeats, part.leak))
@@ -109,7 +111,8 @@ def renewal(
 
 def recurrent_rates(loop: ClosedLoop, events: Events, deadline: Deadline) -> StateValues:
     """For each state of an accepted bottom component: the cost per event there. Elsewhere NaN."""
-    rate, active = np.full(loop.chain.states, np.nan), loop.accepted & loop.recurrent
+    rate = np.full(loop.chain.states, np.nan)
+    active = loop.accepted & loop.recurrent
     for layer in loop.chain.layers(active, deadline):
         found = renewal(layer, active[layer.states], events(layer), loop.chain, deadline, _RATE_ACCURACY)
         by_label = np.full(layer.mdp.states + 2, np.nan)
@@ -121,7 +124,8 @@ def recurrent_rates(loop: ClosedLoop, events: Events, deadline: Deadline) -> Sta
 def long_run_cost(loop: ClosedLoop, events: Events, deadline: Deadline) -> float | None:
     """The expectation over the runs that end in an accepted bottom component, or None if none does."""
     rate = recurrent_rates(loop, events, deadline)
-    settled, passing = ~np.isnan(rate), ~loop.recurrent & ~loop.success.prob0
+    settled = ~np.isnan(rate)
+    passing = ~loop.recurrent & ~loop.success.prob0
 
     def mean(values: StateValues) -> float:
         return float(evaluate(loop.chain, passing, Criterion(), values, deadline).payoff[-1])
@@ -187,7 +191,10 @@ class _RatioSearch:
     def __init__(
         self, alone: LayeredMdp, component: StateLabels, inside: ChoiceMask, seen: ChoiceValues, deadline: Deadline
     ) -> None:
-        self._alone, self._component, self._seen, self._deadline = alone, component, seen, deadline
+        self._alone = alone
+        self._component = component
+        self._seen = seen
+        self._deadline = deadline
         self._layer = alone.build(0)
         ratio = np.where(inside, seen / np.maximum(self._layer.cost, TINY), -1)
         self._greedy = group_argmax(ratio, self._layer.mdp.choice_start)
@@ -213,7 +220,8 @@ class _RatioSearch:
         return np.where(self.active & ~goal, self._layer.mdp.choice_start[:-1] + way.policy[FIRST_STATE:], choices)
 
     def _evaluated(self, choices: Choices) -> _Ratio:
-        chain, states = self._layer.select(choices), self._layer.mdp.states
+        chain = self._layer.select(choices)
+        states = self._layer.mdp.states
         current = renewal(chain, self.active, self._seen[choices], self._alone, self._deadline.with_grace)
         rate = np.full(states, np.inf)
         rate[current.anchors] = current.rates
@@ -229,7 +237,8 @@ class _RatioSearch:
         return _Ratio(rate, current.cost - rate * current.events, current.recurrent)
 
     def _improved(self, choices: Choices, current: _Ratio) -> Choices | None:
-        mdp, cost = self._layer.mdp, self._layer.cost
+        mdp = self._layer.mdp
+        cost = self._layer.cost
         choices = choices if current.towards_best is None else current.towards_best
         bias = np.append(np.zeros(FIRST_STATE), current.bias)
         change = mdp.sum_entries(mdp.probability * (bias[mdp.target] - current.bias[mdp.source]))

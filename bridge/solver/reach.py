@@ -74,7 +74,8 @@ class PolicySearch:
     """Walks along the Pareto curve, one attempt at a time."""
 
     def __init__(self, problem: ReachProblem, budget: Budget) -> None:
-        self.problem, self.budget = problem, budget
+        self.problem = problem
+        self.budget = budget
         self.points: list[ParetoPoint] = []
         self._time_to_improve = budget.deadline.sooner_by((1 - _IMPROVING_SHARE) * budget.deadline.remaining)
         self._estimate = Estimate.at_first(problem.payoffs(problem.graph.won))
@@ -124,7 +125,8 @@ class PolicySearch:
 
     def _keep_success_sure(self) -> None:
         """Takes the cheapest policy that keeps success sure wherever it is sure, and leaves those states alone."""
-        problem, graph = self.problem, self.problem.graph
+        problem = self.problem
+        graph = self.problem.graph
         accuracy = thresholds.way_accuracy(problem.mdp.states, thorough=self.budget.thorough)
         found = optimise(
             problem.mdp,
@@ -182,8 +184,10 @@ class PolicySearch:
 
     def is_near(self, beyond: Bound) -> bool:
         """A small model is worth the tighter bound that leaves more of the precision for promptness."""
-        problem, precision = self.problem, self.budget.precision
-        estimate, upper = self._estimate.payoff[problem.watched], beyond.values[problem.watched].astype(float)
+        problem = self.problem
+        precision = self.budget.precision
+        estimate = self._estimate.payoff[problem.watched]
+        upper = beyond.values[problem.watched].astype(float)
         self.budget.log.progress("improving the strategy", self.likeliest.probability, float(beyond.at_start))
         if problem.starts is None:
             allowed = np.minimum(precision, thresholds.MAX_RELATIVE_LOSS * np.abs(upper))

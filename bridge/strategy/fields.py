@@ -91,7 +91,8 @@ class Fields:
 
 
 def _unpacked(fields: Fields) -> Array:
-    kind, shape = fields.get("type", str), fields.get("shape", list)
+    kind = fields.get("type", str)
+    shape = fields.get("shape", list)
     require(kind in _TYPES and all(type(size) is int and size > 0 for size in shape), "shape")
     width = np.dtype(kind).itemsize
     require(math.prod(shape) * width <= _MOST_PACKED, "shape")

@@ -126,7 +126,8 @@ class Machine:
         if 0 <= memory < self.planned_memories:
             phase, mode = divmod(memory, len(self.modes))
             return self.rows[mode], phase
-        code, states = memory - self.planned_memories, []
+        code = memory - self.planned_memories
+        states = []
         for register in reversed(self.registers):
             code, state = divmod(code, register.states)
             states.append(state)

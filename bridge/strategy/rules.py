@@ -34,7 +34,9 @@ def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
     alike = members(classify(claim.sight_of, *classes)[1])
     wordings: dict[str, int] = {}
     numbers = {machine.memory_of(machine.initial_states, 0): 0}
-    pending, blocks, size = list(numbers), [], 0
+    pending = list(numbers)
+    blocks = []
+    size = 0
     for memory in pending:
         remembered = machine.states_of(memory)
         assert remembered is not None
@@ -44,7 +46,8 @@ def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
                 actions = machine.tables[table, vertices] if table != UNPLANNED else np.full(len(vertices), UNPLANNED)
                 if table == UNPLANNED and verdict(states):
                     actions = machine.fallback[vertices]
-                places, actions = vertices[actions != UNPLANNED], actions[actions != UNPLANNED]
+                places = vertices[actions != UNPLANNED]
+                actions = actions[actions != UNPLANNED]
                 amounts = (
                     machine.usage.of(places * len(machine.actions) + actions)
                     if machine.usage
@@ -67,7 +70,8 @@ def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
                 f"The strategy has more than {MAX_RULES:,} rules or {MAX_MEMORIES:,} memories. Use `decide` to "
                 "query it instead."
             )
-    memory_of, rules = np.array(pending), np.concatenate(blocks, axis=1)
+    memory_of = np.array(pending)
+    rules = np.concatenate(blocks, axis=1)
     order = np.lexsort((rules[1], np.argsort(np.argsort(memory_of))[rules[0]]))
     memories, vertex, observed, action, next_memories = rules[:, order]
     return pd.DataFrame(

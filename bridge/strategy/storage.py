@@ -20,15 +20,18 @@ from bridge.strategy.machine import HOPELESS, NO_TOUR, UNPLANNED, Claim, Machine
 
 VERSION = 2
 MEMORY_VERSION = 1
-NOT_STARTED, NOT_KNOWN = -1, -2
+NOT_STARTED = -1
+NOT_KNOWN = -2
 """In place of the last vertex. A memory file need not have one."""
-_STRATEGY, _MEMORY = "ltl-bridge strategy", "ltl-bridge memory"
+_STRATEGY = "ltl-bridge strategy"
+_MEMORY = "ltl-bridge memory"
 _ANY_MARKS = 1 << MAX_MARKS
 _ANY_AMOUNT = 1 << 62
 
 
 def dumps(machine: Machine, claim: Claim) -> str:
-    patrol, usage = machine.patrol, machine.usage
+    patrol = machine.patrol
+    usage = machine.usage
     fields = {
         "format": _STRATEGY,
         "version": VERSION,
@@ -116,7 +119,8 @@ def load(path: Path) -> tuple[Machine, Claim]:
     try:
         first_version = fields.get("version", int) == 1
         machine = _first_version_machine(fields) if first_version else _machine(fields)
-        sights, shape = fields.texts("sights"), (len(machine.modes), len(machine.vertices))
+        sights = fields.texts("sights")
+        shape = (len(machine.modes), len(machine.vertices))
         require(all(len(sight) == len(machine.variables) and not sight.strip("01?") for sight in sights), "sights")
         claim = Claim(
             fields.get("fingerprint", str),
@@ -158,7 +162,8 @@ def _diagram(fields: Fields, variables: tuple[str, ...], leaves: int) -> Diagram
     if fields.values.get("nodes") == []:
         return Diagram(variables, [])
     table = fields.integers("nodes", (None, 3), -leaves, 2**31)
-    variable, children = table[:, 0], table[:, 1:]
+    variable = table[:, 0]
+    children = table[:, 1:]
     require(((variable >= 0) & (variable < len(variables))).all(), "nodes")
     require((children < np.arange(len(table))[:, None]).all(), "nodes")
     require(((children < 0) | (variable[np.maximum(children, 0)] > variable[:, None])).all(), "nodes")
@@ -172,7 +177,8 @@ def _tables(fields: Fields, vertices: int, actions: int) -> tuple[Indices, Indic
 
 def _first_version_machine(fields: Fields) -> Machine:
     """Its memory is one register, with the same numbers as before, so that saved memories still fit."""
-    vertices, actions = _vertices(fields), fields.texts("actions")
+    vertices = _vertices(fields)
+    actions = fields.texts("actions")
     tables, fallback = _tables(fields, len(vertices), len(actions))
     table_of = fields.integers("table_of", (None,), 0, len(tables))
     diagram = _diagram(fields, fields.texts("variables"), len(table_of))
@@ -224,7 +230,9 @@ def _usage(fields: Fields) -> Usage:
 
 
 def _machine(fields: Fields) -> Machine:
-    vertices, actions, variables = _vertices(fields), fields.texts("actions"), fields.texts("variables")
+    vertices = _vertices(fields)
+    actions = fields.texts("actions")
+    variables = fields.texts("variables")
     tables, fallback = _tables(fields, len(vertices), len(actions))
     listed = (Fields({"registers": own}).inner("registers") for own in fields.get("registers", list))
     registers = tuple(_register(own, variables, len(vertices)) for own in listed)

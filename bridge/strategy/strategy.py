@@ -18,7 +18,10 @@ from bridge.strategy.machine import HOPELESS, UNPLANNED, Claim, Machine
 if TYPE_CHECKING:
     import pandas as pd
 
-RUNNING, SECURED, DONE, FAILED = "running", "secured", "done", "failed"
+RUNNING = "running"
+SECURED = "secured"
+DONE = "done"
+FAILED = "failed"
 
 
 _MOST_READINGS = 100_000
@@ -41,7 +44,8 @@ class Strategy:
     """A finite-state strategy. Get one from `bridge.solve` or `bridge.load_strategy`."""
 
     def __init__(self, machine: Machine, claim: Claim) -> None:
-        self._machine, self._claim = machine, claim
+        self._machine = machine
+        self._claim = claim
         self._known = frozenset(claim.propositions)
         self._readings: dict[tuple[object, ...], _Reading] = {}
 
@@ -115,7 +119,8 @@ class Strategy:
         seen |= self._certain[self._claim.sight_of.item(vertex)][fill_in]
         if machine.is_stranded(states):
             seen = frozenset([STRANDED])
-        following, met = [], 0
+        following = []
+        met = 0
         for register, state in zip(machine.registers, states, strict=True):
             state, marks = register.step(state, vertex, seen)
             following.append(state)
@@ -214,7 +219,8 @@ class Controller:
     """Runs a strategy and keeps its memory. A call that fails leaves the memory as it was."""
 
     def __init__(self, strategy: Strategy, fill_in: bool = False) -> None:
-        self._strategy, self._fill_in = strategy, bool(fill_in)
+        self._strategy = strategy
+        self._fill_in = bool(fill_in)
         self.reset()
 
     @property
@@ -257,7 +263,8 @@ class Controller:
     @property
     def status(self) -> str | None:
         """One of running, secured, done and failed. None for a strategy from a version 1 file."""
-        machine, chance = self._strategy._machine, self._stored_chance()
+        machine = self._strategy._machine
+        chance = self._stored_chance()
         if machine.acceptance is None:
             return None
         if machine.verdict(self._states) > 0:

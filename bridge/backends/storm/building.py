@@ -81,7 +81,8 @@ def _parsed(texts: list[str]) -> Rationals:
 
 
 def _exactly(model: Any, archive: umb.Archive) -> BuiltModel:
-    matrix, mdp = model.transition_matrix, archive.mdp
+    matrix = model.transition_matrix
+    mdp = archive.mdp
 
     def entry(number: int) -> object:
         row = int(np.searchsorted(mdp.entry_start, number, "right")) - 1

@@ -106,7 +106,8 @@ def reach(archive: bytes, method: str, schedule: bool) -> tuple[float, Indices]:
     """The best chance of reaching the label "goal" in a UMB model and, on request, which of its choices each state
     takes.
     """
-    model, goal = model_of(archive), stormpy.parse_property('Pmax=? [F "goal"]')
+    model = model_of(archive)
+    goal = stormpy.parse_property('Pmax=? [F "goal"]')
     result = stormpy.model_checking(
         model, goal, only_initial_states=True, extract_scheduler=schedule, environment=settings_for(method, None)
     )
@@ -123,7 +124,8 @@ def _read_out(scheduler: Any, model: Any) -> Scheduler:
     successors: dict[tuple[int, int], list[tuple[int, int]]] = {}
     for entry in json.loads(scheduler.to_json_str(model, skip_dont_care_states=True)) or ():
         if isinstance(entry.get("c"), list):
-            choice, pair = entry["c"][0], (entry.get("m", 0), number[tuple(sorted(entry["s"].items()))])
+            choice = entry["c"][0]
+            pair = (entry.get("m", 0), number[tuple(sorted(entry["s"].items()))])
             actions[pair] = choice["labels"][0]
             changes = [
                 (change["m'"], number[tuple(sorted(change["s'"].items()))])

@@ -75,7 +75,8 @@ def _expand(settings: Mapping[str, Any], entry: object, suite: Path, findings: F
     if len(sources) != 1:
         findings.error(entry, "a benchmark needs exactly one of `model`, `family` and `example`.")
         return
-    source, family = settings[sources[0]], None
+    source = settings[sources[0]]
+    family = None
     if sources == ["family"]:
         source, _, family = source.rpartition(":")
         if not source.endswith(".py") or not family.isidentifier():

@@ -38,7 +38,8 @@ def _load(case: Case, model: Path, root: Path) -> Problem:
 
 
 def measure(case: Case, model: Path, root: Path) -> dict[str, Any]:
-    began, log = time.perf_counter(), Log()
+    began = time.perf_counter()
+    log = Log()
     with isolation.shared_child():
         with log.phase("load"):
             problem = _load(case, model, root)
@@ -68,7 +69,8 @@ def assess_baseline(case: Case, model: Path, root: Path) -> dict[str, Any]:
     """Runs apart from `measure`, so that the baseline is not charged for our evaluation of its scheduler."""
     options = Options(precision=case.precision, timeout=case.timeout)
     with isolation.shared_child():
-        problem, budget = _load(case, model, root), Budget(case.precision, options.deadline())
+        problem = _load(case, model, root)
+        budget = Budget(case.precision, options.deadline())
         plan = make_plan(Query(problem), budget)
         query = Query(problem, strategy=baseline_strategy(plan, case.engine, budget.deadline), beyond=Beyond.STRATEGY)
         found = driver.solve(query, budget, plan)

@@ -26,7 +26,8 @@ from bridge.oracles.oracle import failure_status
 from bridge.readers.suffixes import PRISM_SUFFIXES, PROPERTY_SUFFIXES
 from bridge.readers.text import read_text
 
-MOST_STATES, SECONDS = 2_000_000, 120.0
+MOST_STATES = 2_000_000
+SECONDS = 120.0
 _NUMBERS = ("states", "value", "lower", "upper", "published", "seconds", "storm_value", "storm_seconds")
 LAYOUT = Layout(
     ("run_id", "benchmark", "parameters", "property", "status", *_NUMBERS, "storm_status", "note"), _NUMBERS
@@ -105,7 +106,8 @@ def _selected(checkout: Path, selection: Selection) -> list[Instance]:
 
 
 def _timed(function: str, *arguments: object, seconds: float, stop: threading.Event) -> tuple[Any, float]:
-    began, child = time.perf_counter(), isolation.Child(stop)
+    began = time.perf_counter()
+    child = isolation.Child(stop)
     try:
         return child.call(
             function, *arguments, tool="It", deadline=Deadline.after(seconds), memory=8 << 30
@@ -129,7 +131,8 @@ def _published(value: Any) -> tuple[float, float] | None:
 
 
 def _row(instance: Instance, name: str, seconds: float, stop: threading.Event) -> Row:
-    arguments, known = (instance.files, name, instance.constants), _published(instance.published[name])
+    arguments = (instance.files, name, instance.constants)
+    known = _published(instance.published[name])
     ours, took = _timed(
         "bridge.commands.bench.one_property:check_alone", *arguments, seconds, seconds=seconds, stop=stop
     )

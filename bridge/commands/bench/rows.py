@@ -61,7 +61,8 @@ def run_case(case: Case, stop: threading.Event | None = None) -> dict[str, Any]:
     row: dict[str, Any] = blank_row(case) | {"versions": _versions()}
 
     def isolated(function: str, *arguments: object) -> Any:
-        child, began = Child(stop), time.perf_counter()
+        child = Child(stop)
+        began = time.perf_counter()
         try:
             deadline = Deadline.after(case.timeout * 1.05 + _OVERTIME_SECONDS)
             return child.call(
@@ -85,7 +86,8 @@ def run_case(case: Case, stop: threading.Event | None = None) -> dict[str, Any]:
         model = root / case.path.lstrip("/")
         try:
             if case.family:
-                script, model = model, model.with_name(f"{case.family}.json")
+                script = model
+                model = model.with_name(f"{case.family}.json")
                 isolated("generate", script, case.family, case.parameters, model)
             row.update(isolated("measure", case, model, root))
         except BridgeError as error:

@@ -57,7 +57,8 @@ def run_here(
     run: Callable[[Item, threading.Event], Row], items: Sequence[Item], jobs: int
 ) -> Generator[Row, None, None]:
     """Each row as it is finished. Closing the generator sets the event, which stops the runs under way."""
-    stop, pool = threading.Event(), ThreadPoolExecutor(jobs)
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(jobs)
     try:
         for future in as_completed([pool.submit(run, item, stop) for item in items]):
             yield future.result()
@@ -84,7 +85,8 @@ def _on_cluster(cases: Sequence[Case], address: str) -> Generator[Row, None, Non
                 f"--cluster {address}: the scheduler has no worker. Start one with `dask worker`."
             ) from None
         futures = {client.submit(run_case, case, pure=False): case for case in cases}
-        finished, staffed = distributed.as_completed(futures, loop=client.loop), time.monotonic()
+        finished = distributed.as_completed(futures, loop=client.loop)
+        staffed = time.monotonic()
         while not finished.is_empty():
             if not finished.has_ready():
                 staffed = time.monotonic() if _has_worker(client, address) else staffed

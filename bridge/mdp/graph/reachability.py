@@ -163,7 +163,8 @@ def _components(
     coarse_marks = marks_by_label(graph, layer.marks, coarse, inner)
     promising = np.any([coarse_marks & clause.recur == clause.recur for clause in clauses], axis=0)
     if (inner | ~promising[graph.owner]).all():  # Every choice stays, as on an open floor.
-        component, inside = np.where(promising & (coarse <= last), coarse, NO_COMPONENT), inner & promising[graph.owner]
+        component = np.where(promising & (coarse <= last), coarse, NO_COMPONENT)
+        inside = inner & promising[graph.owner]
     else:
         component, inside = end_components(graph, inner & promising[graph.owner], deadline)
     met = np.where(component == NO_COMPONENT, -1, marks_by_label(graph, layer.marks, component, inside))

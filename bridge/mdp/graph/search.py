@@ -69,7 +69,8 @@ def attractor(mdp: Mdp, goal: StateMask, allowed: ChoiceMask, *, every: bool) ->
     A choice is drawn once nature cannot keep it from the states drawn so far. A state is drawn with
     its first allowed choice or, with `every`, with the last of them.
     """
-    weight, room = np.ones(len(mdp.target), dtype=np.int64), np.zeros(mdp.choices, dtype=np.int64)
+    weight = np.ones(len(mdp.target), dtype=np.int64)
+    room = np.zeros(mdp.choices, dtype=np.int64)
     entering = sparse_rows(np.arange(len(mdp.target)), mdp.target, mdp.entry_start, mdp.states).tocsc()
     if intervals := mdp.intervals:
         weight = np.where(intervals.vanishes, intervals.share, intervals.spare + 1)[entering.data]
@@ -77,7 +78,8 @@ def attractor(mdp: Mdp, goal: StateMask, allowed: ChoiceMask, *, every: bool) ->
     missing = np.bincount(mdp.owner[allowed], minlength=mdp.states) if every else np.ones(mdp.states, dtype=np.int64)
     order = np.empty(mdp.states, dtype=np.int32)
     seeds = np.flatnonzero(goal)
-    order[: len(seeds)], missing[seeds] = seeds, 0
+    order[: len(seeds)] = seeds
+    missing[seeds] = 0
     room[~allowed] = -1
     count = _attract(entering.indptr, entering.indices, weight, mdp.owner, room, missing, order, len(seeds))
     rank = np.full(mdp.states, UNREACHED, dtype=np.int32)

@@ -24,7 +24,8 @@ class _Enabled:
     """The states in which a command can be taken: its guard holds, and so does one in each partner module."""
 
     def __init__(self, program: Program, states: Valuations) -> None:
-        self.program, self.states = program, states
+        self.program = program
+        self.states = states
         self._actions: dict[str, Any] = {"": True}
 
     def __call__(self, command: Command) -> Indices:
@@ -66,7 +67,8 @@ def check_probabilities(program: Program, states: Valuations, deadline: Deadline
 
     Returns a bound on the roundings in a transition's probability or reward, were it computed in floating point.
     """
-    enabled, roundings = _Enabled(program, states), 0.0
+    enabled = _Enabled(program, states)
+    roundings = 0.0
     for module in program.modules:
         most = float(_CONSTANT_ROUNDINGS)
         for command in module.commands:
@@ -89,7 +91,8 @@ def check_probabilities(program: Program, states: Valuations, deadline: Deadline
 
 def _check_command(command: Command, states: Valuations, among: Indices) -> None:
     low, high = (np.array([_at(chance, states, among) for chance in end], dtype=float) for end in _ends(command))
-    least, most = low.sum(axis=0), high.sum(axis=0)
+    least = low.sum(axis=0)
+    most = high.sum(axis=0)
     slack = ALWAYS_ROUNDING if np.array_equal(low, high) else len(low) * EPSILON
     for wrong, cause in (
         (~(low >= -EPSILON).all(axis=0), "a probability of this command is negative or no number"),
@@ -137,7 +140,8 @@ def check_ranges(program: Program, states: Valuations, suspects: Indices) -> Non
         among = enabled(command)
         for branch, chance in zip(command.branches, list(_ends(command))[-1], strict=True):
             for name, expression, place in (each for each in branch.assignments if limits[each.variable]):
-                (low, high), value = limits[name], _at(expression, suspected, among)
+                (low, high) = limits[name]
+                value = _at(expression, suspected, among)
                 for at in np.flatnonzero(~((low <= value) & (value <= high)) & (_at(chance, suspected, among) > 0)):
                     raise place.error(
                         f"this update in state {quote(suspected[among[at]])} takes a variable out of its range: "

@@ -38,7 +38,8 @@ _deadline: ContextVar[Deadline] = ContextVar("deadline")
 
 def _place(children: Sequence[Any]) -> Place:
     _deadline.get().check(syntax.READING)
-    first, last = children[0], children[-1]
+    first = children[0]
+    last = children[-1]
     start = first.start_pos if isinstance(first, Token) else first.place.start
     return Place(_source.get(), start or 0, (last.end_pos if isinstance(last, Token) else last.place.end) or 0)
 
@@ -126,8 +127,10 @@ class _Builder(Transformer):  # type: ignore[type-arg]  # ROS brings an old Lark
 
     def variable(self, parts: list[Any]) -> syntax.Variable:
         _refuse_unsupported(parts[2])
-        given, kind = _all(Expression, parts), syntax.BOOL if parts[2] == "bool" else syntax.INT
-        limits, initial = given[: 2 * (parts[2] == "[")], given[-1] if len(given) % 2 else None
+        given = _all(Expression, parts)
+        kind = syntax.BOOL if parts[2] == "bool" else syntax.INT
+        limits = given[: 2 * (parts[2] == "[")]
+        initial = given[-1] if len(given) % 2 else None
         return syntax.Variable(str(parts[0]), kind, limits, initial, _place(parts))
 
     def module(self, parts: list[Any]) -> syntax.Module:
@@ -200,7 +203,8 @@ class _Builder(Transformer):  # type: ignore[type-arg]  # ROS brings an old Lark
         return syntax.Section("".join(sorted(set(_names(parts, "OPTIMUM")))), parts[1], _place(parts))
 
     def query(self, parts: list[Any]) -> Expression:
-        head, question = parts[0], parts[parts.index("[") - 1]
+        head = parts[0]
+        question = parts[parts.index("[") - 1]
         threshold, optima = (question, head[1:]) if isinstance(question, Limit) else (None, head[1:] + question)
         if len(optima) > len("minmax"):
             raise _place(parts).error("min or max can stand twice at most: for the strategy, and for nature.")

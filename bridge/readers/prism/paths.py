@@ -13,7 +13,8 @@ _OURS = {"=>": "->", "<=>": "<->"}
 
 def whole_range(bound: Bound, scale: int = 1) -> tuple[int, int | None]:
     """The first and the last whole number that the bound allows, in units of 1 / scale."""
-    first, last = 0, None
+    first = 0
+    last = None
     for relation, amount in bound.limits:
         value = (amount.value.exact if isinstance(amount.value, Real) else amount.value) * scale
         if value < 0 or (bound.rewards is None and amount.type != INT):
@@ -49,7 +50,8 @@ def to_formula(path: Expression, name_of: Callable[[Expression], str], *, split:
         return TRUE if path.value else FALSE
     if operator not in TEMPORAL and not (operator in CONNECTIVES and (split or path.type != BOOL)):
         return atom(name_of(path))
-    operands, window = [to_formula(each, name_of, split=split) for each in path.operands], _window(path)
+    operands = [to_formula(each, name_of, split=split) for each in path.operands]
+    window = _window(path)
     if operator in ("R", "W") and window != UNBOUNDED:
         left, right = (apply("!", operand) for operand in operands)
         ends = (left, right) if operator == "R" else (right, apply("&", left, right))
@@ -61,7 +63,9 @@ def shown(expression: Expression) -> str:
     """As the file has it or, where it has no such text, in PRISM's syntax."""
     if expression.place.text:
         return " ".join(" ".join(line.partition("//")[0] for line in expression.place.text.splitlines()).split())
-    operator, value, terms = expression.operator, expression.value, [shown(each) for each in expression.operands]
+    operator = expression.operator
+    value = expression.value
+    terms = [shown(each) for each in expression.operands]
     if operator == "literal":
         return str(value.rounded if isinstance(value, Real) else value).lower()
     if not terms:

@@ -14,7 +14,8 @@ from bridge.readers.prism.program import Program
 from bridge.readers.prism.syntax import BOOL, DOUBLE, INT, READING, Branch, Expression, Variable
 
 PREFIX = "u_"
-LOW, HIGH = 0, 1
+LOW = 0
+HIGH = 1
 STAND_IN = Fraction(1, 2**607 - 1)
 """For a lower limit of 0, which would take its transition out of the model. Its denominator is a prime, and so
 shows in any sum or product that it went into."""
@@ -32,11 +33,14 @@ def _ratio(value: Fraction) -> str:
 class _Printer:
     def __init__(self, end: int) -> None:
         """`end` says which end of each interval is printed."""
-        self.end, self.text = end, cache(self._text)
+        self.end = end
+        self.text = cache(self._text)
 
     def _text(self, expression: Expression, exact: bool = False) -> str:
         """`exact` is for a probability or a reward. What decides a guard or an update is a float, as in PRISM."""
-        operator, kind, value = expression.operator, expression.type, expression.value
+        operator = expression.operator
+        kind = expression.type
+        value = expression.value
         if operator == "name":
             return f"{PREFIX}{value}"
         if operator == "literal" and kind == DOUBLE:
@@ -46,7 +50,8 @@ class _Printer:
         if operator == "literal":
             return str(value).lower() if value >= 0 else f"(0-{-value})"
         terms = [self.text(operand, exact and kind == DOUBLE) for operand in expression.operands]
-        first, last = terms[0], terms[-1]
+        first = terms[0]
+        last = terms[-1]
         if operator in ("&", "|", "+"):
             return balanced(operator, terms)
         if operator in ("=", "!=", "<=>") and expression.operands[0].type == BOOL:
@@ -102,7 +107,8 @@ def safe_text(
     program: Program, starts: Sequence[Mapping[str, int]] = (), end: int = HIGH, deadline: Deadline = NEVER
 ) -> str:
     """Without its labels. `starts` are more initial states."""
-    printer, by_variable = _Printer(end), program.initial is None and not starts
+    printer = _Printer(end)
+    by_variable = program.initial is None and not starts
     lines = ["dtmc" if program.is_chain else "mdp"]
     lines += [f"global {printer.variable(variable, by_variable)}" for variable in program.globals]
     for module in program.modules:

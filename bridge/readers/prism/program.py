@@ -111,7 +111,8 @@ def _modules(parts: Sequence[Any], source: Source) -> list[tuple[Module, dict[st
 
 
 def _variable(variable: Variable, resolver: Resolver, initial_states: Expression | None) -> Variable:
-    name, place = resolver.renaming.get(variable.name, variable.name), variable.place
+    name = resolver.renaming.get(variable.name, variable.name)
+    place = variable.place
     limits = tuple(resolver.constant(limit, INT) for limit in variable.limits)
     if initial_states and variable.initial:
         raise place.error(f"{quote(name)} has `init`, and so has the model. Keep one of the two.")
@@ -129,7 +130,8 @@ def _module(
     module: Module, resolver: Resolver, shared: set[str], initial_states: Expression | None, deadline: Deadline
 ) -> Module:
     variables = tuple(_variable(variable, resolver, initial_states) for variable in module.variables)
-    writable, types = shared | {variable.name for variable in variables}, resolver.scope.variables
+    writable = shared | {variable.name for variable in variables}
+    types = resolver.scope.variables
 
     def branch(written: syntax.Branch) -> syntax.Branch:
         assignments: dict[str, syntax.Assignment] = {}

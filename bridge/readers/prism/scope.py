@@ -49,9 +49,11 @@ class Scope:
 
     def with_definitions(self, definitions: Iterable[Definition], constants: Mapping[str, Any]) -> "Scope":
         """`constants` has values for those that the definitions leave open."""
-        names, labels = dict(self.names), dict(self.labels)
+        names = dict(self.names)
+        labels = dict(self.labels)
         for definition in definitions:
-            name, known = definition.name, labels if definition.kind == "label" else names
+            name = definition.name
+            known = labels if definition.kind == "label" else names
             if name in known or (known is names and name in self.variables):
                 raise definition.place.error(f"{quote(name)} is already in use. Choose another name.")
             if definition.body is None and name in constants:
@@ -96,7 +98,8 @@ class Resolver:
     """For one module, which may rename what it uses. PRISM writes out formulas before it renames."""
 
     def __init__(self, scope: Scope, renaming: Mapping[str, str] | None = None) -> None:
-        self.scope, self.renaming = scope, renaming or {}
+        self.scope = scope
+        self.renaming = renaming or {}
         self._meanings: dict[Definition, Expression] = {}
         self._open: set[Definition] = set()
         self._plain = Resolver(scope) if renaming else self
@@ -132,7 +135,9 @@ class Resolver:
         return replace(meaning, place=use)
 
     def _named(self, expression: Expression) -> Expression:
-        scope, name, place = self.scope, expression.value, expression.place
+        scope = self.scope
+        name = expression.value
+        place = expression.place
         if expression.operator == "label":
             if name not in scope.labels:
                 raise place.error(f"unknown label {quote(name)}. {suggest(name, scope.labels)}")
@@ -149,7 +154,9 @@ class Resolver:
         return self._plain._meaning(scope.names[name], place)
 
     def _resolved(self, expression: Expression) -> Expression:
-        operator, place, value = expression.operator, expression.place, expression.value
+        operator = expression.operator
+        place = expression.place
+        value = expression.value
         if operator == "literal":
             return expression
         if operator in ("name", "label"):
@@ -157,7 +164,8 @@ class Resolver:
         if operator == "()":
             return self._resolved(expression.operands[0])
         if value == "call":
-            operator, value = self.renaming.get(operator, operator), None
+            operator = self.renaming.get(operator, operator)
+            value = None
             if operator not in _ARITY:
                 raise place.error(f"unknown function {quote(operator)}. {suggest(operator, _ARITY)}")
             if _ARITY[operator] not in (None, len(expression.operands)):
@@ -183,7 +191,8 @@ def _as_type(expression: Expression, kind: str) -> Expression:
 
 
 def _folded(expression: Expression) -> Expression:
-    operator, operands = expression.operator, expression.operands
+    operator = expression.operator
+    operands = expression.operands
     if operator == "?" and operands[0].operator == "literal":
         chosen = _as_type(operands[1 if operands[0].value else 2], expression.type)
         return replace(chosen, place=expression.place) if chosen.type == expression.type else expression

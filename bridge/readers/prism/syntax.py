@@ -14,7 +14,10 @@ MAX_HEIGHT = 1000
 MAX_SIZE = 5_000_000
 """Of one expression, with its formulas written out. Nested formulas can double it at each level."""
 
-BOOL, INT, DOUBLE, PATH = "bool", "int", "double", "path"
+BOOL = "bool"
+INT = "int"
+DOUBLE = "double"
+PATH = "path"
 TEMPORAL = frozenset("XFGUWR")
 CONNECTIVES = frozenset(["!", "&", "|", "=>", "<=>"])
 QUERIES = frozenset(["probability", "reward", "steady", "exists", "forall", "filter", "multi"])
@@ -76,9 +79,13 @@ class Expression:
     """Whether one state decides it, with no temporal operator and no query."""
 
     def __post_init__(self) -> None:
-        height, size, plain = 0, 1, self.operator not in TEMPORAL and self.operator not in QUERIES
+        height = 0
+        size = 1
+        plain = self.operator not in TEMPORAL and self.operator not in QUERIES
         for operand in self.operands:
-            height, size, plain = max(height, operand.height + 1), size + operand.size, plain and operand.is_plain
+            height = max(height, operand.height + 1)
+            size = size + operand.size
+            plain = plain and operand.is_plain
         if height > MAX_HEIGHT or size > MAX_SIZE:
             limits = f"{MAX_HEIGHT:,} levels or {MAX_SIZE:,} terms"
             raise self.place.error(f"this expression is past the limit of {limits}. Flatten it.", TooLargeError)
@@ -86,7 +93,8 @@ class Expression:
 
     def parts(self) -> Iterator["Expression"]:
         """Itself and each distinct expression within it."""
-        seen, pending = {self}, [self]
+        seen = {self}
+        pending = [self]
         while pending:
             yield (part := pending.pop())
             pending += (operand for operand in part.operands if operand not in seen)
