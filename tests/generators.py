@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 NAMES = ("a", "b", "c")
+TASKS = ["F (a & F b)", "!c U b", "G F a", "F<=3 b & G<=2 !c", "F G b | F (a & X a)", "G (a -> F<=2 b)"]
 
 
 def random_formula(rng, depth=3, windows=False):
@@ -112,3 +113,45 @@ def random_costs(rng, motion):
     return {
         vertex: {action: Fraction(rng.randint(1, 40), 4) for action in actions} for vertex, actions in motion.items()
     }
+
+
+def random_mission(rng, kinds):
+    model = random_model(rng) | {"task": rng.choice(TASKS)}
+    vertices = list(model["motion"])
+    if "battery" in kinds:
+        capacity = rng.randint(1, 5)
+        model["costs"] = {v: {action: rng.randint(1, 3) for action in own} for v, own in model["motion"].items()}
+        model["battery"] = {"capacity": capacity, "charge": rng.randint(0, capacity), "recharge": rng.choice(NAMES)}
+        model["battery"]["use"] = rng.choice([1, 1, "cost"])
+        model["task"] = rng.choice([model["task"], model["task"], f"({model['task']}) & G !stranded"])
+    if "facts" in kinds:
+        free = [vertex for vertex in vertices if vertex not in model["initial"]]
+        door = {"probability": Fraction(rng.randint(1, 3), 4), "blocks": rng.sample(free, min(1, len(free)))}
+        places = dict(zip(rng.sample(vertices, 2), [Fraction(1, 3), Fraction(rng.randint(1, 2), 3)], strict=True))
+        model["facts"] = {"shut": door | {"seen_at": rng.sample(vertices, 1)}, "thing": {"hidden_at": places}}
+        model["task"] = rng.choice([model["task"], "!c U thing", "F (thing & F a)", "F shut | F (thing & b)"])
+    return model
+
+
+def widened(rng, motion, most, may_vanish):
+    """Up to `most` choices get intervals."""
+    choices = [(vertex, action) for vertex, own in motion.items() for action, ends in own.items() if len(ends) > 1]
+    wide = {vertex: dict(own) for vertex, own in motion.items()}
+    for vertex, action in rng.sample(choices, min(most, len(choices))):
+        wide[vertex][action] = {
+            end: [
+                chance * Fraction(rng.randint(0 if may_vanish else 1, 2), 2),
+                min(1, chance * Fraction(rng.randint(2, 5), 2)),
+            ]
+            for end, chance in motion[vertex][action].items()
+        }
+    return wide
+
+
+def random_uncertain_model(rng):
+    """With intervals on moves and on what is seen. Some of both reach down to 0."""
+    model = random_model(rng) | {"task": rng.choice([*TASKS, "G F a & G F b", "F G !a"])}
+    for seen in model["observations"].values():
+        for name in [name for name in NAMES if name in seen]:
+            seen[name] = [seen[name] * Fraction(rng.randint(0, 2), 2), seen[name]]
+    return model | {"motion": widened(rng, model["motion"], 3, may_vanish=True)}

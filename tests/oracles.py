@@ -127,3 +127,23 @@ def letters(seen):
         if name != "one_of":
             found = {z: p * (1 - chance) for z, p in found.items()} | {z | {name}: p * chance for z, p in found.items()}
     return {letter: Fraction(chance) for letter, chance in found.items() if chance}
+
+
+def corners(ends):
+    """The extreme distributions within the limits."""
+    if not isinstance(next(iter(ends.values())), list):
+        return [ends]
+    found = []
+    for order in itertools.permutations(ends):
+        chances = {end: low for end, (low, _) in ends.items()}
+        for end in order:
+            chances[end] = min(ends[end][1], chances[end] + 1 - sum(chances.values()))
+        found.append(tuple((end, chance) for end, chance in chances.items() if chance))
+    return list(map(dict, set(found)))
+
+
+def natures(motion):
+    pairs = [(vertex, action) for vertex, own in motion.items() for action in own]
+    for picks in itertools.product(*(corners(motion[vertex][action]) for vertex, action in pairs)):
+        fixed = dict(zip(pairs, picks, strict=True))
+        yield {vertex: {action: fixed[vertex, action] for action in own} for vertex, own in motion.items()}

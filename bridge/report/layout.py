@@ -54,5 +54,5 @@ def _relaxed(places: Floats, hops: Floats) -> Floats:
 
 def _principal(points: Floats) -> Floats:
     padded = np.pad(points, ((0, 2), (0, 2)))
-    projected: Floats = (padded @ np.linalg.svd(padded, full_matrices=False)[2][:2].T)[: len(padded) - 2]
+    projected: Floats = (padded @ np.linalg.svd(padded, full_matrices=False)[2][:2].T)[: len(points)]
     return projected

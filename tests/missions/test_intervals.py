@@ -8,8 +8,8 @@ import pytest
 import bridge
 from bridge.report.causes import costly_intervals
 from bridge.report.scene import Scene
-from tests.generators import random_model, random_reach_model
-from tests.oracles import outcomes
+from tests.generators import random_model, random_reach_model, widened
+from tests.oracles import natures, outcomes
 from tests.support import needs_prism, optimum_by_storm, refusal, seeds
 
 ENDS = {"g": {"wait": "g"}, "x": {"wait": "x"}}
@@ -17,40 +17,6 @@ ENDS = {"g": {"wait": "g"}, "x": {"wait": "x"}}
 
 def simple(moves, **more):
     return {"task": "F goal", "initial": "s", "motion": {"s": moves, **ENDS}, "observations": {"g": ["goal"]}} | more
-
-
-def widened(rng, motion, most, may_vanish):
-    """Up to `most` choices get intervals."""
-    choices = [(vertex, action) for vertex, own in motion.items() for action, ends in own.items() if len(ends) > 1]
-    wide = {vertex: dict(own) for vertex, own in motion.items()}
-    for vertex, action in rng.sample(choices, min(most, len(choices))):
-        wide[vertex][action] = {
-            end: [
-                chance * Fraction(rng.randint(0 if may_vanish else 1, 2), 2),
-                min(1, chance * Fraction(rng.randint(2, 5), 2)),
-            ]
-            for end, chance in motion[vertex][action].items()
-        }
-    return wide
-
-
-def corners(ends):
-    if not isinstance(next(iter(ends.values())), list):
-        return [ends]
-    found = []
-    for order in itertools.permutations(ends):
-        chances = {end: low for end, (low, _) in ends.items()}
-        for end in order:
-            chances[end] = min(ends[end][1], chances[end] + 1 - sum(chances.values()))
-        found.append(tuple((end, chance) for end, chance in chances.items() if chance))
-    return list(map(dict, set(found)))
-
-
-def natures(motion):
-    pairs = [(vertex, action) for vertex, own in motion.items() for action in own]
-    for picks in itertools.product(*(corners(motion[vertex][action]) for vertex, action in pairs)):
-        fixed = dict(zip(pairs, picks, strict=True))
-        yield {vertex: {action: fixed[vertex, action] for action in own} for vertex, own in motion.items()}
 
 
 @seeds(30)

@@ -7,30 +7,11 @@ import pytest
 import bridge
 from bridge.export.model_file import model_file_text
 from bridge.report.budgets import budgets
-from tests.generators import NAMES, random_formula, random_model, written
+from tests.generators import random_formula, random_mission, random_model, written
 from tests.missions.expansion import expanded, unrolled
 from tests.support import optimum_by_storm, refusal, seeds, storm_says
 
-TASKS = ["F (a & F b)", "!c U b", "G F a", "F<=3 b & G<=2 !c", "F G b | F (a & X a)", "G (a -> F<=2 b)"]
 CORRIDOR = {"task": "F goal", "initial": "0,0", "grid": {"rows": ["...."]}, "observations": {"3,0": ["goal"]}}
-
-
-def random_mission(rng, kinds):
-    model = random_model(rng) | {"task": rng.choice(TASKS)}
-    vertices = list(model["motion"])
-    if "battery" in kinds:
-        capacity = rng.randint(1, 5)
-        model["costs"] = {v: {action: rng.randint(1, 3) for action in own} for v, own in model["motion"].items()}
-        model["battery"] = {"capacity": capacity, "charge": rng.randint(0, capacity), "recharge": rng.choice(NAMES)}
-        model["battery"]["use"] = rng.choice([1, 1, "cost"])
-        model["task"] = rng.choice([model["task"], model["task"], f"({model['task']}) & G !stranded"])
-    if "facts" in kinds:
-        free = [vertex for vertex in vertices if vertex not in model["initial"]]
-        door = {"probability": Fraction(rng.randint(1, 3), 4), "blocks": rng.sample(free, min(1, len(free)))}
-        places = dict(zip(rng.sample(vertices, 2), [Fraction(1, 3), Fraction(rng.randint(1, 2), 3)], strict=True))
-        model["facts"] = {"shut": door | {"seen_at": rng.sample(vertices, 1)}, "thing": {"hidden_at": places}}
-        model["task"] = rng.choice([model["task"], "!c U thing", "F (thing & F a)", "F shut | F (thing & b)"])
-    return model
 
 
 @seeds(12)

@@ -26,6 +26,7 @@ def rewritten(path, **changes):
     return path
 
 
+@pytest.mark.slow
 @seeds(20)
 def test_both_bounds_are_checked_again_with_no_solver(seed, tmp_path, monkeypatch):
     problem = bridge.build(**random_model(random.Random(seed)))
