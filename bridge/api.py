@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bridge.deadline import NEVER
 from bridge.errors import InputError
 from bridge.examples import example_path
 from bridge.files import PathLike, as_path
@@ -80,9 +79,7 @@ def load(
     from bridge.readers.model import read_model_file
 
     overrides = _given(task=task, initial=initial, cycle=cycle, constants=_constants(constants), rewards=rewards)
-    return read_model_file(
-        as_path(path), overrides, deadline=NEVER if timeout is None else Options(timeout=timeout).deadline()
-    )
+    return read_model_file(as_path(path), overrides, deadline=Options.limit(timeout))
 
 
 def build(

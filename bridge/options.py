@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bridge.deadline import Deadline
+from bridge.deadline import NEVER, Deadline
 from bridge.errors import InputError, check_range
 
 ENGINES = ("auto", "storm", "folded", "reference")
@@ -37,6 +37,11 @@ class Options:
     def deadline(self) -> Deadline:
         """The time limit, counted from now."""
         return Deadline(Deadline.after(self.seconds).end, GRACE_SECONDS)
+
+    @staticmethod
+    def limit(timeout: float | None) -> Deadline:
+        """For work that has no time limit unless it is given one."""
+        return NEVER if timeout is None else Options(timeout=timeout).deadline()
 
     @staticmethod
     def overtime() -> Deadline:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from bridge.deadline import NEVER
 from bridge.errors import InputError, OutOfTimeError
 from bridge.files import PathLike, write_atomically
 from bridge.options import Options
@@ -43,14 +42,13 @@ class Solution(Result):
         corners = list(trade_off) if isinstance(trade_off, Iterable) else None
         if corners is None or not all(isinstance(each, TradeOff) for each in corners):
             raise InputError("`trade_off` is the curve to show. Give what `bridge.trade_off(problem)` returns.")
-        deadline = NEVER if timeout is None else Options(timeout=timeout).deadline()
-        write_atomically(path, report_html(self, corners, seed, deadline))
+        write_atomically(path, report_html(self, corners, seed, Options.limit(timeout)))
 
-    def save_picture(self, path: PathLike, *, stage: int = 1, seed: int = 0) -> None:
+    def save_picture(self, path: PathLike, *, stage: int = 1, seed: int = 0, timeout: float | None = None) -> None:
         """The report's map for one stage of the task, as PNG, SVG or PDF."""
         from bridge.report.picture import save_picture
 
-        save_picture(self, path, stage, seed)
+        save_picture(self, path, stage, seed, Options.limit(timeout))
 
     def _repr_html_(self) -> str:
         from bridge.report.page import notebook_html

@@ -14,6 +14,36 @@ def one_child_for_all_tests():
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def patience_for_a_slow_machine():
+    """The product gives up on some work after a few seconds. No test may depend on that."""
+    limits = ["commands.confirm.PATIENCE_SECONDS", "numerics.thresholds.EXACT_RESCUE_SECONDS"]
+    with pytest.MonkeyPatch.context() as patch:
+        for name in limits:
+            patch.setattr(f"bridge.{name}", 600)
+        yield
+
+
+class Clock:
+    """It moves on by a second each time that it is read."""
+
+    def __init__(self):
+        self.now, self._tick = 0, 1
+
+    def monotonic(self):
+        self.now += self._tick
+        return self.now
+
+    def stop(self):
+        self._tick = 0
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    monkeypatch.setattr("bridge.deadline.time", ticking := Clock())
+    return ticking
+
+
 @pytest.fixture
 def write(tmp_path):
     def write_file(name, content):

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import time
 from fractions import Fraction
 from pathlib import Path
 
@@ -47,3 +48,11 @@ def refusal(function, *arguments, **options):
     with pytest.raises(bridge.InputError) as caught:
         function(*arguments, **options)
     return str(caught.value)
+
+
+def wait_until(condition):
+    for _ in range(2400):
+        if condition():
+            return
+        time.sleep(0.05)
+    raise TimeoutError

@@ -14,7 +14,7 @@ import pytest
 import bridge
 from bridge import isolation
 from bridge.deadline import Deadline
-from tests.support import CASES
+from tests.support import CASES, wait_until
 
 
 def call(function, *arguments, seconds=30):
@@ -70,8 +70,7 @@ def test_ending_the_command_ends_storm(ending, tmp_path):
             time.sleep(0.05)
         process.send_signal(ending)
         assert b"Traceback" not in process.communicate()[1]
-    _, alive = psutil.wait_procs(children, timeout=2)
-    assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+    wait_until(lambda: all(map(has_ended, (child.pid for child in children))))
     assert ending == signal.SIGKILL or not list(tmp_path.iterdir())
 
 
@@ -95,9 +94,15 @@ def test_without_spot_every_engine_works(write, tmp_path):
         assert solved.returncode == 0 and '"exact": "41/50"' in solved.stdout
 
 
+def has_ended(pid):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    return True
+
+
 def start_a_program_and_die(marker):
     """As when the system kills the child for memory while PRISM runs."""
-    Path(marker).write_text(str(subprocess.Popen(["sleep", "60"]).pid))
+    Path(marker).write_text(str(subprocess.Popen(["sleep", "600"]).pid))
     os.kill(os.getpid(), signal.SIGKILL)
 
 
@@ -106,6 +111,4 @@ def test_a_program_ends_with_the_child_that_started_it(tmp_path):
         isolation.call(
             "tests.test_isolation:start_a_program_and_die", tmp_path / "pid", tool="PRISM", deadline=Deadline.after(30)
         )
-    with contextlib.suppress(psutil.NoSuchProcess):
-        time.sleep(0.2)
-        assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE
+    wait_until(lambda: has_ended(int((tmp_path / "pid").read_text())))

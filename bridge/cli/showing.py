@@ -95,7 +95,7 @@ def report(
                 output.complain("note", "The report has no trade-off curve, since time ran out. Raise --timeout.")
             solution.save_report(save_to, trade_off=curve, seed=seed, timeout=time_left())
         else:
-            solution.save_picture(save_to, stage=stage, seed=seed)
+            solution.save_picture(save_to, stage=stage, seed=seed, timeout=time_left())
     output.print_rows([*summary.facts(solution), ("Saved to", save_to)])
     finish(solution)
 

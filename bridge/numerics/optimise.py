@@ -20,8 +20,9 @@ from bridge.arrays import (
 from bridge.deadline import Deadline
 from bridge.mdp.direction import Direction
 from bridge.mdp.layers import Layer, LayeredMdp
-from bridge.mdp.nature import extreme_distribution
+from bridge.mdp.nature import can_avoid, extreme_distribution
 from bridge.mdp.quotient import Quotient, quotient, singletons
+from bridge.mdp.sparse import Mdp
 from bridge.numerics import thresholds
 from bridge.numerics.policy_iteration import policy_iteration
 from bridge.numerics.seeds import any_proper_policy, distances, heading_out, keep_proper
@@ -136,7 +137,7 @@ class _LayerStep:
 
         def improve(pick: EntryValues, _: None) -> EntryValues | None:
             own = worth()
-            extreme = extreme_distribution(part, own, nature)
+            extreme = _extreme_pick(part, own, nature)
             gain = nature.sign * part.sum_entries((extreme - pick) * own)
             noise = 8 * EPSILON * part.sum_entries(np.abs(own))
             better = gain > noise + criterion.accuracy * abs(criterion.multiplier) * self.layer.cost
@@ -210,6 +211,15 @@ class _LayerStep:
             # Each step gains nearly its whole cost, so the policy is proper, and nearly the best.
             return Evaluated(choices, guess, lambda *_, **__: guess)
         return problem.maximise(heading_out(part, distance, worth, way_out), guess, -guess, criterion.patience)
+
+
+def _extreme_pick(mdp: Mdp, worth: EntryValues, nature: Direction) -> EntryValues:
+    """Nature's, with a little left on the entries that only rounding lets it do without."""
+    pick = extreme_distribution(mdp, worth, nature)
+    if not mdp.can_lose_entries:
+        return pick
+    cut = pick == 0
+    return np.where(cut & mdp.per_entry(~can_avoid(mdp, cut)), EPSILON / 4, pick)
 
 
 def _exit_chance(part: Quotient, counted: StateMask) -> ChoiceValues:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bridge import isolation
 from bridge.arrays import Array, Floats, mask_of
+from bridge.deadline import Deadline
 from bridge.errors import check_range
 from bridge.figures import figure_bytes, literal, new_figure, picture_format
 from bridge.files import PathLike, as_path, write_atomically
@@ -31,8 +32,8 @@ _MOST_LABELS = 60
 """Past these, they would hide the map."""
 
 
-def save_picture(result: Result, path: PathLike, stage: int, seed: int) -> None:
-    write_atomically(path, picture_bytes(result, picture_format(as_path(path)), stage, seed))
+def save_picture(result: Result, path: PathLike, stage: int, seed: int, deadline: Deadline) -> None:
+    write_atomically(path, picture_bytes(result, picture_format(as_path(path)), stage, seed, deadline=deadline))
 
 
 def save_floor_plan(problem: Problem, path: PathLike) -> None:
@@ -51,7 +52,7 @@ def picture_bytes(result: Result, kind: str, number: int, seed: int, dots_per_in
     from matplotlib.colors import LinearSegmentedColormap, Normalize
 
     with isolation.shared_child():
-        scene = Scene(result, seed)
+        scene = Scene(result, seed, deadline.with_grace)
     count = len(scene.motion.vertices)
     stages = scene.stages or [
         Stage("nothing", np.full(count, -1), np.full(count, np.nan), scene.motion.choice_start[:-1])

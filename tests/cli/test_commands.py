@@ -46,9 +46,10 @@ def test_exit_codes_of_solve(cli, arguments, code, words):
     assert outcome.code == code and words in outcome.err
 
 
-def test_a_missed_precision_still_delivers(cli):
-    outcome = cli("solve", CASES / "hazard-40.yaml", "--timeout", "0.001", "--json", "-o", "strategy.json")
+def test_a_missed_precision_still_delivers(cli, clock):
+    outcome = cli("solve", CASES / "hazard-40.yaml", "--timeout", "1", "--json", "-o", "strategy.json")
     assert (outcome.code, outcome.json["certified"]) == (3, False)
+    clock.stop()
     assert cli("verify", CASES / "hazard-40.yaml", "strategy.json").code == 0
 
 

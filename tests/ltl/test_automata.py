@@ -198,10 +198,11 @@ def test_conditions_say_when_a_value_is_taken(seed):
         assert [key for key, text in worded.items() if holds(nested(parse(text, names)), [], [letter])] == [value]
 
 
-def test_an_automaton_that_explodes_obeys_the_deadline_and_the_limits(monkeypatch):
+def test_an_automaton_that_explodes_obeys_the_deadline_and_the_limits(monkeypatch, clock):
     task = f"F (a & {'X ' * 40} b)"
     with pytest.raises(bridge.OutOfTimeError):
-        translated(task, Deadline.after(0.3))
+        translated(task, Deadline.after(3))
+    clock.stop()
     monkeypatch.setattr(translation, "MAX_STEPS", 50_000)
     with pytest.raises(bridge.TooLargeError, match="Split the task"):
         translated(task)

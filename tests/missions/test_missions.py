@@ -44,7 +44,7 @@ def test_each_example_works_with_every_command(name, cli, tmp_path):
     solved = cli("solve", "m.yaml", "--json", "-o", "s.json", "--certificate", "proof.npz").json
     assert solved["certified"]
     assert cli("verify", "m.yaml", "s.json", "--certificate", "proof.npz").code == 0
-    assert cli("crosscheck", "m.yaml", "--timeout", 2).code == 0
+    assert cli("crosscheck", "m.yaml").code == 0
     low, high = cli("simulate", "m.yaml", "s.json", "--runs", 2000, "--json").json["interval"]
     assert low - 0.02 <= solved["probability"] <= high + 0.02
     for arguments in (["-o", "m.prism"], ["-o", "f.prism", "--folded"], ["-o", "c.prism", "--strategy", "s.json"]):

@@ -91,7 +91,7 @@ def test_counts_give_the_shortest_limits_that_leave_each_tail_its_share(groups, 
     tail, unit = Fraction(5, 100) / 2 / intervals, Fraction(1, 10**9)
     limits, short = counted(groups)
     assert limits == short
-    for (seen, group), (low, high) in zip([(n, group) for group in groups for n in group], limits, strict=True):
+    for (seen, group), (low, high) in zip([(n, own) for own in groups for n in own], limits, strict=True):
         trials = sum(group)
         if len(group) == 1 or not seen:
             assert low == (len(group) == 1)

@@ -83,8 +83,8 @@ def test_a_product_past_the_limit_is_refused(monkeypatch):
 
 
 @pytest.mark.parametrize("engine", ["auto", "storm", "reference"])
-def test_running_out_of_time_gives_honest_bounds(engine):
-    solution = bridge.solve(case("hazard-40"), engine=engine, timeout=1e-4)
+def test_running_out_of_time_gives_honest_bounds(engine, clock):
+    solution = bridge.solve(case("hazard-40"), engine=engine, timeout=1)
     assert not solution.certified and solution.notes
     assert solution.lower <= solution.probability <= EXPECTED["hazard-40"]["optimum"] <= solution.upper
     assert solution.strategy.controller().step("0,0") in ("north", "south", "east", "west")

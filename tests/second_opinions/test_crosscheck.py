@@ -4,7 +4,9 @@ import pytest
 
 import bridge
 from bridge import Run
+from bridge.deadline import Deadline
 from bridge.oracles.comparison import judge
+from bridge.oracles.prism import Prism
 from bridge.solver.answer import Answer
 from bridge.solver.machines import idle_machine
 from tests.support import EXPECTED, case, needs_prism, refusal
@@ -44,10 +46,13 @@ def test_prism_alone_differing_is_explained_and_reproducible(fake_prism, tmp_pat
 
 @pytest.mark.parametrize(
     ("script", "status"),
-    [("echo Error: no; exit 1", "crashed"), ("echo Result: NaN", "crashed"), ("sleep 60", "timed out")],
+    [("echo Error: no; exit 1", "crashed"), ("echo Result: NaN", "crashed"), ("sleep 600", "timed out")],
 )
-def test_a_checker_with_no_answer_does_not_agree(fake_prism, script, status):
-    outcome = bridge.crosscheck(case("tie"), prism=fake_prism(script), timeout=3)
+def test_a_checker_with_no_answer_does_not_agree(fake_prism, script, status, monkeypatch):
+    if status == "timed out":  # PRISM alone gets a short limit, so that the others finish on any machine.
+        ask = Prism.ask
+        monkeypatch.setattr(Prism, "ask", lambda *given: ask(*given[:-1], Deadline.after(0.5)))
+    outcome = bridge.crosscheck(case("tie"), prism=fake_prism(script))
     assert statuses(outcome)["prism"] == status
     assert "prism" not in outcome.message
 

@@ -2,7 +2,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 
 import pandas as pd
 import psutil
@@ -12,7 +11,7 @@ from PIL import Image
 import bridge
 from bridge.commands.bench.cases import read_suite
 from bridge.commands.bench.measuring import assess_baseline
-from tests.support import CASES, ROOT, refusal
+from tests.support import CASES, ROOT, refusal, wait_until
 
 FAMILIES = """
 import ctypes, time
@@ -26,19 +25,14 @@ def crash():
 
 def hog():
     held = b"x" * 2**29
-    time.sleep(60)
+    time.sleep(600)
+
+def stall():
+    time.sleep(600)
 """
 COINS = (
     "benchmarks:\n  - {family: 'families.py:coin', engines: folded, parameters: {heads: [0.125, 0.25, 0.375, 0.5]}}\n"
 )
-
-
-def wait_until(condition):
-    for _ in range(2400):
-        if condition():
-            return
-        time.sleep(0.05)
-    raise TimeoutError
 
 
 def test_every_outcome_is_a_row(write, tmp_path):
@@ -57,7 +51,7 @@ benchmarks:
   - family: families.py:crash
   - {{family: 'families.py:hog', memory_gb: 0.4}}
   - model: broken.yaml
-  - {{model: {CASES / "hazard-20.yaml"}, engines: storm-stock, timeout: 1}}
+  - {{family: 'families.py:stall', timeout: 1}}
   - {{model: {CASES / "sensors-40.yaml"}, engines: reference}}
   - {{example: parking, expected: 0.78, engines: [storm-stock, storm-matrix-sound, storm-matrix-vi]}}
 """,
