@@ -7,7 +7,7 @@ import numpy as np
 
 from bridge import isolation
 from bridge.arrays import Array, Floats, mask_of
-from bridge.deadline import Deadline
+from bridge.deadline import NEVER, Deadline
 from bridge.errors import check_range
 from bridge.figures import figure_bytes, literal, new_figure, picture_format
 from bridge.files import PathLike, as_path, write_atomically
@@ -46,7 +46,9 @@ def save_floor_plan(problem: Problem, path: PathLike) -> None:
     write_atomically(path, canvas.finish(f"{problem.name}: {len(problem.environment.vertices):,} vertices", kind))
 
 
-def picture_bytes(result: Result, kind: str, number: int, seed: int, dots_per_inch: int = 150) -> bytes:
+def picture_bytes(
+    result: Result, kind: str, number: int, seed: int, dots_per_inch: int = 150, deadline: Deadline = NEVER
+) -> bytes:
     new_figure(1, 1)
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LinearSegmentedColormap, Normalize

@@ -17,14 +17,15 @@ def intervals(ends, entry_start):
     return Intervals(low.values(), high.values(), ~low.positive, *whole_shares(Limits(low, high), entry_start))
 
 
-def model(*states, marks=None, costs=None, cuts=(), exact=False):
+def model(*states, marks=None, sure=None, costs=None, cuts=(), exact=False):
     """States count from 2, after WON and LOST. A state is a list of choices, and a choice is {target: probability}.
 
-    A probability may be a pair of limits. `marks` and `costs` have a value for each choice.
+    A probability may be a pair of limits. `marks`, the `sure` ones and `costs` have a value for each choice.
     """
     starts = [FIRST_STATE, *cuts, FIRST_STATE + len(states)]
     before = np.cumsum([0, *map(len, states)])
     marks = np.array(marks or [1] * before[-1])
+    sure = marks if sure is None else np.array(sure)
     costs = np.array(costs or [1] * before[-1], dtype=object if exact else float)
 
     def layer(number):
@@ -42,7 +43,7 @@ def model(*states, marks=None, costs=None, cuts=(), exact=False):
             intervals(ends, entry_start) if (low < high).any() else None,
         )
         own = slice(before[first], before[end])
-        return Layer(starts[number], mdp, np.zeros(end - first, dtype=np.int32), costs[own], marks[own], marks[own])
+        return Layer(starts[number], mdp, np.zeros(end - first, dtype=np.int32), costs[own], marks[own], sure[own])
 
     return LayeredMdp(np.array(starts), layer, 0, 1)
 

@@ -1,13 +1,16 @@
 import io
+import json
 import random
 import subprocess
 import sys
 import zipfile
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import bridge
+from bridge.proof import storage
 from tests.generators import random_model
 from tests.support import CASES, case, refusal, seeds
 
@@ -71,6 +74,41 @@ def test_a_certificate_for_something_else_is_bad_input(proof):
     assert "another task" in refusal(bridge.verify, case("inner-component", task="true"), solution, certificate=path)
     rival = bridge.solve(solution.problem, engine="reference", confirm=False)
     assert "another strategy" in refusal(bridge.verify, solution.problem, rival, certificate=path)
+
+
+def with_header(**changes):
+    return {"header": lambda old: np.frombuffer(json.dumps(json.loads(old.tobytes()) | changes).encode(), np.uint8)}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (with_header(format="other"), "another format"),
+        (with_header(version=2), "of version 1"),
+        (with_header(give_up=1.5), "header is invalid"),
+        (with_header(give_up=-0.5), "header is invalid"),
+        (with_header(everywhere=1), "header is invalid"),
+        ({"rank": lambda rank: rank.astype(float)}, "wrong type"),
+        ({"rank": lambda rank: rank[None]}, "wrong type"),
+    ],
+)
+def test_a_malformed_file_is_bad_input(proof, changes, words):
+    assert words in refusal(storage.load, rewritten(proof[1], **changes))
+
+
+def test_everything_may_be_given_up_and_a_file_may_not_unpack_past_the_limit(proof, monkeypatch):
+    path = rewritten(proof[1], **with_header(give_up=1.0))
+    size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(path.read_bytes())).infolist())
+    monkeypatch.setattr(storage, "_MOST_BYTES", size)
+    assert storage.load(path).subject.give_up == 1
+    monkeypatch.setattr(storage, "_MOST_BYTES", size - 1)
+    assert "unpacks to more" in refusal(storage.load, path)
+
+
+def test_fractions_are_stored_whole(tmp_path):
+    solution = bridge.solve(case("react"), exact=True, confirm=False)
+    solution.save_certificate(tmp_path / "proof.npz")
+    assert storage.load(tmp_path / "proof.npz").lower.values.high[-1] == solution.exact == Fraction(41, 50)
 
 
 def test_damage_is_reported_and_no_code_runs(proof, tmp_path):

@@ -227,3 +227,38 @@ def test_what_is_given_exactly():
     assert [part.item() for part in between(1.0, 2.0).in_fractions()] == [1, 2, 1]
     lower, upper = ends("*", third, 3.0)
     assert type(lower) is float and lower <= 1 <= upper
+
+
+def test_an_estimate_has_no_part_in_a_bound():
+    stray = between(1.0, 2.0, estimate=100.0)
+    assert ends("*", stray, stray) == (1, 4)
+    condition = Enclosure(np.array([True]), np.array([True]), np.array([False]))
+    assert ends("?", condition, stray, 0.0) == ends("?", condition, stray, 9.0) == (1, 2)
+
+
+def test_an_estimate_is_a_float_and_never_minus_zero():
+    zero = between(0.0).negated()
+    assert str(zero.in_floats().estimate.item()) == "0.0"
+    assert [combined("/", terms).estimate.item() for terms in ([between(1.0), zero], [between(1.0), between(0.0)])] == [
+        INF
+    ] * 2
+    assert str(combined("*", [zero, between(1.0)]).estimate.item()) == "0.0"
+
+
+def test_a_short_quotient_may_still_be_rounded():
+    """The quotient has so few digits only because it is subnormal."""
+    lower, upper = ends("/", 2.0**-1000 * (1 + 2.0**-30), 2.0**70)
+    assert lower <= Fraction(2) ** -1070 * (1 + Fraction(1, 2**30)) <= upper
+
+
+def test_fractions_with_an_infinite_end_at_some_state():
+    ones = np.array([Fraction(1)] * 2)
+    for lower, upper in ((ones, np.array([Fraction(1), INF])), (np.array([Fraction(1), -INF]), ones)):
+        found = combined("*", [Enclosure(lower, upper, np.ones(2)), between(Fraction(0))])
+        assert (found.lower.tolist(), found.upper.tolist()) == ([0, -INF], [0, INF])
+
+
+def test_the_logarithm_of_one_is_exact_at_either_end():
+    assert ends("log", between(1.0, 4.0), 0.5)[1] == 0 == ends("log", between(0.25, 1.0), 0.5)[0]
+    assert ends("log", between(1.0, 4.0), 1.0000000000000002)[0] == 0
+    assert ends("log", 2.0, math.e)[0] < math.log(2) * (1 - 2e-15)

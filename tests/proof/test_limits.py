@@ -159,3 +159,19 @@ def test_fine_limits_have_the_fingerprint_that_commit_a4774d7_stored(model, fing
 def test_for_a_fingerprint_a_fine_limit_beside_a_zero_is_rounded_up(low, high, shortened):
     limits, start = limits_of([[(low, high), (low, "7/10"), (low, "3/4")]])
     assert tighten(limits, start, 100).limits.high.values(exact=True)[0] == Fraction(shortened)
+
+
+def test_whole_numbers_stay_exact_in_a_long_group_beside_a_short_one():
+    nearly_one = 1 - Fraction(1, 2 * 10**17)
+    share, spare = whole_shares(
+        *limits_of([[(1, 1)], [(0, nearly_one)] * 50, [(Fraction(1, 2), 1), (0, Fraction(1, 2))]])
+    )
+    assert (share[1], spare[1]) == (2 * 10**17 - 1, 49 * 2 * 10**17 - 50) and share.dtype == object
+    share, spare = whole_shares(*limits_of([[(1, 1)], [(0, nearly_one)] * 5 + [(Fraction(1, 100), nearly_one)] * 12]))
+    assert share[1:].sum() > 2**64
+
+
+def test_a_lone_count_of_nothing_else_has_no_upper_limit_but_one():
+    limits, _ = counted([[10**9, 0], [0, 10**7]])
+    assert (limits[0][1], limits[3][1]) == (1, 1) and limits[2][1] == pytest.approx(math.log(80) / 10**7, rel=1e-6)
+    assert counted([[10**9 - 1, 1], [1, 0]])[0][2][1] == 1
