@@ -39,7 +39,6 @@ bench: .venv/installed-dev
 	test -z '$(QVBS)' || $(BIN)/ltl-bridge bench $(QVBS) -o benchmarks/results-qvbs-large.csv --min-states 100000 --timeout 60 $(QVBS_LARGE)
 	$(BIN)/python -m benchmarks.tables
 	$(BIN)/python -m benchmarks.released
-	$(BIN)/python -m benchmarks.operations
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -2,22 +2,25 @@
 
 import json
 import random
-import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
 import bridge
 from benchmarks import families
-from bridge import isolation
-from bridge.deadline import NEVER
 
 HERE = Path(__file__).parent
 CASES = HERE.parent / "tests" / "cases"
+
+
+class Timing(NamedTuple):
+    seconds: float
+    written: Path | None = None
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -62,42 +65,57 @@ def ros_model(directory: Path, width: int, height: int) -> Path:
     return directory / "ros.json"
 
 
-def step_microseconds(strategy: bridge.Strategy, size: int) -> float:
-    robot = strategy.controller()
+def load_table(rows: int, distinct: bool, directory: Path) -> Timing:
+    return Timing(seconds(partial(bridge.load, table_model(directory, rows, distinct))))
+
+
+def load_map(width: int, height: int, directory: Path) -> Timing:
+    return Timing(seconds(partial(bridge.load, ros_model(directory, width, height))))
+
+
+def export_to_storm(directory: Path) -> Timing:
+    from bridge import isolation
+    from bridge.deadline import NEVER
+
+    export, _ = bridge.write_export(bridge.load(HERE / "cases" / "hazard-80.yaml"), directory / "model.prism")
+    text = export.read_text()
+    return Timing(isolation.call("benchmarks.operations:build_in_storm", text, tool="Storm", deadline=NEVER), export)
+
+
+def step(size: int, _: Path) -> Timing:
+    robot = bridge.solve(bridge.build(**families.surveillance(size))).strategy.controller()
     rng = random.Random(0)
     cells = [f"{rng.randrange(size)},{rng.randrange(size)}" for _ in range(100_000)]
-    return seconds(lambda: [robot.step(cell, {"event7"}) for cell in cells]) / len(cells) * 1e6
+    return Timing(seconds(lambda: [robot.step(cell, {"event7"}) for cell in cells], repeats=9) / len(cells))
 
 
-def measurements(directory: Path) -> Iterator[tuple[str, str]]:
-    for rows, distinct in ((10**5, False), (10**6, False), (10**6, True)):
-        took = seconds(partial(bridge.load, table_model(directory, rows, distinct)))
-        yield f"load a table of {rows:,} rows{', every probability different' * distinct}", f"{took:.1f} s"
-    for width, height in ((316, 538), (1000, 1700)):
-        took = seconds(partial(bridge.load, ros_model(directory, width, height)))
-        yield f"load a {width}×{height} ROS map, all free", f"{took:.2f} s"
-    export, _ = bridge.write_export(bridge.load(HERE / "cases" / "hazard-80.yaml"), directory / "model.prism")
-    took = isolation.call("benchmarks.operations:build_in_storm", export.read_text(), tool="Storm", deadline=NEVER)
-    yield "Storm parses and builds the export of hazard-80", f"{took:.1f} s"
-    bridge.write_export(bridge.load(CASES / "sensors-8.yaml"), export)
-    yield "size of the export of sensors-8", f"{export.stat().st_size / 1000:.1f} kB"
-    for size in (10, 1000):
-        strategy = bridge.solve(bridge.build(**families.surveillance(size))).strategy
-        yield f"`controller.step` on a {size}×{size} map", f"{step_microseconds(strategy, size):.1f} µs"
-    saved = directory / "strategy.json"
-    took = seconds(partial(strategy.save, saved))
-    yield "save the strategy for that 1000×1000 map", f"{took:.1f} s, {saved.stat().st_size / 1e6:.0f} MB"
+def save_strategy(directory: Path) -> Timing:
+    strategy = bridge.solve(bridge.build(**families.warehouse(1000))).strategy
+    return Timing(seconds(partial(strategy.save, directory / "strategy.json")), directory / "strategy.json")
+
+
+def simulate(_: Path) -> Timing:
     problem = bridge.load(CASES / "hazard-40.yaml")
-    took = seconds(partial(bridge.simulate, problem, bridge.solve(problem).strategy, runs=10_000))
-    yield "simulate 10,000 runs of hazard-40", f"{took:.1f} s"
+    return Timing(seconds(partial(bridge.simulate, problem, bridge.solve(problem).strategy, runs=10_000)))
+
+
+def report(directory: Path) -> Timing:
     solution = bridge.solve(bridge.build(**families.hazard_floor(500)))
-    page = directory / "report.html"
-    took = seconds(partial(solution.save_report, page), repeats=1)
-    yield "write the report of a solved 500×500 hazard floor", f"{took:.0f} s, {page.stat().st_size / 1e6:.1f} MB"
+    return Timing(
+        seconds(partial(solution.save_report, directory / "report.html"), repeats=1), directory / "report.html"
+    )
 
 
-if __name__ == "__main__":
-    print("| work | measured |\n|---|---|")
-    with tempfile.TemporaryDirectory() as scratch:
-        for work, figure in measurements(Path(scratch)):
-            print(f"| {work} | {figure} |", flush=True)
+OPERATIONS: dict[str, Callable[[Path], Timing]] = {
+    "load a table of 100,000 rows": partial(load_table, 10**5, False),
+    "load a table of 1,000,000 rows": partial(load_table, 10**6, False),
+    "load a table of 1,000,000 rows, every probability different": partial(load_table, 10**6, True),
+    "load a 316×538 ROS map, all free": partial(load_map, 316, 538),
+    "load a 1000×1700 ROS map, all free": partial(load_map, 1000, 1700),
+    "Storm parses and builds the export of hazard-80": export_to_storm,
+    "`controller.step` on a 10×10 map": partial(step, 10),
+    "`controller.step` on a 1000×1000 map": partial(step, 1000),
+    "save the strategy of `warehouse 1000`": save_strategy,
+    "simulate 10,000 runs of hazard-40": simulate,
+    "write the report of a solved 500×500 hazard floor": report,
+}

@@ -1,49 +1,120 @@
-"""Runs the solver's targets, each beside the first release, which is taken from this repository's history."""
+"""Times each piece of work beside released commits, which are taken from this repository's history.
+
+    python -m benchmarks.released [WORD...]     only the work whose name holds one of the words
+
+Each run is a process of its own. The commits take turns, so that they meet the same load on the machine.
+"""
 
 import json
 import subprocess
 import sys
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks import families
 
-RELEASE = "8601791"
-SECONDS = 200
-TARGETS = [
-    ("12 rooms in any order, 50×50", families.rooms(12), "30 s, 1.5 GB, 30 MB"),
-    ("8 rooms, with hazards", families.rooms(8, 0.1), "20 s"),
-    ("`hazard_floor 500`", families.hazard_floor(500), "2.5 times as fast, in 60% of the memory"),
-    ("`cycle` with a chore that costs 10,000", families.dear_chore(10_000), "2 s"),
-]
 ROOT = Path(__file__).parents[1]
-_RUN = """
-import json, os, resource, sys, time
-began = time.perf_counter()
-import bridge
-try:
-    solution = bridge.solve(bridge.build(**json.load(sys.stdin)), timeout=float(sys.argv[2]))
-except bridge.TooLargeError:
-    sys.exit(print("refused"))
-solution.strategy.save(sys.argv[1])
-seconds, memory = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-proof = "proved" if solution.certified else "not certified"
-print(f"{seconds:.1f} s, {memory:.2f} GB, file {os.path.getsize(sys.argv[1]) / 1e6:.1f} MB, {proof}")
-"""
+LAST_RELEASE = "a4774d7"
+FIRST_RELEASE = "8601791"
+BESIDE_THE_FIRST = ("surveillance 1000", "warehouse 1000", "controller.step", "simulate", "report")
+"""The first release was the faster one at these."""
+MOST_TURNS = 5
+ENOUGH_SECONDS = 30
+"""Turns go on until the commits have had this long in all. The quickest run of each counts."""
+MODELS = {
+    "hazard_floor": [80, 500, 1000],
+    "uncertain_floor": [40, 80],
+    "deadline": [500],
+    "battery": [200],
+    "doors": [6],
+    "rooms": [12],
+    "surveillance": [316, 1000],
+    "warehouse": [316, 1000],
+    "corridor": [100_000, 1_000_000],
+    "ruin": [10_000, 100_000],
+    "dear_chore": [10_000],
+}
+BUILT = {f"`{name} {size}`": partial(getattr(families, name), size) for name in MODELS for size in MODELS[name]}
+BUILT["`rooms 8`, with hazards"] = partial(families.rooms, 8, 0.1)
+FILES = {name: ROOT / "tests" / "cases" / f"{name}.yaml" for name in ("haddad-monmege-100", "sensors-40", "patrol-10")}
+FILES |= {"hazard-40": ROOT / "tests" / "cases" / "hazard-40.yaml", "study": ROOT / "bridge/examples/surveillance.yaml"}
 
 
-def measured(checkout: Path, model: families.Model, scratch: Path) -> str:
+class Figures(NamedTuple):
+    seconds: float
+    remark: str
+
+    def __str__(self) -> str:
+        time_taken = f"{self.seconds * 1e6:.1f} µs" if self.seconds < 1e-3 else f"{self.seconds:#.3g} s"
+        return ", ".join(filter(None, [time_taken, self.remark]))
+
+
+def solved(name: str) -> Figures:
+    """The time is that of importing, building and solving."""
+    model = BUILT[name]() if name in BUILT else None
+    began = time.perf_counter()
+    import bridge
+
+    solution = bridge.solve(FILES[name] if model is None else bridge.build(**model))
+    took = time.perf_counter() - began
+    peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+    return Figures(took, f"{peak / 1024:,.0f} MB{'' if solution.certified else ', not certified'}")
+
+
+def operated(name: str) -> Figures:
+    from benchmarks.operations import OPERATIONS
+
+    with tempfile.TemporaryDirectory() as scratch:
+        took, written = OPERATIONS[name](Path(scratch))
+        return Figures(took, f"a file of {written.stat().st_size / 1e6:.1f} MB" if written else "")
+
+
+def run_in(checkout: Path, name: str) -> Figures:
     """Python finds the package in its working directory first."""
-    command = [sys.executable, "-c", _RUN, str(scratch / "strategy.json"), str(SECONDS)]
-    done = subprocess.run(command, cwd=checkout, input=json.dumps(model), capture_output=True, text=True, check=False)
-    return done.stdout.strip() or "failed"
+    command = [sys.executable, "-m", "benchmarks.released", "--one", name]
+    return Figures(*json.loads(subprocess.run(command, cwd=checkout, stdout=subprocess.PIPE, check=True).stdout))
+
+
+def checked_out(commit: str, directory: Path) -> Path:
+    """That commit's package, with today's benchmarks."""
+    directory.mkdir()
+    archive = subprocess.run(
+        ["git", "archive", commit, "bridge", "templates"], cwd=ROOT, capture_output=True, check=True
+    )
+    subprocess.run(["tar", "-x", "-C", directory], input=archive.stdout, check=True)
+    for shared in ("benchmarks", "tests"):
+        (directory / shared).symlink_to(ROOT / shared)
+    return directory
+
+
+def quickest(name: str, checkouts: list[Path]) -> list[Figures]:
+    began = time.perf_counter()
+    turns: list[list[Figures]] = []
+    while len(turns) < MOST_TURNS and time.perf_counter() - began < ENOUGH_SECONDS:
+        turns.append([run_in(checkout, name) for checkout in checkouts])
+    return [min(runs) for runs in zip(*turns, strict=True)]
+
+
+def main(words: list[str]) -> None:
+    from benchmarks.operations import OPERATIONS
+
+    names = [name for name in (*FILES, *BUILT, *OPERATIONS) if not words or any(word in name for word in words)]
+    with tempfile.TemporaryDirectory() as scratch:
+        last, first = (checked_out(commit, Path(scratch, commit)) for commit in (LAST_RELEASE, FIRST_RELEASE))
+        for checkout in (ROOT, last, first):  # Fills Numba's caches.
+            run_in(checkout, "`warehouse 316`")
+        print(f"| work | today | {LAST_RELEASE} | {FIRST_RELEASE} |\n| --- | --- | --- | --- |")
+        for name in names:
+            checkouts = [ROOT, last, *[first] * any(word in name for word in BESIDE_THE_FIRST)]
+            cells = [*map(str, quickest(name, checkouts)), ""][:3]
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as directory:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-        subprocess.run(["tar", "-x", "-C", directory], input=archive, check=True)
-        print(f"| model | commit {RELEASE} | today | target |\n| --- | --- | --- | --- |")
-        for name, model, target in TARGETS:
-            before, now = (measured(checkout, model, Path(directory)) for checkout in (Path(directory), ROOT))
-            print(f"| {name} | {before} | {now} | {target} |", flush=True)
+    if sys.argv[1:2] == ["--one"]:
+        print(json.dumps((solved if sys.argv[2] in BUILT | FILES else operated)(sys.argv[2])))
+    else:
+        main(sys.argv[1:])

@@ -3,6 +3,7 @@
 A state of the tableau is a set of obligations, and its fair runs are those of the words that meet them. The tableau of
 the formula is run beside the automaton, in search of a fair cycle that the automaton rejects. That of its negation is
 run in search of one that the automaton accepts. A window is a counter, so a deadline takes time in its length.
+See Gerth, Peled, Vardi and Wolper, Simple On-the-fly Automatic Verification of Linear Temporal Logic (1995).
 """
 
 import itertools

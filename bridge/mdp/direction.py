@@ -11,6 +11,7 @@ class Direction(Enum):
 
     @property
     def sign(self) -> int:
+        """Multiplied by this, a value is one that the player maximises."""
         return self.value
 
     @property

@@ -38,6 +38,8 @@ _MANY_LAYERS = 16
 
 @dataclass(frozen=True, eq=False)
 class Layer:
+    """Some states of an MDP with their choices, which lead only to these states and to earlier ones."""
+
     first: int
     mdp: Mdp
     """Its own states count from 0, but its targets are states of the whole."""
@@ -52,6 +54,7 @@ class Layer:
 
     @property
     def states(self) -> slice:
+        """Its own, among those of the whole."""
         return slice(self.first, self.first + self.mdp.states)
 
     def graph(self, goal: StateMask | None = None) -> Mdp:
@@ -71,6 +74,7 @@ class Layer:
         return np.append(per_state, np.array([others, goal], dtype=per_state.dtype))
 
     def without_intervals(self) -> "Layer":
+        """With one fixed distribution for each choice, and so with every edge."""
         return self if self.mdp.intervals is None else replace(self, mdp=self.mdp.without_intervals())
 
     @cached_property
@@ -79,6 +83,7 @@ class Layer:
         return bool(self.mdp.target.max() < self.first)
 
     def stays_in(self, mask: StateMask) -> ChoiceMask:
+        """The choices of the given states whose successors are all among those."""
         return mask[self.states][self.mdp.owner] & self.mdp.all_entries(mask[self.mdp.target])
 
     def redirected(self, entries: EntryMask | Indices, state: int) -> "Layer":
@@ -94,6 +99,7 @@ class Layer:
         return LayeredMdp(np.array([FIRST_STATE, moved.states.stop]), lambda _: moved, len(target), roundings)
 
     def select(self, choices: Indices) -> "Layer":
+        """The same states with the given choices alone."""
         mdp = self.mdp.select(choices)
         return Layer(self.first, mdp, self.component, self.cost[choices], self.marks[choices], self.sure_marks[choices])
 
@@ -111,6 +117,8 @@ def _built_ahead(build: Callable[[int], Layer], numbers: list[int]) -> Iterator[
 
 @dataclass(frozen=True, eq=False)
 class LayeredMdp:
+    """An MDP whose layers are built when they are wanted."""
+
     layer_start: Starts
     build: Callable[[int], Layer]
     transitions: int
@@ -120,6 +128,7 @@ class LayeredMdp:
 
     @property
     def states(self) -> int:
+        """Their number, with WON and LOST."""
         return int(self.layer_start[-1])
 
     @property
@@ -129,6 +138,7 @@ class LayeredMdp:
 
     @property
     def large(self) -> bool:
+        """Whether compiled loops pay."""
         return self.transitions > LARGE_TRANSITIONS
 
     def layers(self, among: StateMask | None = None, deadline: Deadline = NEVER) -> Iterator[Layer]:
@@ -143,6 +153,7 @@ class LayeredMdp:
             yield layer
 
     def changed(self, change: Callable[[Layer], Layer]) -> "LayeredMdp":
+        """The MDP in which each layer is changed as it is built."""
         return replace(self, build=lambda number: change(self.build(number)))
 
     def under(self, policy: Policy) -> "LayeredMdp":

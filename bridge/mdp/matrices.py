@@ -39,6 +39,7 @@ class Rows(NamedTuple):
 
 
 def rows_of(matrix: Matrix) -> Rows:
+    """A view of the matrix."""
     return Rows(unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data)
 
 

@@ -49,10 +49,12 @@ class Quotient:
 
     @property
     def size(self) -> int:
+        """The number of blocks."""
         return len(self.choice_start) - 1
 
     @cached_property
     def owner(self) -> Indices:
+        """The block of each choice."""
         return group_of_items(self.choice_start)
 
     @cached_property
@@ -62,6 +64,7 @@ class Quotient:
 
     @cached_property
     def is_acyclic(self) -> bool:
+        """Whether each block is a strongly connected component of its own."""
         return bool(np.diff(self.component).all())
 
     def per_choice(self, per_step: ChoiceValues) -> ChoiceValues:
@@ -70,6 +73,7 @@ class Quotient:
         return np.clip(per_step[self.origin], -most, most) * self.repeats
 
     def best(self, worth: ChoiceValues) -> Choices:
+        """For each block: its first choice of the highest worth."""
         return group_argmax(worth, self.choice_start)
 
 
@@ -157,6 +161,7 @@ def _split_rows(
     exits: Rows,
     leaving: ChoiceValues,
 ) -> None:
+    """Writes what `_split` returns into the last three arguments."""
     inside = 0
     outside = 0
     for choice in range(len(origin)):

@@ -35,6 +35,7 @@ class Intervals(NamedTuple):
     spare: Array
 
     def of(self, entries: Indices) -> "Intervals":
+        """Those of these entries."""
         return Intervals._make(field[entries] for field in self)
 
 
@@ -55,10 +56,12 @@ class Mdp:
 
     @property
     def states(self) -> int:
+        """Their number."""
         return len(self.choice_start) - 1
 
     @property
     def choices(self) -> int:
+        """Their number."""
         return len(self.entry_start) - 1
 
     @cached_property
@@ -78,21 +81,26 @@ class Mdp:
 
     @property
     def can_lose_entries(self) -> bool:
+        """Whether nature can change the graph."""
         return self.intervals is not None and bool(self.intervals.vanishes.any())
 
     def per_entry(self, per_choice: Array) -> Array:
+        """Each choice's value, once for each of its entries."""
         return np.repeat(per_choice, self.lengths)
 
     def sum_entries(self, per_entry: Numbers) -> Numbers:
+        """For each choice: the sum over its entries."""
         return np.add.reduceat(per_entry, self.entry_start[:-1])
 
     def any_entry(self, per_entry: EntryMask) -> ChoiceMask:
+        """The choices that have one of these entries."""
         if not per_entry.any():
             return np.zeros(self.choices, dtype=bool)
         found: ChoiceMask = np.logical_or.reduceat(per_entry, self.entry_start[:-1])
         return found
 
     def all_entries(self, per_entry: EntryMask) -> ChoiceMask:
+        """The choices that have no other entries."""
         return ~self.any_entry(~per_entry)
 
     def expectation(self, values: Numbers) -> Numbers:

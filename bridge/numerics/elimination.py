@@ -34,6 +34,7 @@ class Elimination(NamedTuple):
 
     @staticmethod
     def of(chain: Matrix, leak: Floats, order: Indices) -> "Elimination":
+        """`leak` is each state's probability of ending."""
         return Elimination(order, renumbered(chain[order], order), leak[order])
 
     def factorise(self, drop: float, room: int) -> Factors | None:
@@ -66,6 +67,7 @@ class Elimination(NamedTuple):
 
 @kernel
 def _solve_transposed(factors: Factors, values: Floats) -> None:
+    """Multiplies the row vector by the inverse of the factors, in place."""
     earlier, later, pivot = factors
     for row in range(len(pivot)):
         for entry in range(later.start[row], later.start[row + 1]):
@@ -157,6 +159,7 @@ def _factorise(
 def _refine(
     chain: Rows, leak: Floats, factors: Factors, right: Floats, values: Floats, slack: Floats, steps: int, step: Floats
 ) -> bool:
+    """Iterative refinement: solve for the residual with the factors, and add that, up to `steps` times."""
     (start, column, value) = chain
     (earlier, later, pivot) = factors
     for taken in range(steps + 1):

@@ -66,6 +66,7 @@ class Inequality:
 
     @property
     def with_cost(self) -> bool:
+        """Whether a step's cost is part of the sum."""
         return isinstance(self.question, CostQuestion)
 
     @property
@@ -81,6 +82,7 @@ class Inequality:
         return self.question.payoff.won if self.side is Side.UPPER else self.question.payoff.lost
 
     def holds(self, layer: Layer, found: Residual) -> ChoiceMask:
+        """The choices that the checker will accept."""
         if isinstance(self.question, Question):
             return is_inductive(self.question, layer, found, self.side)
         holds: ChoiceMask = self.side.sign * found.value + found.error <= 0
@@ -150,6 +152,7 @@ class _Correction:
         return bool(np.isfinite(loosest).all())
 
     def _by_total_reward(self) -> bool:
+        """Adds the greatest expected total of the shortfalls, round after round, until none is left."""
         wanted = self.wanted
         layer = self.layer
         part = None

@@ -65,6 +65,7 @@ class Solver:
         self._method: _Method | None = None
 
     def _by_first_to_converge(self, attempt: Callable[[_Method], Floats | None]) -> Floats:
+        """The attempt's result with the present method, or with the first later one that gives any."""
         while self._method is None or (values := attempt(self._method)) is None:
             self._deadline.check("solving a linear system")
             self._method = next(self._methods, None)
@@ -118,6 +119,8 @@ def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bo
 
 
 def _eliminating(elimination: Elimination, factors: Factors, *, complete: bool) -> _Method:
+    """The method that refines with these factors."""
+
     def solve(right: Floats, values: Floats, slack: Floats) -> Floats | None:
         if complete:  # One pass from 0 subtracts nothing, and so is accurate however slow the chain is.
             values = np.zeros(len(right))
@@ -128,6 +131,7 @@ def _eliminating(elimination: Elimination, factors: Factors, *, complete: bool) 
 
 
 def _once_refined(chain: Matrix, leak: Floats, inverse: Inverse, transposed: Inverse) -> _Method:
+    """The method that applies an inverse, and then applies it to the residual."""
     source = group_of_items(chain.indptr)
 
     def solve(right: Floats, *_: Floats) -> Floats | None:

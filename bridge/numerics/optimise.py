@@ -114,6 +114,8 @@ def evaluate(
 
 @dataclass(frozen=True, eq=False)
 class _LayerStep:
+    """Optimises one layer, given the values of the earlier ones."""
+
     mdp: LayeredMdp
     layer: Layer
     undecided: StateMask
@@ -223,6 +225,7 @@ def _extreme_pick(mdp: Mdp, worth: EntryValues, nature: Direction) -> EntryValue
 
 
 def _exit_chance(part: Quotient, counted: StateMask) -> ChoiceValues:
+    """For each choice: the probability of leaving by one of the counted exits."""
     exits = part.exits.copy()
     exits.data *= counted
     chance: ChoiceValues = exits.sum(axis=1)

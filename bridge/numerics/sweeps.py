@@ -62,6 +62,7 @@ def swept(
 
 
 def _jacobi(part: Quotient, reward: ChoiceValues, values: StateValues, times: int) -> StateValues:
+    """Sweeps that update all states at once."""
     first = part.choice_start[:-1]
     width = int(np.diff(part.choice_start).max())
     if width * part.size > 3 * len(reward):
@@ -88,6 +89,7 @@ def _gauss_seidel(
     times: int,
     tolerance: float,
 ) -> bool:
+    """Sweeps each segment of the order in place, and says whether all of them settled."""
     start, column, probability = rows
     settled = True
     for segment in range(len(segments) - 1):

@@ -30,6 +30,8 @@ _SLACK = 0.1
 
 
 class Evaluated(NamedTuple):
+    """Some choices, and the total reward under them."""
+
     choices: Choices
     values: StateValues
     solve: Callable[..., StateValues]
@@ -92,6 +94,7 @@ class TotalReward:
         return np.where(worth[best] - worth[choices] > self.tolerance[best] + noise, best, choices)
 
     def swept(self, values: StateValues, order: Indices, times: int) -> StateValues:
+        """The values after up to that many sweeps of value iteration."""
         return swept(
             self.part, self.reward, values, order, times, float(self.tolerance.min()), self.deadline, large=self.large
         )

@@ -29,6 +29,7 @@ def conflict(runs: Sequence[Run], tolerance: float) -> str:
 
 
 def _shown(value: float) -> str:
+    """As a message gives it."""
     return str(value).lower() if isinstance(value, bool) else f"{value:.12g}"
 
 

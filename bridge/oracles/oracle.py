@@ -24,8 +24,11 @@ class Opinion:
 
 
 class Oracle(Protocol):
+    """A checker that shares no solver with ours."""
+
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """As a result gives it."""
 
     def ask(self, problem: Problem, precision: float, deadline: Deadline) -> Opinion:
         """The probability of the problem's task. Raises BridgeError if there is no answer."""
@@ -39,6 +42,7 @@ def failure_status(error: BridgeError) -> str:
 
 
 def failed_run(name: str, error: BridgeError, seconds: float) -> Run:
+    """The record of a turn that ended in this error."""
     return Run(name, failure_status(error), seconds, note=str(error))
 
 

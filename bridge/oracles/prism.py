@@ -16,12 +16,15 @@ NOT_INSTALLED = "PRISM is not on PATH. Name it with --prism."
 
 @dataclass(frozen=True)
 class Prism:
+    """Runs the `prism` program with its explicit engine."""
+
     program: str | None
     reads_original: bool = True
     """Whether it gets the user's own file where there is one, so that a misreading of ours shows."""
     name: str = "prism"
 
     def ask(self, problem: Problem, precision: float, deadline: Deadline) -> Opinion:
+        """PRISM's estimate, at its own precision."""
         if self.program is None:
             raise MissingPackageError(NOT_INSTALLED)
         original = problem.original if self.reads_original else None

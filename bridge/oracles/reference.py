@@ -53,13 +53,17 @@ Actions = dict[int, dict[int, Distribution]]
 
 
 class Reference:
+    """The paper's algorithm as an oracle."""
+
     name = "reference"
 
     def ask(self, problem: Problem, precision: float, deadline: Deadline) -> Opinion:
+        """The linear program's value, and the strategy that it gives."""
         return _algorithm_1(problem, deadline)
 
 
 def _algorithm_1(problem: Problem, deadline: Deadline) -> Opinion:
+    """The paper's steps, in its order."""
     mdp = _ObservationMdp(problem)  # Step 1
     rabin = _Rabin(translate(problem.formula, mdp.propositions, mdp.sights, deadline))  # Step 2
     states, actions, initial = _product(mdp, rabin, deadline)  # Step 3
@@ -86,6 +90,7 @@ def _algorithm_1(problem: Problem, deadline: Deadline) -> Opinion:
 
 
 def _check_size(what: str, states: float, transitions: float) -> None:
+    """Raises TooLargeError past this engine's limits."""
     if states > MAX_STATES or transitions > MAX_TRANSITIONS:
         raise TooLargeError(
             f"The {what} is too large for the reference engine: at least {states:.4g} states and "
@@ -121,6 +126,7 @@ class _Rabin:
         self.initial = RabinState(tuple(factor.initial for factor in automaton.factors), (0,) * len(self.pairs), 0)
 
     def step(self, q: RabinState, letter: Letter) -> RabinState:
+        """The state after reading the letter."""
         factors, marks = zip(
             *(factor.step(state, 0, letter) for factor, state in zip(self.automaton.factors, q.factors, strict=True)),
             strict=True,
@@ -135,9 +141,11 @@ class _Rabin:
         return RabinState(factors, tuple(awaited), met)
 
     def in_l(self, q: RabinState, pair: int) -> bool:
+        """Whether the state is one that the pair must leave for good."""
         return bool(q.marks & self.pairs[pair].avoid)
 
     def in_k(self, q: RabinState, pair: int) -> bool:
+        """Whether it is one that the pair must visit for ever."""
         return q.awaited[pair] == len(self.pairs[pair].recurring)
 
 

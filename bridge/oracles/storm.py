@@ -34,6 +34,7 @@ _ESTIMATE = "Its sound solver stalled, so this is plain value iteration: an esti
 def run_storm(
     text: str, query: str, deadline: Deadline, *, method: str, precision: float | None = None, schedule: bool = False
 ) -> Answer:
+    """One property of a PRISM text, checked in the child process."""
     answer: Answer = isolation.call(
         f"{STORM_MODULE}:check", text, query, method, precision, schedule, tool="Storm", deadline=deadline
     )
@@ -53,6 +54,7 @@ class Storm:
     name: str = "storm"
 
     def ask(self, problem: Problem, precision: float, deadline: Deadline) -> Opinion:
+        """The optimum, and its scheduler as a strategy if that is wanted."""
         textbook = Textbook(problem)
         try:
             answer, sound = self.answer(textbook, precision, deadline)
@@ -90,6 +92,7 @@ class StormOnClosedLoop:
     name: str = "storm"
 
     def ask(self, problem: Problem, precision: float, deadline: Deadline) -> Opinion:
+        """By Storm's sound method."""
         archive, query, caveat = labelled_loop(problem, self.machine, deadline)
         value = isolation.call(
             f"{STORM_MODULE}:check_archive",

@@ -19,6 +19,8 @@ class DisabledActionError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class BoundStrategy:
+    """A strategy in one model's numbering."""
+
     machine: Machine
     """With its vertices in the model's order. Its `usage` is replaced by `use`."""
     choices: Indices
@@ -28,6 +30,7 @@ class BoundStrategy:
 
 
 def bind(machine: Machine, environment: Environment) -> BoundStrategy:
+    """Raises DisabledActionError if the strategy can choose an action that the model lacks."""
     motion = environment.motion
     vertices = environment.vertices
     order = machine.positions_of(vertices)

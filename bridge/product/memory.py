@@ -50,15 +50,18 @@ class Memory:
 
     @cached_property
     def registers(self) -> tuple[Register, ...]:
+        """In the order of the columns."""
         own = self.strategy.machine.registers if self.strategy else ()
         return (*self.world.registers, *self.automaton.factors, *own)
 
     @property
     def task_columns(self) -> slice:
+        """Those of the automaton's factors."""
         return slice(len(self.world.registers), self.strategy_columns.start)
 
     @property
     def strategy_columns(self) -> slice:
+        """Those of the strategy's registers."""
         return slice(len(self.world.registers) + len(self.automaton.factors), len(self.registers))
 
     @property
@@ -72,6 +75,7 @@ class Memory:
 
     @cached_property
     def sensing(self) -> Sensing:
+        """What each vertex shows of the propositions that are read."""
         return sense(self.world.environment, self.world.propositions)
 
     @cached_property
@@ -101,6 +105,7 @@ class Memory:
         return same_factors and machine.acceptance == self.automaton.acceptance
 
     def verdicts(self, states: Indices) -> Indices:
+        """For each row: 1 if the task is met whatever follows, -1 if it has failed, and otherwise 0."""
         return verdicts(self.automaton.factors, self.automaton.acceptance, states[:, self.task_columns])
 
     def counting(self, states: Indices) -> Mask:
@@ -119,6 +124,7 @@ class Memory:
         return table % len(self.strategy.choices)
 
     def after_action(self, states: Indices, choices: Indices) -> Indices:
+        """The rows once each one's choice is paid for."""
         following = states.copy()
         for column, use in self.uses.items():
             following[:, column] = after_using(states[:, column], use[choices], self.registers[column].states - 1)
@@ -188,4 +194,5 @@ class Memory:
 
 
 def distinct_rows(states: Indices) -> tuple[Indices, Indices]:
+    """The first of each set of equal rows, and each row's set."""
     return classify(np.zeros(len(states), dtype=int), *states.T)

@@ -56,6 +56,7 @@ class Arrivals(NamedTuple):
     vanishes: Mask
 
     def rows(self, rows: Indices) -> "Arrivals":
+        """These rows alone."""
         items, lengths = items_of(self.start, rows)
         return Arrivals(
             starts(lengths),
@@ -68,6 +69,7 @@ class Arrivals(NamedTuple):
 
 
 def _stacked(parts: list[Arrivals]) -> Arrivals:
+    """The rows of one part after those of another."""
     start = starts(np.concatenate([np.diff(part.start) for part in parts]))
     return Arrivals(start, *map(np.concatenate, list(zip(*parts, strict=True))[1:]))
 
@@ -92,6 +94,7 @@ class Modes:
 
     @cached_property
     def _numbers(self) -> dict[tuple[int, ...], int]:
+        """The mode of each row of states."""
         return {row: mode for mode, row in enumerate(map(tuple, self.states.tolist()))}
 
     def find(self, states: Indices) -> Indices:
@@ -103,20 +106,25 @@ class Modes:
 
     @property
     def before_start(self) -> int:
+        """The mode in which the robot has yet to look at the first vertex."""
         return len(self.states)
 
     @property
     def count(self) -> int:
+        """Of the true modes and the others together."""
         return (len(self.arrivals.start) - 1) // (int(self.kind.max()) + 1)
 
 
 class _Numbering:
+    """Numbers the modes in the order in which they are found."""
+
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
         self.numbers: dict[tuple[int, ...], int] = {}
         self.rows: list[tuple[int, ...]] = []
 
     def modes(self, states: Indices, *, decided_too: bool = False) -> Indices:
+        """The mode of each row. One with a verdict gets TO_WON or TO_LOST, unless it is wanted too."""
         example, same = distinct_rows(states)
         verdict = np.zeros(len(example)) if decided_too else self._memory.verdicts(states[example])
         mode = np.where(verdict < 0, TO_LOST, TO_WON).astype(np.int32)
@@ -126,12 +134,14 @@ class _Numbering:
         return mode[same]
 
     def _number(self, row: tuple[int, ...]) -> int:
+        """A new row gets the next one."""
         if self.numbers.setdefault(row, len(self.rows)) == len(self.rows):
             self.rows.append(row)
         return self.numbers[row]
 
 
 def check_size(memory: Memory, modes: int) -> None:
+    """Raises TooLargeError, naming what multiplies, if that many modes pass a limit."""
     environment = memory.world.environment
     vertices = len(environment.vertices)
     if modes <= MAX_MODES and modes * vertices <= MAX_CELLS:

@@ -49,6 +49,8 @@ NOWHERE = -1
 
 @dataclass(frozen=True, eq=False)
 class ProductLayer(Layer):
+    """A layer that knows where its choices and entries come from."""
+
     origin: Indices
     """For each choice: the environment's, or -1 where the robot only looks."""
     move: Indices
@@ -58,6 +60,8 @@ class ProductLayer(Layer):
 
 @dataclass(frozen=True, eq=False)
 class Product:
+    """The product's states, numbered so that a run never moves to a later layer. Its transitions are not stored."""
+
     memory: Memory
     modes: Modes
     tables: Tables
@@ -72,6 +76,7 @@ class Product:
 
     @property
     def exact(self) -> bool:
+        """Whether its probabilities are fractions."""
         return bool(self.modes.arrivals.probability.dtype == object)
 
     def exactly(self, deadline: Deadline) -> "Product":
@@ -80,10 +85,12 @@ class Product:
 
     @property
     def environment(self) -> Environment:
+        """The model that it was built from."""
         return self.memory.world.environment
 
     @cached_property
     def mdp(self) -> LayeredMdp:
+        """Each probability is that of a move times that of an arrival, which is one rounding more."""
         transitions = int(self.layer_entries.sum())
         roundings = self.modes.roundings + self.environment.motion.roundings + 1
         build = self._stored_layer if transitions <= _STORED_TRANSITIONS else self.layer
@@ -91,9 +98,11 @@ class Product:
 
     @cached_property
     def _stored(self) -> dict[int, ProductLayer]:
+        """The layers that have been written, by number."""
         return {}
 
     def _stored_layer(self, number: int) -> ProductLayer:
+        """`layer`, written only once."""
         if number not in self._stored:
             self._stored[number] = self.layer(number)
         return self._stored[number]
@@ -143,6 +152,7 @@ class Product:
         return Amounts(probability, amounts), intervals
 
     def layer(self, number: int) -> ProductLayer:
+        """Writes one layer out, in time linear in its transitions."""
         first, end = self.layer_start[number : number + 2].tolist()
         if end == len(self.cells):
             return self._start_layer()
@@ -159,6 +169,7 @@ class Product:
         return ProductLayer(first, mdp, component, out.cost, out.marks, sure_marks, out.origin, out.move, out.arrival)
 
     def _start_layer(self) -> ProductLayer:
+        """The last layer has one state, which draws the first vertex."""
         environment = self.environment
         target = self.initial_states
         mdp = Mdp(np.arange(2), np.array([0, len(target)]), target, environment.initial_probability.values(self.exact))
@@ -171,6 +182,7 @@ class Product:
 
 
 def _room_for(states: int, choices: int, entries: int, numbers: np.dtype[np.generic]) -> Written:
+    """Arrays for a layer of this size."""
     return Written(
         choice_start=np.empty(states + 1, np.int64),
         entry_start=np.empty(choices + 1, np.int64),
@@ -208,6 +220,7 @@ def _sure_marks(mdp: Mdp, marks: Marks) -> Marks:
 
 
 def _tables(memory: Memory, modes: Modes) -> Tables:
+    """What the loops over the transitions read."""
     motion = memory.world.environment.motion
     (gates, gate) = memory.world.gates
     shut = memory.world.is_shut(np.repeat(modes.states, len(gates), axis=0), np.tile(gates, len(modes.states)))
@@ -304,6 +317,7 @@ def _cuts(components: Indices, mode_groups: Indices, size: int) -> Indices:
 
 
 def _check_transitions(layer_entries: Indices) -> None:
+    """Raises TooLargeError if the layers, or any one of them, pass a limit."""
     for count, limit, where in (
         (layer_entries.sum(), MAX_TRANSITIONS, ""),
         (layer_entries.max(), MAX_LAYER_TRANSITIONS, " in one strongly connected part"),

@@ -20,11 +20,13 @@ class ProofError(EngineError):
 
 
 def require(holds: Mask | bool, failure: str) -> None:
+    """Raises ProofError unless the condition holds everywhere."""
     if not np.all(holds):
         raise ProofError(f"The certificate fails: {failure}.")
 
 
 def require_vector(mdp: LayeredMdp, values: Vector) -> None:
+    """Each state has a value, whose second part is too small to change its first."""
     require(values.high.shape == values.low.shape == (mdp.states,), "it does not have one value for each state")
     with np.errstate(invalid="ignore"):
         require(values.high + values.low == values.high, "a value is not a number in normal form")

@@ -69,13 +69,16 @@ class Vector(NamedTuple):
 
     @staticmethod
     def of(values: Numbers) -> "Vector":
+        """With nothing in the second part."""
         return Vector(values, np.zeros(len(values), dtype=int if values.dtype == object else float))
 
     @property
     def is_exact(self) -> bool:
+        """Whether the values are fractions."""
         return bool(self.high.dtype == object)
 
     def at(self, states: StateLabels | slice) -> "Vector":
+        """The values of these states."""
         return Vector(self.high[states], self.low[states])
 
     def beyond(self, limit: float, side: Side) -> Mask:

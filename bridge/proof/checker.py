@@ -33,6 +33,7 @@ class Bound:
 
     @property
     def at_start(self) -> Number:
+        """At the last state, which draws the first vertex."""
         value: Number = self.values.item(-1)
         return value
 

@@ -45,21 +45,26 @@ class Enclosure(NamedTuple):
 
     @staticmethod
     def of_fraction(value: Fraction) -> "Enclosure":
+        """Of one number, with no rounding."""
         ends = np.array([value], dtype=object)
         return Enclosure(ends, ends, np.array([nearest_float(value)]))
 
     @property
     def is_boolean(self) -> bool:
+        """Whether it encloses truth values."""
         return bool(self.lower.dtype == bool)
 
     @property
     def is_exact(self) -> bool:
+        """Whether its ends are fractions."""
         return bool(self.lower.dtype == object)
 
     def in_floats(self) -> "Enclosure":
+        """With its ends rounded outwards."""
         return Enclosure(to_floats(self.lower, Side.LOWER), to_floats(self.upper, Side.UPPER), self.estimate + 0.0)
 
     def in_fractions(self) -> "Enclosure":
+        """With the same ends."""
         return Enclosure(to_fractions(self.lower), to_fractions(self.upper), self.estimate)
 
     def each(self, function: Callable[[Array], Array]) -> "Enclosure":
@@ -67,16 +72,19 @@ class Enclosure(NamedTuple):
         return Enclosure(function(self.lower), function(self.upper), function(self.estimate))
 
     def negated(self) -> "Enclosure":
+        """Of minus the number, or of the opposite truth value."""
         flip = np.logical_not if self.is_boolean else np.negative
         return Enclosure(flip(self.upper), flip(self.lower), flip(self.estimate))
 
 
 def _is_short(values: Floats) -> Mask:
+    """Where a float has few enough significant bits for an exact product."""
     short: Mask = np.ldexp(np.frexp(values)[0], _SHORT_BITS) % 1 == 0
     return short
 
 
 def _is_exact_product(left: Floats, right: Floats, product: Floats) -> Mask:
+    """Where left × right is sure to equal the product with no rounding."""
     in_range = np.isfinite(product) & (np.abs(product) >= _SMALLEST_NORMAL)
     exact: Mask = _is_short(left) & _is_short(right) & in_range & (left * right == product)
     return exact
@@ -94,24 +102,28 @@ def _keeping_sign(bound: Floats, rounded: Floats) -> Floats:
 
 
 def _sum(left: Floats, right: Floats, side: Side) -> Floats:
+    """The nearest float on that side of left + right."""
     total, error = two_sum(left, right)
     is_bound = np.isinf(left) | np.isinf(right) | (side.sign * error <= 0)
     return next_float(total, side, ~is_bound)
 
 
 def _product(left: Floats, right: Floats, side: Side) -> Floats:
+    """A float on that side of left × right, at most one step from the rounded one."""
     product = left * right
     exact = _is_extreme(left) | _is_extreme(right) | _is_exact_product(left, right, product)
     return _keeping_sign(next_float(product, side, ~exact), product)
 
 
 def _quotient(left: Floats, right: Floats, side: Side) -> Floats:
+    """The same for left / right."""
     quotient = left / right
     exact = _is_extreme(left) | _is_extreme(right) | _is_exact_product(quotient, right, left)
     return _keeping_sign(next_float(quotient, side, ~exact), quotient)
 
 
 def _from_library(values: Floats, side: Side, exact: Mask) -> Floats:
+    """A bound on that side of what the C library's values stand for."""
     bound = values
     for _ in range(_LIBRARY_STEPS):
         bound = next_float(bound, side, ~exact)
@@ -119,6 +131,7 @@ def _from_library(values: Floats, side: Side, exact: Mask) -> Floats:
 
 
 def _power(base: Floats, exponent: Floats, side: Side) -> Floats:
+    """A bound on that side of base ^ exponent."""
     exact = _is_extreme(base) | _is_extreme(exponent) | (base == 1) | (exponent == 1)
     return _from_library(np.float_power(base, exponent), side, exact)
 
@@ -143,10 +156,12 @@ _ARITHMETIC: dict[str, tuple[Callable[[Any, Any], Any], Callable[[Floats, Floats
 
 
 def _is_finite(term: Enclosure) -> bool:
+    """Whether both ends are finite at every state."""
     return bool(np.all(np.abs(term.lower) < math.inf) and np.all(np.abs(term.upper) < math.inf))
 
 
 def _holds_zero(term: Enclosure) -> Mask:
+    """Where 0 lies between the ends."""
     holds: Mask = (term.lower <= 0) & (term.upper >= 0)
     return holds
 
@@ -180,6 +195,7 @@ def _arithmetic(name: str, left: Enclosure, right: Enclosure) -> Enclosure:
 
 
 def _floor(values: Array) -> Array:
+    """Of floats or fractions. What is infinite stays so."""
     return np.where(np.abs(values) < math.inf, values // 1, values)
 
 
@@ -197,6 +213,7 @@ def _compared(compare: Callable[[Any, Any], Any], left: Enclosure, right: Enclos
 
 
 def _conditional(condition: Enclosure, then: Enclosure, otherwise: Enclosure) -> Enclosure:
+    """It covers each branch that the condition may take."""
     lowest = [np.where(holds, then.lower, otherwise.lower) for holds in condition[:2]]
     highest = [np.where(holds, then.upper, otherwise.upper) for holds in condition[:2]]
     estimate = np.where(condition.estimate, then.estimate, otherwise.estimate)

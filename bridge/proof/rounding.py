@@ -22,10 +22,12 @@ class Side(Enum):
 
     @property
     def sign(self) -> int:
+        """Multiplied by this, a value is looser when it is greater."""
         return self.value
 
     @property
     def opposite(self) -> "Side":
+        """The other side."""
         return Side(-self.value)
 
 

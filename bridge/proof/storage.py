@@ -38,6 +38,8 @@ class Subject:
 
 @dataclass(frozen=True, eq=False)
 class StoredCertificate:
+    """The proofs of both bounds, and what they are about."""
+
     subject: Subject
     upper: UpperCertificate
     """For the product."""
@@ -46,10 +48,12 @@ class StoredCertificate:
 
 
 def _text(text: str) -> Array:
+    """As an array of bytes."""
     return np.frombuffer(text.encode(), dtype=np.uint8)
 
 
 def _vector_arrays(name: str, values: Vector) -> dict[str, Array]:
+    """The archive's members for one vector."""
     if values.is_exact:  # Python refuses to print a long integer in decimal, but not in hexadecimal.
         return {
             f"{name}_fractions": _text(" ".join("{:x}/{:x}".format(*value.as_integer_ratio()) for value in values.high))
@@ -58,6 +62,7 @@ def _vector_arrays(name: str, values: Vector) -> dict[str, Array]:
 
 
 def dumps(stored: StoredCertificate) -> bytes:
+    """The bytes of the file."""
     upper = stored.upper
     lower = stored.lower
     header = {"format": _FORMAT, "version": VERSION, **asdict(stored.subject)}
@@ -76,6 +81,7 @@ def dumps(stored: StoredCertificate) -> bytes:
 
 
 def load(path: Path) -> StoredCertificate:
+    """Checks the file's form alone. Raises InputError if that is wrong."""
     content = io.BytesIO(read_bytes(path))
     try:
         with zipfile.ZipFile(content) as archive:
@@ -99,6 +105,8 @@ def load(path: Path) -> StoredCertificate:
 
 
 def _read(path: Path, archive: zipfile.ZipFile) -> StoredCertificate:
+    """Raises one of the errors that `load` catches if a member is missing or malformed."""
+
     def array(name: str, kind: type, dimensions: int = 1) -> Array:
         found = np.lib.format.read_array(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
         if found.dtype != kind or found.ndim != dimensions:

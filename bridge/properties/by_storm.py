@@ -26,6 +26,8 @@ _FORMS |= {"<=>": "(({0}) & ({1})) | ((!({0})) & (!({1})))", "U": "({0}) U{bound
 
 
 class _Writer:
+    """Prints a property for Storm, and gathers the labels and the rewards that it names."""
+
     def __init__(self, space: StateSpace, states_where: Callable[[Expression], StateMask]) -> None:
         self.space = space
         self.states_where = states_where
@@ -33,12 +35,14 @@ class _Writer:
         self.rewards: dict[str, tuple[Floats | None, Floats | None]] = {}
 
     def structure(self, name: object) -> str:
+        """The reference to a reward structure."""
         on_states, on_choices = self.space.reward_structure(name.value if isinstance(name, Expression) else name)  # type: ignore[arg-type]
         own = f"r{len(self.rewards)}"
         self.rewards[own] = (on_states.values() if on_states else None, on_choices.values() if on_choices else None)
         return f'{{"{own}"}}'
 
     def query(self, expression: Expression, in_multi: bool = False) -> str:
+        """The text of a P, R or S operator."""
         query: Query = expression.value
         head = {"probability": "P", "steady": "LRA"}.get(expression.operator) or "R" + self.structure(query.rewards)
         asked = f"{'' if self.space.is_chain else query.strategy or ''}=?"
@@ -47,6 +51,7 @@ class _Writer:
         return f"{head}{asked} [ {self.path(expression.operands[0])} ]"
 
     def bound(self, bound: Bound | None) -> str:
+        """The text of a bound on steps or on a reward."""
         if bound and bound.rewards:
             limits = (
                 f"rew{self.structure(bound.rewards)}{sign}{exact_value(amount.value)}" for sign, amount in bound.limits
@@ -56,6 +61,7 @@ class _Writer:
         return (f">={first}" if first else "") if last is None else f"[{first},{last}]" if first else f"<={last}"
 
     def path(self, path: Expression) -> str:
+        """The text of a path formula, with a label for each state formula."""
         if path.type == BOOL:
             self.labels[name := f"l{len(self.labels)}"] = self.states_where(path)
             return f'"{name}"'

@@ -46,6 +46,7 @@ class Evaluator:
     solved: list[tuple[PathQuestion, Solved]] = field(default_factory=list)
 
     def at(self, expression: Expression, states: Indices) -> Enclosure:
+        """An enclosure of the expression's value at each of these states."""
         if expression.operator == "literal" and expression.type != BOOL:
             found = self._number(enclosure_of(expression.value))
         elif expression.is_plain and expression.type == BOOL:
@@ -74,6 +75,7 @@ class Evaluator:
         return value.in_fractions() if self.budget.exactness is Exactness.IF_POSSIBLE else value.in_floats()
 
     def states_where(self, expression: Expression) -> StateMask:
+        """Raises UndecidedError unless the bounds decide the condition at every state."""
         if expression.is_plain:
             return self.space.values(expression)
         found = self.at(expression, np.arange(len(self.space.states), dtype=np.int32))
@@ -82,6 +84,7 @@ class Evaluator:
         return found.lower
 
     def _question(self, path: Expression, states: Indices) -> PathQuestion:
+        """The path formula as LTL, with an atom for each state formula."""
         atoms: dict[str, StateMask] = {}
 
         def name_of(part: Expression) -> str:
@@ -140,6 +143,7 @@ class Evaluator:
         return _DIRECTIONS[strategy], _DIRECTIONS[nature or "min"]
 
     def _query(self, expression: Expression, states: Indices) -> Enclosure:
+        """The value of a P, R or S operator, or its comparison with the threshold."""
         threshold = expression.value and expression.value.threshold
         limit = exact_value(threshold.amount.value) if threshold else Fraction(0)
         if expression.operator == "probability" and not 0 <= limit <= 1:
@@ -158,6 +162,7 @@ class Evaluator:
         return combined(threshold.relation, [values, self._number(bound)]) if threshold else values
 
     def _by_storm(self, expression: Expression, reason: InputError) -> Array:
+        """Storm's values, which the result then marks as not proved."""
         self.unproved.append(str(reason))
         if isinstance(query := expression.value, Query):
             strategy = "max" if self._directions(expression)[0] is Direction.MAXIMISE else "min"
@@ -171,6 +176,7 @@ class Evaluator:
         return values.astype(bool) if expression.operator == "multi" and expression.type == BOOL else values
 
     def _proved(self, expression: Expression, states: Indices, *, complement: bool = False) -> Enclosure:
+        """From the solver. Raises UnprovableError for what it does not take."""
         path = expression.operands[0]
         if self.by_storm:
             raise UnprovableError("")
@@ -195,6 +201,7 @@ class Evaluator:
         return solved.values
 
     def _reward_question(self, expression: Expression, states: Indices) -> PathQuestion:
+        """The goal of an R operator, on the model with those rewards as its costs."""
         space = self.space
         path = expression.operands[0]
         name = expression.value.rewards
@@ -211,6 +218,7 @@ class Evaluator:
         return after_steps(motion, states, steps) if steps else PathQuestion(motion, states, TRUE, {})
 
     def _filter(self, expression: Expression, states: Indices) -> Enclosure:
+        """PRISM's filter: one value for the chosen states together, or the states that attain it."""
         kind = expression.value
         (inner, *where) = expression.operands
         count = len(self.space.states)

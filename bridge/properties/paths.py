@@ -27,6 +27,8 @@ _PASSES = 4
 
 
 class Solved(NamedTuple):
+    """The answer to a path question."""
+
     values: Enclosure
     """For each of the question's starts."""
     machine: Machine
@@ -36,6 +38,8 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PathQuestion:
+    """An LTL formula over sets of states, asked from each of the starts."""
+
     motion: Motion
     starts: Indices
     formula: Formula
@@ -58,6 +62,7 @@ class PathQuestion:
 
 
 def common_denominator(amounts: Rationals) -> int:
+    """Of the rewards. Raises UnprovableError if one is negative."""
     used = amounts[np.unique(amounts.index, return_index=True)[1]].values(exact=True)
     if min(used) < 0:
         raise UnprovableError("A reward is negative.")
@@ -65,6 +70,7 @@ def common_denominator(amounts: Rationals) -> int:
 
 
 def counter(use: Indices, capacity: int, *, halts: bool) -> Battery:
+    """A battery that runs down by the given amount at each choice."""
     if capacity > MAX_COUNTED:
         raise TooLargeError(f"The bound is {capacity:,} units of reward or steps, and the limit is {MAX_COUNTED:,}.")
     return Battery(capacity, capacity, np.minimum(use, capacity + 1).astype(np.int64), None, halts)

@@ -31,6 +31,8 @@ def is_close(lower: Number, upper: Number, precision: float, give_up: float = 0.
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """What the driver returns: a strategy, its evaluation, and the two bounds that the checker proved."""
+
     query: Query
     plan: Plan
     precision: float
@@ -46,10 +48,12 @@ class Answer:
 
     @property
     def machine(self) -> Machine:
+        """The strategy."""
         return self.candidate.machine
 
     @property
     def loop(self) -> ClosedLoop:
+        """The strategy's Markov chain. A query about cost has none."""
         assert self.evaluation.loop is not None
         return self.evaluation.loop
 
@@ -60,6 +64,7 @@ class Answer:
 
     @property
     def upper(self) -> Number:
+        """On the optimum, or on the given strategy's probability."""
         return self.beyond.at_start
 
     @property
@@ -103,6 +108,7 @@ class Answer:
 
     @property
     def strategy_is_close(self) -> bool:
+        """Whether the two bounds meet the precision."""
         if self.query.beyond is Beyond.NOTHING:
             return self.is_tight
         if self.query.starts is Starts.EACH:

@@ -61,6 +61,7 @@ def sights_of(problem: Problem, variables: tuple[str, ...]) -> tuple[tuple[str, 
 def as_strategy(
     problem: Problem, machine: Machine, probability: float, engine: str, chances: Array | None = None
 ) -> Strategy:
+    """The machine with what its file claims."""
     regions = tuple(name for name in problem.regions if name in problem.propositions)
     sights, sight_of = sights_of(problem, machine.variables)
     claim = Claim(

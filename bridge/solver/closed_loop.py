@@ -34,6 +34,7 @@ class ClosedLoop:
 
     @property
     def chain(self) -> LayeredMdp:
+        """Each state has the strategy's choice alone."""
         return self.product.mdp
 
     @property
@@ -44,6 +45,7 @@ class ClosedLoop:
 
     @property
     def undecided(self) -> StateMask:
+        """The states whose chance is neither 0 nor 1."""
         return ~self.success.prob0 & ~self.success.prob1
 
     def against(self, chances: StateValues) -> LayeredMdp:

@@ -66,6 +66,7 @@ class CostSearch:
         self._fractions: Vector | None = None
 
     def _costs_of(self, product: Product) -> LayeredMdp:
+        """The product, with the costs that the objective counts."""
         if self._query.objective is Objective.TOTAL_COST:
             return product.mdp
         last = product.states_in(product.modes.states[:, 0] == 0)
@@ -77,9 +78,11 @@ class CostSearch:
 
     @property
     def has_estimates(self) -> bool:
+        """Whether there is a policy to deliver."""
         return self._estimate is not None
 
     def improve(self, attempt: Attempt) -> None:
+        """Policy iteration, among the choices that keep the cost finite."""
         mdp = self._question.mdp
         finite = self._finite
         robot = self._query.robot
@@ -105,6 +108,7 @@ class CostSearch:
         self._estimate = np.where(finite, found.cost, np.inf)
 
     def _proposal(self, question: CostQuestion, side: Side, deadline: Deadline) -> Proposal:
+        """A certificate on that side of the estimate, with the ranking that this side needs."""
         assert self._estimate is not None
         if side is Side.LOWER:
             rank = trap_labels(question.mdp, ~self._finite, deadline)
@@ -115,17 +119,21 @@ class CostSearch:
         return cost_proposal(question, self._estimate, side, rank, deadline)
 
     def beyond(self, attempt: Attempt | None) -> Proposal:
+        """The bound on every strategy's cost."""
         if attempt is None:
             return trivial(self._question, self._side)
         return self._proposal(self._question, self._side, self._budget.deadline)
 
     def is_near(self, beyond: Bound) -> bool:
+        """Always, since the bound is made from the policy's own estimate."""
         return True
 
     def candidates(self, beyond: Bound, attempt: Attempt) -> Iterator[Candidate]:
+        """The one policy."""
         yield Candidate(from_policy(self._plan.product, self._policy, ()))
 
     def evaluate(self, candidate: Candidate, attempt: Attempt, deadline: Deadline) -> Evaluation:
+        """The opposite bound, on that policy's chain."""
         assert self._estimate is not None
         chain = replace(self._question, mdp=self._question.mdp.under(self._policy))
         return Evaluation(

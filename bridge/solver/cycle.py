@@ -65,6 +65,7 @@ class Cycling:
 
     @staticmethod
     def of(plan: Plan, proposition: str, tolerance: float, budget: Budget) -> "Cycling":
+        """Solves each clause's components."""
         events = sightings(plan.product, proposition)
         rates = tuple(
             best_rates(plan.reach.mdp, found, events, budget.deadline) for found in plan.reach.graph.accepting
@@ -73,9 +74,11 @@ class Cycling:
 
     @property
     def won(self) -> StateMask:
+        """The states of the accepting components."""
         return np.append([False] * FIRST_STATE, self.plan.reach.graph.won[FIRST_STATE:])
 
     def _lowest(self, arrays: Sequence[StateValues]) -> StateValues:
+        """For each state: the least of the values, or infinity if there are none."""
         lowest: StateValues = np.min([np.full(self.plan.reach.mdp.states, np.inf), *arrays], axis=0)
         return lowest
 

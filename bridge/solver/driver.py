@@ -81,6 +81,7 @@ def solve(query: Query, budget: Budget, plan: Plan | None = None) -> Answer:
 
 
 def _search_for(query: Query, plan: Plan, budget: Budget) -> Search:
+    """The objective's part in the loop."""
     if query.objective is not Objective.PROBABILITY:
         return CostSearch(query, plan, budget)
     if query.beyond is not Beyond.OPTIMUM:
@@ -191,6 +192,7 @@ def _is_only_suboptimal(answer: Answer) -> bool:
 
 
 def _consistent(answer: Answer) -> Answer:
+    """The answer, unless its bounds cross. That would be a fault in the checker or the product."""
     lower, upper, _ = answer.enclosure
     if (lower > upper).any():
         raise EngineError(

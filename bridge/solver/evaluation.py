@@ -70,9 +70,11 @@ class GivenStrategy:
 
     @property
     def has_estimates(self) -> bool:
+        """Whether it has been evaluated."""
         return self._evaluation is not None
 
     def improve(self, attempt: Attempt) -> None:
+        """Evaluates it in the attempt's arithmetic."""
         self._evaluation = evaluated(self._query, self._plan, self._machine, attempt, self._budget, self._deadline)
 
     def beyond(self, attempt: Attempt | None) -> Proposal:
@@ -88,11 +90,14 @@ class GivenStrategy:
         return upper_proposal(ReachProblem(loop.question, graph), self._evaluation.estimates, 0.0, self._deadline)
 
     def is_near(self, beyond: Bound) -> bool:
+        """Always, since there is nothing to choose."""
         return True
 
     def candidates(self, beyond: Bound, attempt: Attempt) -> Iterator[Candidate]:
+        """The strategy itself."""
         yield Candidate(self._machine)
 
     def evaluate(self, candidate: Candidate, attempt: Attempt, deadline: Deadline) -> Evaluation:
+        """What `improve` found."""
         assert self._evaluation
         return self._evaluation

@@ -12,11 +12,13 @@ def has_fractions(motion: Motion, states: int) -> bool:
 
 
 def allows_exact(product: Product) -> bool:
+    """Whether this product can be solved in fractions."""
     environment = product.environment
     return not environment.has_intervals and has_fractions(environment.motion, product.mdp.states)
 
 
 def require_exact_size(product: Product) -> None:
+    """Raises TooLargeError if it has too many states for that."""
     if product.mdp.states > thresholds.MAX_EXACT_STATES:
         raise TooLargeError(
             f"Exact arithmetic takes at most {thresholds.MAX_EXACT_STATES:,} product states, and this model has "

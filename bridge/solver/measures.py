@@ -113,6 +113,7 @@ def _best_case(loop: ClosedLoop, deadline: Deadline) -> float | None:
 
 
 def _is_patrol(formula: Formula) -> bool:
+    """Whether the formula has a `G F`, and so has laps."""
     always = (part.operands[0] for part in formula.subformulas() if part.operator == "G" and part.window == UNBOUNDED)
     return any(part.operator == "F" for body in always for part in (body.operands if body.operator == "&" else [body]))
 

@@ -24,6 +24,7 @@ def shortest_round(cost: Floats) -> list[int]:
 
 
 def _length(cost: Floats, order: list[int]) -> float:
+    """The cost of one round in this order."""
     return float(cost[order, order[1:] + order[:1]].sum())
 
 
@@ -50,6 +51,7 @@ def _held_karp(cost: Floats) -> list[int]:
 
 
 def _nearest_neighbour(cost: Floats, first: int) -> list[int]:
+    """The order that always goes on to the cheapest place left."""
     order = [first]
     while left := [place for place in range(len(cost)) if place not in order]:
         order.append(left[int(cost[order[-1], left].argmin())])

@@ -27,14 +27,17 @@ _PROMPT_SAVING = 0.02
 
 
 def _order(point: ParetoPoint) -> tuple[float, float]:
+    """Cheapest first, and of equally cheap points the likeliest."""
     return float(f"{point.cost:.12g}"), -point.probability
 
 
 def _slope(cheap: ParetoPoint, dear: ParetoPoint) -> float:
+    """The probability gained for each unit of cost."""
     return (dear.probability - cheap.probability) / (dear.cost - cheap.cost)
 
 
 def _above_chord(point: ParetoPoint, cheap: ParetoPoint, dear: ParetoPoint) -> bool:
+    """Whether the point lies above the line through the two others, by more than rounding."""
     gain = (point.probability - cheap.probability) - _slope(cheap, dear) * (point.cost - cheap.cost)
     return gain > _COST_NOISE * _slope(cheap, dear) * point.cost + _PROBABILITY_NOISE * dear.probability
 
@@ -52,6 +55,7 @@ def _hull(points: Iterable[ParetoPoint]) -> list[ParetoPoint]:
 
 
 def _cheapest_point(problem: ReachProblem, points: Iterable[ParetoPoint], budget: Budget) -> ParetoPoint:
+    """The curve's end at which cost alone counts."""
     return pareto_point(problem, np.inf, min(points, key=_order).policy, budget)
 
 

@@ -40,6 +40,8 @@ class Tour:
 
 @dataclass(frozen=True, eq=False)
 class _Leg:
+    """The cheapest way to one mark."""
+
     mark: int
     policy: Policy
     cost: StateValues

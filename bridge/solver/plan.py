@@ -40,6 +40,7 @@ class ReachProblem:
 
     @property
     def mdp(self) -> LayeredMdp:
+        """That of the question."""
         return self.question.mdp
 
     @property
@@ -49,6 +50,7 @@ class ReachProblem:
 
     @cached_property
     def watched(self) -> Indices:
+        """The states at which the value is wanted."""
         return np.array([self.mdp.start]) if self.starts is None else self.starts
 
     @property
@@ -57,11 +59,14 @@ class ReachProblem:
         return bool((self.graph.prob0[self.watched] | self.graph.prob1[self.watched]).all())
 
     def payoffs(self, winning: StateMask) -> StateValues:
+        """That of a won run at the given states, and that of a lost one elsewhere."""
         return np.where(winning, float(self.question.payoff.won), float(self.question.payoff.lost))
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A compiled query. Later queries about the same problem can share it."""
+
     problem: Problem
     """With the task that the robot tries to meet. To minimise a probability, that is the negation."""
     product: Product
@@ -73,6 +78,7 @@ class Plan:
 
     @property
     def automaton(self) -> Automaton:
+        """That of the task."""
         return self.product.memory.automaton
 
     def starts_in(self, product: Product) -> Indices:

@@ -43,6 +43,7 @@ class ProbabilitySearch(PolicySearch):
         self._cycling: Cycling | None = None
 
     def improve(self, attempt: Attempt) -> None:
+        """In floats for the attempt's multiplier, or to the optimum in fractions."""
         if not attempt.exact:
             super().improve(attempt)
         elif not self.problem.is_decided:
@@ -59,6 +60,7 @@ class ProbabilitySearch(PolicySearch):
         return self._tours
 
     def _is_new(self, policy: Policy | None, attempt: Attempt) -> bool:
+        """Whether the policy is offered for the first time in this arithmetic. It then counts as offered."""
         if any(exact == attempt.exact and np.array_equal(other, policy) for other, exact in self._offered):  # type: ignore[arg-type]
             return False
         self._offered.append((policy, attempt.exact))
@@ -81,6 +83,7 @@ class ProbabilitySearch(PolicySearch):
             yield from (point.policy for point in self.points[-2::-1])
 
     def candidates(self, beyond: Bound, attempt: Attempt) -> Iterator[Candidate]:
+        """The query's own strategy, or each new policy with the tours that follow it."""
         if self._query.strategy is not None:
             yield from [Candidate(self._query.strategy)] if self._is_new(None, attempt) else ()
             return
@@ -111,4 +114,5 @@ class ProbabilitySearch(PolicySearch):
             yield Candidate(from_policy(self._plan.product, self.likeliest.policy, tours), unfinished=True)
 
     def evaluate(self, candidate: Candidate, attempt: Attempt, deadline: Deadline) -> Evaluation:
+        """In closed loop with the model and the task."""
         return evaluated(self._query, self._plan, candidate.machine, attempt, self._whole_budget, deadline)

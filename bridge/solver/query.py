@@ -15,6 +15,8 @@ from bridge.strategy.machine import Machine
 
 
 class Objective(Enum):
+    """The quantity that is to be optimised."""
+
     PROBABILITY = auto()
     """Of satisfying the task."""
     TOTAL_COST = auto()

@@ -54,6 +54,8 @@ _LEAST_GAIN = 1e-9
 
 
 def meeting(product: Product, mark: int) -> Events:
+    """The event of meeting the mark."""
+
     def chance(layer: Layer) -> ChoiceValues:
         met = product.entry_marks(layer) & mark != 0
         return layer.mdp.sum_entries(np.maximum(layer.mdp.probability, TINY) * met)
@@ -62,6 +64,7 @@ def meeting(product: Product, mark: int) -> Events:
 
 
 def _best_of_each(states: Indices, label: StateLabels, score: StateValues) -> Indices:
+    """Of these states: one with the highest score for each label."""
     ranked = states[np.lexsort((-score[states], label[states]))]
     return ranked[run_starts(label[ranked])]
 
@@ -203,6 +206,7 @@ class _RatioSearch:
         self._allowed = inside & self.active[self._layer.mdp.owner]
 
     def best(self) -> tuple[Choices, _Ratio]:
+        """The choices with the lowest cost for each event, and what they attain."""
         states = self._layer.mdp.states
         if not self.active.any():
             return self._greedy, _Ratio(np.zeros(states), np.zeros(states), self.active)
@@ -220,6 +224,7 @@ class _RatioSearch:
         return np.where(self.active & ~goal, self._layer.mdp.choice_start[:-1] + way.policy[FIRST_STATE:], choices)
 
     def _evaluated(self, choices: Choices) -> _Ratio:
+        """The rate and the bias, once each component is led to the best of its bottom components."""
         chain = self._layer.select(choices)
         states = self._layer.mdp.states
         current = renewal(chain, self.active, self._seen[choices], self._alone, self._deadline.with_grace)
@@ -237,6 +242,7 @@ class _RatioSearch:
         return _Ratio(rate, current.cost - rate * current.events, current.recurrent)
 
     def _improved(self, choices: Choices, current: _Ratio) -> Choices | None:
+        """The choices that lower the rate or the bias, or None if none does."""
         mdp = self._layer.mdp
         cost = self._layer.cost
         choices = choices if current.towards_best is None else current.towards_best

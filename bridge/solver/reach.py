@@ -44,6 +44,7 @@ class ParetoPoint:
 
     @staticmethod
     def of(estimate: Estimate, multiplier: float) -> "ParetoPoint":
+        """From the estimates at the start."""
         return ParetoPoint(estimate.policy, float(estimate.payoff[-1]), float(estimate.cost[-1]), multiplier)
 
 
@@ -67,6 +68,7 @@ def upper_proposal(problem: ReachProblem, estimate: StateValues, merge_within: f
 
 
 def _each_step_costing_one(layer: Layer) -> Layer:
+    """The layer without its own costs."""
     return replace(layer, cost=np.ones(layer.mdp.choices))
 
 
@@ -85,10 +87,12 @@ class PolicySearch:
 
     @property
     def has_estimates(self) -> bool:
+        """Whether there is a policy to deliver."""
         return bool(self.points)
 
     @property
     def is_out_of_time(self) -> bool:
+        """Whether the share of the time for improving is spent."""
         return self._time_to_improve.passed
 
     @property

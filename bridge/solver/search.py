@@ -95,7 +95,8 @@ class BoundSearch(Protocol):
     """Proposes the bound that no strategy passes."""
 
     @property
-    def has_estimates(self) -> bool: ...
+    def has_estimates(self) -> bool:
+        """Whether there is anything to deliver yet."""
 
     @property
     def is_out_of_time(self) -> bool:

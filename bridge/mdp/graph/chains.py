@@ -23,6 +23,7 @@ class Reaching:
 
     @property
     def prob0(self) -> StateMask:
+        """The states that nature can keep from the goal for ever."""
         mask: StateMask = self.rank == UNREACHED
         return mask
 

@@ -13,6 +13,8 @@ from bridge.mdp.nature import must_take
 
 
 class Inevitability(NamedTuple):
+    """How the states stand towards WON under the policy that avoids it best."""
+
     prob1: StateMask
     """Every strategy reaches WON with probability 1."""
     rank: StateLabels

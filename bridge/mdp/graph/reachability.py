@@ -25,6 +25,7 @@ class AcceptingComponents:
 
     @property
     def states(self) -> StateMask:
+        """Those that lie in one."""
         mask: StateMask = self.component != NO_COMPONENT
         return mask
 

@@ -50,6 +50,7 @@ def can_reach(mdp: Mdp, goal: StateMask, allowed: ChoiceMask | None = None) -> S
 
 
 def strong_components(graph: Matrix) -> StateLabels:
+    """A label for each state, shared within each strongly connected component."""
     simple = graph.copy()
     simple.sum_duplicates()  # SciPy's search can go round for ever on parallel edges.
     labels: StateLabels = csgraph.connected_components(simple, connection="strong")[1]
@@ -98,6 +99,7 @@ def _attract(
     order: Indices,
     count: int,
 ) -> int:
+    """Extends `order`, whose first `count` states are drawn already, and returns its new length."""
     done = 0
     while done < count:
         state = order[done]
@@ -115,4 +117,5 @@ def _attract(
 
 
 def owners(mdp: Mdp, choices: ChoiceMask) -> StateMask:
+    """The states that have one of these choices."""
     return mask_of(mdp.states, mdp.owner[choices])
