@@ -5,7 +5,7 @@ known of a fact is all that matters to the future: one that is unknown is drawn 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -148,7 +148,9 @@ class World:
         cases, counts = items_of(plain.case_start, plain.profile[vertices[example]])
         row = np.repeat(example, counts)
         # The plain palette starts with 0 and 1, so that these indices mean "never" and "always".
-        palette = Rationals.join([plain.chance[:0, 0], *(look[row] for look in looks)])
+        palette = Rationals.join(
+            [replace(plain.chance, index=plain.chance.index.ravel()[:0]), *(look[row] for look in looks)]
+        )
         index = plain.chance.index[cases].astype(np.int64)
         for known, column in zip(self.knowledge, palette.index.reshape(len(looks), len(row)), strict=True):
             index[:, self.propositions.index(known.fact.name)] = column

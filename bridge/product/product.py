@@ -25,7 +25,7 @@ from bridge.deadline import Deadline
 from bridge.errors import TooLargeError
 from bridge.kernels import expect_transitions
 from bridge.mdp.graph.search import strong_components
-from bridge.mdp.layers import FIRST_STATE, Layer, LayeredMdp
+from bridge.mdp.layers import FIRST_STATE, LOST, WON, Layer, LayeredMdp
 from bridge.mdp.matrices import sparse_rows
 from bridge.mdp.sparse import Intervals, Mdp
 from bridge.model.environment import Environment, Limits
@@ -123,7 +123,7 @@ class Product:
 
     def states_in(self, modes: Mask) -> StateMask:
         """The states of the given true modes."""
-        wanted = np.zeros(len(self.state_at) + 1, dtype=bool)
+        wanted = np.zeros(len(self.state_at), dtype=bool)  # NOWHERE reads the last mode, which is never a true one.
         wanted[: len(modes)] = modes
         mask: StateMask = wanted[self.cells // self.state_at.shape[1]]
         return mask
@@ -259,49 +259,56 @@ def _mode_ranks(modes: Modes) -> Indices:
     return rank if (rank[target] <= rank[source]).all() else np.zeros_like(rank)  # SciPy does not promise the order.
 
 
-def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask | None = None) -> Product:
-    """The part that a run can reach from the start, or from the cells that `roots` has by [mode, vertex]."""
+def _expected_transitions(memory: Memory, modes: Modes) -> float:
+    """About how many the product would have if every mode could be at every vertex."""
+    motion = memory.world.environment.motion
+    outcomes = np.diff(modes.arrivals.start).reshape(modes.count, -1)[: len(modes.states)].sum(axis=0)
+    total = float(outcomes[modes.kind][motion.target].sum())
+    return total * len(motion.vertices) / len(motion.choice_action) if memory.strategy else total
+
+
+def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask) -> Product:
+    """The part that a run can reach from the start, or from the cells that `roots` has by [mode, vertex].
+
+    The states are ordered by the rank of their mode, and then by their strongly connected component. Stored
+    certificates rely on that order and on the layers.
+    """
     tables = _tables(memory, modes)
     environment = memory.world.environment
     vertices = len(environment.vertices)
-    share = len(environment.motion.choice_action) / vertices if memory.strategy else 1
-    outcomes = np.diff(modes.arrivals.start).reshape(modes.count, -1)[: len(modes.states)].sum(axis=0)
-    expect_transitions(outcomes[modes.kind][tables.target].sum() / share)
+    expect_transitions(_expected_transitions(memory, modes))
     number, degree = np.zeros((2, modes.count * vertices), dtype=np.int32)
     first = modes.before_start * vertices + environment.initial_vertices.astype(np.int64)
-    find_components(tables, first if roots is None else np.append(np.flatnonzero(roots), first), number, degree)
+    find_components(tables, np.append(np.flatnonzero(roots), first), number, degree)
     deadline.check("building the product")
-    cells = np.flatnonzero(number).astype(np.int32)
-    key = _mode_ranks(modes)[cells // vertices].astype(np.int64) * len(number) - 1 - number[cells]
-    order = np.argsort(key, kind="stable")
-    cells = cells[order]
-    key = key[order]
-    opens = run_starts(key)
-    cuts = _cuts(opens, run_starts(key // len(number)), len(cells))
-    del key, order
+    cells, components, cuts = _in_order(number, _mode_ranks(modes), vertices)
     layer_entries = np.append(np.add.reduceat(degree[cells], cuts, dtype=np.int64), len(first))
     _check_transitions(layer_entries)
     choices = np.where(tables.table_of[:, None] == EVERY_CHOICE, np.diff(tables.choice_start), np.uint32(1))
-    layer_choices = np.add.reduceat(choices.take(cells), cuts, dtype=np.int64)
-    del choices
+    start = FIRST_STATE + len(cells)
     state_at = np.full(len(number), NOWHERE, dtype=np.int32)
-    state_at[cells] = np.arange(FIRST_STATE, FIRST_STATE + len(cells), dtype=np.int32)
-    component = group_of_items(
-        np.concatenate(
-            [np.arange(FIRST_STATE), opens + FIRST_STATE, len(cells) + np.arange(FIRST_STATE, FIRST_STATE + 2)]
-        )
-    )
+    state_at[cells] = np.arange(FIRST_STATE, start)
     return Product(
         memory,
         modes,
         tables,
-        np.concatenate([[NOWHERE] * FIRST_STATE, cells, [NOWHERE]], dtype=np.int32),
-        state_at.reshape(-1, vertices),
-        component,
-        np.append(cuts, [len(cells), len(cells) + 1]) + FIRST_STATE,
-        layer_choices,
-        layer_entries,
+        cells=np.concatenate([[NOWHERE] * FIRST_STATE, cells, [NOWHERE]], dtype=np.int32),
+        state_at=state_at.reshape(-1, vertices),
+        component=group_of_items(np.concatenate([[WON, LOST], components + FIRST_STATE, [start, start + 1]])),
+        layer_start=np.append(cuts + FIRST_STATE, [start, start + 1]),
+        layer_choices=np.add.reduceat(choices.take(cells), cuts, dtype=np.int64),
+        layer_entries=layer_entries,
     )
+
+
+def _in_order(number: Indices, mode_rank: Indices, vertices: int) -> tuple[Indices, Indices, Indices]:
+    """The cells that `find_components` numbered, in order, and where the components and the layers begin."""
+    cells = np.flatnonzero(number).astype(np.int32)
+    key = mode_rank[cells // vertices].astype(np.int64) * len(number) - 1 - number[cells]
+    order = np.argsort(key, kind="stable")
+    key = key[order]
+    components = run_starts(key)
+    return cells[order], components, _cuts(components, run_starts(key // len(number)), len(cells))
 
 
 def _cuts(components: Indices, mode_groups: Indices, size: int) -> Indices:

@@ -57,9 +57,7 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
                     while len(path) > first:
                         number[path.pop()] = -components
                 continue
-            if number[cell] != 0:
-                while 0 < number[cell] < boundaries[-1]:
-                    boundaries.pop()
+            if number[cell] != 0:  # It was reached by a longer way since it was put here.
                 continue
             number[cell] = len(path)
             boundaries.append(len(path))

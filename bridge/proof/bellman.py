@@ -83,7 +83,7 @@ def descending(layer: Layer, rank: StateLabels) -> EntryMask:
     part = layer.mdp
     require(part.target.max() < layer.states.stop, "a layer leads to a later one")
     lower: EntryMask = part.target < layer.first
-    return lower if lower.all() else lower | (rank[part.target] < part.per_entry(rank[layer.states][part.owner]))
+    return lower if layer.is_flat else lower | (rank[part.target] < part.per_entry(rank[layer.states][part.owner]))
 
 
 def makes_progress(layer: Layer, rank: StateLabels) -> ChoiceMask:

@@ -11,6 +11,9 @@ import pytest
 import bridge
 from bridge.deadline import NEVER, Deadline
 from bridge.mdp.layers import LOST, WON
+from bridge.model.rationals import Rationals
+from bridge.product import product as building
+from bridge.product.binding import bind
 from bridge.product.loop import counting_states, loop_product, planned_states
 from bridge.product.modes import explore_modes
 from bridge.product.product import build_product
@@ -96,7 +99,7 @@ def test_a_probability_or_a_cost_that_underflows_is_still_there():
     seen = dict.fromkeys("abcd", 1e-100)
     product = product_of(task="F (a & b & c & d)", observations={"s": seen})
     assert (WON, 0.0) in choices_of(product)[2][0][1]
-    motion = replace(product.environment.motion, cost=bridge.model.rationals.Rationals.of([Fraction(1, 10**400)]))
+    motion = replace(product.environment.motion, cost=Rationals.of([Fraction(1, 10**400)]))
     world = replace(product.memory.world, environment=replace(product.environment, motion=motion))
     assert replace(product, memory=replace(product.memory, world=world)).layer(0).cost.tolist() == [5e-324, 0]
 
@@ -190,6 +193,7 @@ def test_a_long_count_ends_at_random_as_soon_on_average(visits, cells, counted_o
     loop = loop_product(product, replace(machine, patrol=replace(machine.patrol, visits=visits)), NEVER)
     counting = counting_states(loop)
     assert counting.any() != counted_out
+    assert all(sum(p for _, p in own[0][1]) == 1 for own in choices_of(loop.exactly(NEVER)).values())
     for exact, chance in ((loop, 1 / visits), (loop.exactly(NEVER), Fraction(1, visits))):
         ends = [
             p
@@ -265,4 +269,147 @@ def test_building_obeys_the_deadline():
     with pytest.raises(bridge.OutOfTimeError):
         explore_modes(product.memory, Deadline(0))
     with pytest.raises(bridge.OutOfTimeError):
-        build_product(product.memory, product.modes, Deadline(0))
+        build_product(product.memory, product.modes, Deadline(0), np.zeros(product.state_at.shape, dtype=bool))
+
+
+def test_a_count_that_ends_at_random_shares_out_the_chance_of_each_observation(monkeypatch):
+    monkeypatch.setattr("bridge.product.memory.MOST_COUNTED_VISITS", 1)
+    machine = chore()[1]
+    motion = {"shed": {"back": "desk"}, "desk": {"work": "desk", "leave": "shed"}}
+    seen = {"desk": {"work": 0.5}, "shed": ["chore"]}
+    product = product_of(task="G F work & G F chore", initial="desk", motion=motion, observations=seen)
+    loop = loop_product(product, replace(machine, patrol=replace(machine.patrol, visits=4)), NEVER).exactly(NEVER)
+    counting = counting_states(loop)
+    (rows,) = [own for state, own in choices_of(loop).items() if counting[state] and loop.place(state)[1] == 1]
+    assert sorted(p for _, p in rows[0][1]) == [Fraction(1, 8)] * 2 + [Fraction(3, 8)] * 2
+
+
+def test_a_patrol_tells_apart_vertices_that_look_alike():
+    product, machine = chore()
+    motion = {"desk": {"work": "desk", "leave": "shed"}, "shed": {"back": "desk"}}
+    blank = product_of(task="G F work & G F chore", initial="desk", motion=motion, propositions=["work", "chore"])
+    assert len(set(blank.modes.kind)) == 1 and len(set(loop_product(blank, machine, NEVER).modes.kind)) == 2
+    assert loop_product(product, machine, NEVER).memory.counting(np.zeros((1, 9), dtype=int)).dtype == bool
+
+
+def test_binding_puts_every_table_in_the_models_order(monkeypatch):
+    monkeypatch.setattr("bridge.product.binding._CELLS_AT_A_TIME", 2 * 3)
+    motion = {"s": {"rest": "s", "go": "t"}, "t": {"back": "s", "on": "u"}, "u": {"back": "t"}}
+    model = {"task": "F<=3 key & G F a", "initial": "s", "observations": {"u": ["a"]}}
+    model |= {"facts": {"key": {"hidden_at": {"t": 0.5}}}, "battery": {"capacity": 2, "recharge": "a"}}
+    machine = parts_of(bridge.solve(bridge.build(**model, motion=motion), confirm=False).strategy)[0]
+    other = bridge.build(**model, motion={vertex: motion[vertex] for vertex in "ust"}).environment
+    bound = bind(machine, other)
+    names = np.array(other.motion.actions)[other.motion.choice_action[bound.choices[:-1]]]
+    planned = np.where(machine.tables < 0, machine.fallback, machine.tables)
+    assert len(names) > 4 and (names == np.array(machine.actions)[planned[:, [2, 0, 1]]]).all()
+    assert bound.machine.registers[0].vertex_class.tolist() == [0, 0, 1] and bound.machine.usage is None
+
+
+def test_a_machine_follows_an_automaton_only_with_its_very_factors_and_condition():
+    def of(task):
+        problem = bridge.build(**LINE | {"task": task}, battery={"capacity": 9})
+        return memory_for(problem, NEVER), parts_of(bridge.solve(problem, confirm=False).strategy)[0]
+
+    (memory, machine), (_, other) = of("G F goal"), of("G F !goal")
+    assert memory.is_followed_by(machine) and not memory.is_followed_by(other)
+    assert not memory.is_followed_by(replace(machine, acceptance=()))
+    assert not memory.is_followed_by(replace(machine, registers=(*machine.registers, machine.registers[-1])))
+
+
+def test_the_stranded_controller_is_the_one_whose_own_charge_has_run_out():
+    """Its charge is its second register. Where the robot is stranded too, it reads the letter as the world gives it."""
+    model = {"facts": {"wet": {"probability": 0.5, "seen_at": ["1,0"]}}, "battery": {"capacity": 3}}
+    product = line_product(task="F goal | F wet", **model)
+    problem = bridge.build(**LINE | {"task": "F goal | F wet"}, **model)
+    memory = loop_product(product, parts_of(bridge.solve(problem, confirm=False).strategy)[0], NEVER).memory
+    rows = np.repeat(memory.initial[:1], 3, axis=0)
+    rows[1:, memory.strategy_columns.start + 1] = 4
+    rows[2, 1] = 4
+    reads_letter = (memory.roots(rows, np.zeros(3, dtype=int))[memory.strategy_columns] >= 0).any(axis=0)
+    assert reads_letter.tolist() == [True, False, True]
+
+
+def test_a_run_goes_on_after_success_only_where_it_is_followed():
+    memory = line_product(task="!wet U goal", observations={"3,0": ["goal"], "1,0": {"wet": 0.5}}).memory
+    verdicts = [
+        memory.verdicts(explore_modes(replace(memory, follows_success=on), NEVER).states) for on in (False, True)
+    ]
+    assert [found.tolist() for found in verdicts] == [[0], [0, 1]]
+
+
+@pytest.mark.parametrize(("task", "end"), [("true", WON), ("false", LOST)])
+def test_a_task_that_is_decided_at_once_still_has_its_first_look(task, end):
+    product = product_of(task=task, battery={"capacity": 1})
+    assert choices_of(product)[int(product.initial_states[0])] == [(False, [(end, 1)])]
+    assert product.modes.departure.min() >= 0
+
+
+def test_modes_are_the_same_in_whatever_portions_they_are_explored(monkeypatch):
+    memory = line_product(task="F<=5 goal", battery={"capacity": 3}).memory
+    whole = explore_modes(memory, NEVER)
+    monkeypatch.setattr("bridge.product.modes._ROWS_AT_A_TIME", 1)
+    single = explore_modes(memory, NEVER)
+    assert sorted(single.states.tolist()) == sorted(whole.states.tolist()) and single.roundings == whole.roundings
+
+
+def test_arrays_that_grow_with_the_product_are_narrow():
+    uncertain = {"0,0": {"wet": [0.1, 0.2]}, "3,0": ["goal"]}
+    problem = bridge.build(**LINE | {"task": "!wet U goal", "observations": uncertain})
+    product = product_for(memory_for(problem, NEVER), NEVER)
+    loop = loop_product(product, parts_of(bridge.solve(problem, confirm=False).strategy)[0], NEVER)
+    modes, layer = product.modes, product.layer(0)
+    arrays = [
+        product.cells,
+        product.state_at,
+        product.component,
+        product.tables.table_of,
+        modes.states,
+        modes.departure,
+    ]
+    arrays += [modes.arrivals.mode, layer.origin, layer.move, layer.arrival, layer.mdp.target]
+    arrays += [planned_states(product, loop), loop.memory.strategy.choices, loop.memory.initial]
+    assert {array.dtype for array in arrays} == {np.dtype(np.int32)}
+    assert product.mdp.has_intervals and not line_product().mdp.has_intervals
+
+
+def test_costs_in_fractions_are_exact():
+    assert product_of(task="G F a", propositions=["a"], costs={"s": "1/3"}).exactly(NEVER).layer(0).cost[0] == Fraction(
+        1, 3
+    )
+
+
+@pytest.mark.parametrize(("room", "kept"), [(0, True), (-1, False)])
+def test_a_small_product_keeps_its_layers_until_it_is_told_to_forget_them(room, kept, monkeypatch):
+    monkeypatch.setattr(building, "_STORED_TRANSITIONS", line_product().mdp.transitions + room)
+    product = line_product()
+    first = product.mdp.build(0)
+    assert (product.mdp.build(0) is first) == kept
+    product.forget_layers()
+    assert product.mdp.build(0) is not first
+
+
+def test_the_kernels_are_told_how_large_the_product_may_be(monkeypatch):
+    """Each of the 4 cells has 4 moves, and the deadline has 4 modes. A closed loop has one move in four."""
+    problem = bridge.build(**LINE | {"task": "F<=3 goal"})
+    machine, sizes = parts_of(bridge.solve(problem, confirm=False).strategy)[0], []
+    monkeypatch.setattr(building, "expect_transitions", sizes.append)
+    loop_product(product_for(memory_for(problem, NEVER), NEVER), machine, NEVER)
+    assert sizes == [4 * 4 * 4, 4 * 4]
+
+
+def test_layers_lead_backwards_even_if_scipy_orders_the_modes_otherwise(monkeypatch):
+    monkeypatch.setattr(building, "LAYER_STATES", 2)
+    monkeypatch.setattr(building, "strong_components", lambda graph: np.arange(graph.shape[0]))
+    layers = list(line_product(task="F<=6 goal").mdp.layers())
+    assert len(layers) > 3 and all(layer.mdp.target.max() < layer.states.stop for layer in layers)
+
+
+@pytest.mark.parametrize(
+    ("groups", "size", "cuts"),
+    [([0, 1, 2, 3, 4, 5], 6, [0, 5]), ([0, 1, 3], 4, [0, 1, 3]), ([0], 20, [0]), ([0, 1], 22, [0, 5, 10, 15, 20])],
+)
+def test_small_groups_of_modes_share_a_layer_and_huge_ones_are_split(groups, size, cuts, monkeypatch):
+    """With room for 5 states, a group of 2 stands alone, and one of over 20 falls into its components."""
+    monkeypatch.setattr(building, "LAYER_STATES", 5)
+    assert building._cuts(np.arange(size), np.array(groups), size).tolist() == cuts

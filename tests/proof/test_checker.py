@@ -235,6 +235,10 @@ FORGERIES = [
         "hide an end component",
         lambda: upper(model([{2: 0.5, 3: 0.5}], [{2: 1}], marks=[0, 2]), [1, 0, 0, 0], RECURS, [0, 0, 0, 1]),
     ),
+    (
+        "accepting component is too low",
+        lambda: upper(model([{2: 1}, {2: 1}], marks=[1, 2], sure=[0, 2]), [1, 0, 0], RECURS),
+    ),
     ("must avoid", lambda: lower(unsure({2: 1}, marks=3, sure=2), [1, 0, 1], regions=[ALONE])),
     ("miss a recurring mark", lambda: lower(unsure({2: 1}, marks=2, sure=0), [1, 0, 1], regions=[ALONE])),
     ("miss a recurring mark", lambda: lower(unsure({2: 1}, marks=4, sure=4), [1, 0, 1], regions=[ALONE])),
@@ -264,6 +268,7 @@ def test_true_certificates_pass_on_the_conditions_that_were_made_for_them():
     assert lower(model([{0: 0.5, 2: 0.5}], marks=[2]), [1, 0, 1], regions=[region([0, 0, 1], [0, 0, 0])]) == 1
     assert counted([0, 0, 0, 1, 2]) == 1
     assert cost(Side.LOWER, RISK, [0, INF, 5]) == 5
+    assert cost(Side.LOWER, model([{2: 1}], costs=[0]), [0, INF, INF]) == INF
     assert cost(Side.LOWER, model([{0: 1}], [{2: 1}], costs=[0, 0]), [0, INF, -1, 0]) == 0
     assert cost(Side.LOWER, model([{0: 1}], [{2: 1}], costs=[0, 0.5]), [-1, INF, 0, 0.25]) == 0.25
     assert cost(Side.LOWER, model([{0: 1}], [{3: 1}]), [0, INF, -5, INF]) == INF
@@ -360,6 +365,12 @@ def test_a_rate_is_for_the_choices_that_stay_in_their_class_and_meet_no_mark_to_
         pytest.approx(3),
         INF,
     ]
+
+
+def test_nature_makes_a_rate_as_low_as_it_can():
+    """Staying at state 2 costs 1, and the way round by state 3 costs 1 + 9. Nature need take that half of the time."""
+    mdp = model([{2: (0.1, 0.5), 3: (0.5, 0.9)}], [{2: 1}], costs=[1, 9])
+    assert rate(mdp, 9.1, [0, 0, 0, 9], events=[1, 0])[2] <= 1 + 9 / 2
 
 
 def test_states_in_no_class_lend_nothing_to_the_last_one():

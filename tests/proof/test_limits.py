@@ -175,3 +175,15 @@ def test_a_lone_count_of_nothing_else_has_no_upper_limit_but_one():
     limits, _ = counted([[10**9, 0], [0, 10**7]])
     assert (limits[0][1], limits[3][1]) == (1, 1) and limits[2][1] == pytest.approx(math.log(80) / 10**7, rel=1e-6)
     assert counted([[10**9 - 1, 1], [1, 0]])[0][2][1] == 1
+
+
+def test_an_outcome_that_is_seen_every_time_may_be_certain_however_few_the_trials():
+    counts = Rationals.of([Fraction(1, 10**9), 0])
+    assert clopper_pearson(counts, starts([2]), Fraction(95, 100))[0].high.values(exact=True)[0] == 1
+
+
+def test_whole_numbers_are_short_wherever_their_sums_fit():
+    nearly_one = 1 - Fraction(1, 2**60)
+    groups = [[(1, 1)], [(0, nearly_one)] * 3, [(Fraction(1, 4), nearly_one), (0, Fraction(3, 4))], [(0.5, 0.5)] * 2]
+    share, spare = whole_shares(*limits_of(groups))
+    assert share.dtype == np.int64 and (share[4], share[-1], spare[-1]) == (spare[4] + 1, 1, 0)
