@@ -23,6 +23,9 @@ from bridge.solver.claims import COARSE_BITS, machine_modes, sights_of
 from bridge.strategy.machine import HOPELESS, UNPLANNED
 from bridge.strategy.strategy import Strategy, parts_of
 
+_SAME_PLACE_METRES = 1e-9
+"""A model that was written out and read again may differ by a rounding."""
+
 
 def check_fit(problem: Problem, strategy: Strategy, *, other_model: bool = False) -> None:
     """Raises InputError unless the strategy can be run on the model."""
@@ -45,6 +48,27 @@ def _differing_sights(problem: Problem, strategy: Strategy) -> Mask:
     claimed = claim.sight_of[machine.positions_of(problem.environment.vertices)]
     differing: Mask = table(sights)[sight_of] != table(claim.sights)[claimed]
     return differing
+
+
+def misplaced_vertices(problem: Problem, strategy: Strategy) -> str:
+    """Whether the robot steers by the model's coordinates, where both have some. The fingerprint leaves them out."""
+    machine = parts_of(strategy)[0]
+    own = machine.vertices
+    vertices = problem.environment.vertices
+    if own.positions is None or vertices.positions is None:
+        return ""
+    frames = [getattr(each, "frame_id", None) for each in (own, vertices)]
+    if all(frames) and frames[0] != frames[1]:
+        return f"The strategy's coordinates are in the frame {quote(frames[0])}, and the model's in {quote(frames[1])}."
+    apart = np.abs(own.positions[machine.positions_of(vertices)] - vertices.positions).max(axis=1)
+    if apart.max() > _SAME_PLACE_METRES:
+        return f"The strategy's file and {problem.name} differ on where {quote(vertices.name(int(apart.argmax())))} is."
+    sizes = [getattr(each, "frame", None) for each in (own, vertices)]
+    return (
+        f"The strategy's file and {problem.name} differ on the map's cells."
+        if all(sizes) and sizes[0] != sizes[1]
+        else ""
+    )
 
 
 def misread_letters(problem: Problem, strategy: Strategy, *, other_model: bool = False) -> str:
@@ -71,6 +95,13 @@ def misread_letters(problem: Problem, strategy: Strategy, *, other_model: bool =
         if name in problem.regions and name not in claim.regions:
             return f"The controller would not fill in the region {quote(name)}."
     return ""
+
+
+def unfilled_regions(problem: Problem, strategy: Strategy) -> str:
+    """A remark on a file that began as version 1, whose controller adds no region to what it is told."""
+    machine, claim = parts_of(strategy)
+    names = [quote(name) for name in machine.variables if name in problem.regions and name not in claim.regions]
+    return f"Its controller fills in no regions, so tell it when it is in {', '.join(names)}." if names else ""
 
 
 def false_verdicts(problem: Problem, loop: Product, deadline: Deadline) -> str:

@@ -1,20 +1,31 @@
 """Checks a saved strategy against a model, by evaluating it or from a certificate."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from bridge import isolation
 from bridge.arrays import StateMask
-from bridge.commands.controller import check_fit, false_chances, false_verdicts, misread_letters, stored_chances
+from bridge.commands.controller import (
+    check_fit,
+    false_chances,
+    false_verdicts,
+    misplaced_vertices,
+    misread_letters,
+    stored_chances,
+    unfilled_regions,
+)
 from bridge.deadline import Deadline
 from bridge.errors import InputError, quote
 from bridge.mdp.direction import Direction
-from bridge.mdp.graph.reachability import analyse
+from bridge.mdp.graph.reachability import Reachability, analyse, cannot_succeed
+from bridge.model.fingerprint import has_fine_limits
 from bridge.model.problem import Problem
 from bridge.options import Options
 from bridge.product.binding import DisabledActionError
 from bridge.product.loop import counting_states, loop_product, planned_states
-from bridge.product.product import Product
+from bridge.product.product import Product, product_for
 from bridge.proof import storage
 from bridge.proof.bellman import ProofError
 from bridge.proof.certificates import SUCCESS, LowerCertificate, Question, UpperCertificate
@@ -22,13 +33,14 @@ from bridge.proof.checker import Bound, check
 from bridge.proof.rounding import Side, to_float
 from bridge.results import Verification
 from bridge.solver.answer import Answer, is_close
-from bridge.solver.claims import hopeless_states
 from bridge.solver.driver import solve
 from bridge.solver.measures import Measures, measure
-from bridge.solver.plan import memory_for, product_for
+from bridge.solver.plan import memory_for
 from bridge.solver.query import Beyond, Budget, Exactness, Query
 from bridge.strategy.machine import HOPELESS
 from bridge.strategy.strategy import Strategy, identity_of, parts_of
+
+_ROUNDED_THEN = " If an earlier release made it, that one rounded some limits of this model. Solve again."
 
 
 def _failure(problem: Problem, claimed: float | None, message: str) -> Verification:
@@ -58,6 +70,8 @@ def verify(problem: Problem, strategy: Strategy, options: Options, *, other_mode
     if fault := misread_letters(problem, strategy, other_model=other_model):
         if other_model:
             raise InputError(f"{fault} The controller fills its regions in itself, so keep them, or solve this model.")
+        return _failure(problem, claimed, fault)
+    if not other_model and (fault := misplaced_vertices(problem, strategy)):
         return _failure(problem, claimed, fault)
     machine, claim = parts_of(strategy)
     has_chances = own_task and not other_model and claim.chances is not None
@@ -100,7 +114,7 @@ def verify(problem: Problem, strategy: Strategy, options: Options, *, other_mode
         expected_steps=measured.steps,
         expected_cost=measured.cost,
         cost_per_cycle=measured.per_cycle,
-        message=message,
+        message=f"{message} {unfilled_regions(problem, strategy)}".rstrip(),
         best_case=measured.best_case,
         cost_per_lap=measured.per_lap,
     )
@@ -136,11 +150,24 @@ def _for_its_own_task(answer: Answer, strategy: Strategy, budget: Budget) -> tup
         )
     if fault:
         return False, f"{message} {fault}"
-    if answer.query.problem.environment.has_intervals:
-        chance, state = stored_chances(loop.product, strategy)
-        if not hopeless_states(answer.plan, deadline)[loop.planned_state[state[chance == HOPELESS]]].all():
-            message += " Its `failed` holds only against the worst nature. Solve again for one that holds against any."
-    return True, message
+    remark = _weaker_failed(answer.plan.product, loop.product, strategy, lambda: answer.plan.reach.graph, deadline)
+    return True, f"{message} {remark}".rstrip()
+
+
+def _weaker_failed(
+    product: Product, loop: Product, strategy: Strategy, graph: Callable[[], Reachability], deadline: Deadline
+) -> str:
+    """A remark on a file that says `failed` where a helpful nature would allow success, as released ones can."""
+    if not product.environment.has_intervals:
+        return ""
+    chance, state = stored_chances(loop, strategy)
+    failed = planned_states(product, loop)[state[chance == HOPELESS]]
+    if (
+        not len(failed)
+        or cannot_succeed(product.mdp, product.memory.automaton.acceptance, graph(), deadline)[failed].all()
+    ):
+        return ""
+    return "Its `failed` holds only against the worst nature. Solve again for one that holds against any."
 
 
 def verify_certificate(problem: Problem, strategy: Strategy, path: Path, options: Options) -> Verification:
@@ -165,11 +192,15 @@ def verify_certificate(problem: Problem, strategy: Strategy, path: Path, options
         attained = _checked(loop, stored.lower, deadline)
         optimum = _checked(product, stored.upper, deadline)
     except (ProofError, DisabledActionError) as error:
-        return replace(_failure(problem, strategy.probability, str(error)), give_up=subject.give_up)
+        mend = _ROUNDED_THEN if isinstance(error, ProofError) and has_fine_limits(problem.environment) else ""
+        return replace(_failure(problem, strategy.probability, f"{error}{mend}"), give_up=subject.give_up)
+
+    @cache
+    def graph() -> Reachability:
+        return analyse(product.mdp, memory.automaton.acceptance, Direction.MINIMISE, deadline)
 
     def prob0() -> StateMask:
-        graph = analyse(product.mdp, memory.automaton.acceptance, Direction.MINIMISE, deadline)
-        return graph.prob0[planned_states(product, loop)]
+        return graph().prob0[planned_states(product, loop)]
 
     lower = to_float(attained.at_start, Side.LOWER)
     upper = to_float(optimum.at_start, Side.UPPER)
@@ -183,10 +214,12 @@ def verify_certificate(problem: Problem, strategy: Strategy, path: Path, options
     else:
         fault = (
             misread_letters(problem, strategy)
+            or misplaced_vertices(problem, strategy)
             or false_verdicts(problem, loop, deadline)
             or false_chances(loop, strategy, attained, prob0, options.precision)
         )
-    found = _failure(problem, strategy.probability, f"{message} {fault}".rstrip())
+    remark = fault or unfilled_regions(problem, strategy) or _weaker_failed(product, loop, strategy, graph, deadline)
+    found = _failure(problem, strategy.probability, f"{message} {remark}".rstrip())
     return replace(found, passed=not fault, probability=lower, lower=lower, upper=upper, give_up=subject.give_up)
 
 

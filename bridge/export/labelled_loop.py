@@ -21,8 +21,7 @@ from bridge.model.sensing import sense
 from bridge.model.world import World, variables_for
 from bridge.product.binding import bind
 from bridge.product.memory import Memory
-from bridge.product.modes import explore_modes
-from bridge.product.product import build_product
+from bridge.product.product import product_for
 from bridge.strategy.machine import Machine
 
 
@@ -66,7 +65,7 @@ def labelled_loop(problem: Problem, machine: Machine, deadline: Deadline) -> tup
     task = replace(task, formula=abstracted(task.formula))
     labelling = Automaton(world.propositions, tuple(registers.values()), EVERY_RUN, ())
     memory = Memory(world, labelling, bind(machine, environment), follows_success=True)
-    loop = build_product(memory, explore_modes(memory, deadline), deadline)
+    loop = product_for(memory, deadline)
     chain = loop.mdp.whole()
     states = loop.modes.states[:, memory.task_columns]
     masks = {name: loop.states_in(column % 2 == 1) for name, column in zip(registers, states.T, strict=True)}

@@ -64,19 +64,34 @@ def to_prism(formula: Formula, labels: Mapping[str, str], stride: int = 1) -> st
         )
     if not operands:
         return operator
+    if operator == "!":
+        return _not(operands[0])
     if len(operands) == 1:
         times = stride if operator == "X" else 1
         return f"({operator} " * times + operands[0] + ")" * times
     if operator in ("&", "|"):
-        return balanced(operator, operands)
+        return _joined(operator, *operands)
     left, right = operands
     return {
         "U": f"({left} U {right})",
-        "R": f"(! ((! {left}) U (! {right})))",
+        "R": f"(! ({_not(left)} U {_not(right)}))",
         "W": f"(({left} U {right}) | (G {left}))",
-        "->": f"((! {left}) | {right})",
-        "<->": f"(({left} & {right}) | ((! {left}) & (! {right})))",
+        "->": _joined("|", _not(left), right),
+        "<->": _joined("|", _joined("&", left, right), _joined("&", _not(left), _not(right))),
     }[operator]
+
+
+def _not(text: str) -> str:
+    """Storm takes a Boolean operator on constants for an unknown label, so those are worked out here."""
+    return {"true": "false", "false": "true"}.get(text, f"(! {text})")
+
+
+def _joined(operator: str, *texts: str) -> str:
+    """A conjunction or a disjunction, with no constant in it."""
+    neutral = "true" if operator == "&" else "false"
+    if _not(neutral) in texts:
+        return _not(neutral)
+    return balanced(operator, [text for text in texts if text != neutral] or [neutral])
 
 
 def to_readable(formula: Formula, nested: bool = False) -> str:

@@ -45,6 +45,14 @@ def _shortened_group(group: JointObservation) -> JointObservation:
     return JointObservation(group.vertices, outcomes, tuple(zip(*ends, strict=True)))
 
 
+def has_fine_limits(environment: Environment) -> bool:
+    """Whether the digest reads some limit rounded, as commit a4774d7 did when it solved the model."""
+    pairs = zip(environment.motion.limits or (), _shortened_motion(environment.motion).limits or (), strict=True)
+    return any((own.values(exact=True) != short.values(exact=True)).any() for own, short in pairs) or any(
+        group.limits != _shortened_group(group).limits for group in environment.observations.joint
+    )
+
+
 def fingerprint(environment: Environment) -> str:
     groups = tuple(map(_shortened_group, environment.observations.joint))
     environment = replace(

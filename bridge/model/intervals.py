@@ -98,7 +98,7 @@ def whole_shares(limits: Limits, start: Starts) -> tuple[Array, Array]:
     has_optional = np.repeat(np.logical_or.reduceat(optional, start[:-1]), lengths)
     spare = np.where(has_optional, np.repeat(np.add.reduceat(share, start[:-1]), lengths) - common, 0)
     share = np.where(optional, share, spare + 1)
-    if max(np.add.reduceat(share, start[:-1]).max(), spare.max()) < _LARGEST_TOTAL:
+    if np.add.reduceat(share, start[:-1]).max() < _LARGEST_TOTAL:
         return share.astype(np.int64), spare.astype(np.int64)
     return share, spare
 

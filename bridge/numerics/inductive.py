@@ -49,6 +49,8 @@ _SMALLEST_BONUS = 1e-270
 """Covers the checker's allowance for underflow."""
 _CUSHION = 3
 """Times the checker's margin, which the correction itself will change a little."""
+_MOST_CUSHION = 1e-9
+"""Relative to the value. Nature's margin is absolute, so on a slow leak it adds up. A choice that holds needs none."""
 
 
 @dataclass(frozen=True)
@@ -189,7 +191,10 @@ class _Correction:
         scale = np.zeros(part.size)
         scale[part.block[self.own]] = np.abs(self.values.high[self.states])
         bonus = bonus_rate * (scale[part.owner] + part.matrix @ scale) + _SMALLEST_BONUS
-        reward = part.per_choice(self.sign * found.value + _CUSHION * found.error) + bonus
+        cushion = part.per_choice(_CUSHION * found.error)
+        needless = self.wanted.holds(self.layer, found)[part.origin] & (cushion > _MOST_CUSHION * scale[part.owner])
+        gain = part.per_choice(self.sign * found.value)
+        reward = np.where(needless, np.minimum(gain + cushion, gain / 2), gain + cushion) + bonus
         if choices is None:
             choices = part.best(reward)
             if self.wanted.with_cost and len(reward) > part.size:

@@ -301,6 +301,14 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask)
     )
 
 
+def product_for(memory: Memory, deadline: Deadline) -> Product:
+    """The part that a run can reach, or with `every_charge` that of every mode at every vertex."""
+    modes = explore_modes(memory, deadline)
+    roots = np.zeros((modes.count, len(modes.kind)), dtype=bool)
+    roots[: len(modes.states)] = memory.every_charge
+    return build_product(memory, modes, deadline, roots)
+
+
 def _in_order(number: Indices, mode_rank: Indices, vertices: int) -> tuple[Indices, Indices, Indices]:
     """The cells that `find_components` numbered, in order, and where the components and the layers begin."""
     cells = np.flatnonzero(number).astype(np.int32)

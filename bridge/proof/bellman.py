@@ -1,5 +1,6 @@
 """The Bellman residual of a vector, with a bound on every rounding in it, and the tests on rankings and labels."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -59,13 +60,17 @@ def residual(mdp: LayeredMdp, layer: Layer, values: Vector, nature: Direction, *
     difference = values.high.take(part.target) - np.repeat(values.high[layer.states], widths)
     fine = values.low.take(part.target) - np.repeat(values.low[layer.states], widths)
     size = np.abs(difference) + np.abs(fine)
-    difference += fine
+    coarse = difference
+    difference = coarse + fine
     cost = layer.cost if with_cost else 0
     if values.is_exact:
         require(part.probability.dtype == object and not part.intervals, "exact values need exact probabilities")
         return Residual(
             cost + part.sum_entries(part.probability * difference), np.zeros(part.choices, dtype=int), difference
         )
+    # In normal form the first parts alone give the order, even where the second ones round the sum to 0.
+    cancelled = np.flatnonzero((difference == 0) & (coarse != 0))
+    difference[cancelled] = np.copysign(math.ulp(0), coarse[cancelled])
     probability = weight = part.probability
     if part.intervals:
         probability = extreme_distribution(part, difference, nature)

@@ -222,7 +222,20 @@ def _conditional(condition: Enclosure, then: Enclosure, otherwise: Enclosure) ->
 
 @np.errstate(all="ignore")
 def combined(name: str, terms: Sequence[Enclosure]) -> Enclosure:
-    """An enclosure of one of PRISM's operators on any values within the terms."""
+    """An enclosure of one of PRISM's operators on any values within the terms.
+
+    A number of which nothing is known may be undefined, as 0/0 is. Then nothing is known of what is made from it.
+    """
+    found = _applied(name, terms)
+    if name == "?":
+        return found
+    unknown = reduce(np.logical_or, [(term.lower == -math.inf) & (term.upper == math.inf) for term in terms])
+    lowest, highest = (False, True) if found.is_boolean else (-math.inf, math.inf)
+    return Enclosure(np.where(unknown, lowest, found.lower), np.where(unknown, highest, found.upper), found.estimate)
+
+
+def _applied(name: str, terms: Sequence[Enclosure]) -> Enclosure:
+    """`combined`, for terms that are defined."""
     first = terms[0]
     last = terms[-1]
     match name:

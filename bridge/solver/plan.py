@@ -22,8 +22,7 @@ from bridge.model.problem import Problem
 from bridge.model.sensing import sense
 from bridge.model.world import World, variables_for
 from bridge.product.memory import Memory
-from bridge.product.modes import explore_modes
-from bridge.product.product import Product, build_product
+from bridge.product.product import Product, product_for
 from bridge.proof.certificates import FAILURE, SUCCESS, Question
 from bridge.solver.query import Budget, Objective, Query, Starts
 from bridge.strategy.machine import Machine
@@ -108,14 +107,6 @@ def memory_for(problem: Problem, deadline: Deadline, strategy: Machine | None = 
             if (other := translated(with_spot=False)).is_followed_by(strategy):
                 return other
     return memory
-
-
-def product_for(memory: Memory, deadline: Deadline) -> Product:
-    """The part that a run can reach, or with `every_charge` that of every mode at every vertex."""
-    modes = explore_modes(memory, deadline)
-    roots = np.zeros((modes.count, len(modes.kind)), dtype=bool)
-    roots[: len(modes.states)] = memory.every_charge
-    return build_product(memory, modes, deadline, roots)
 
 
 def make_plan(query: Query, budget: Budget) -> Plan:

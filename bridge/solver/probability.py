@@ -8,6 +8,7 @@ import numpy as np
 from bridge.arrays import Policy
 from bridge.deadline import Deadline
 from bridge.errors import OutOfTimeError
+from bridge.mdp.graph.reachability import sure_policy
 from bridge.numerics import thresholds
 from bridge.options import Options
 from bridge.proof.checker import Bound
@@ -81,6 +82,10 @@ class ProbabilitySearch(PolicySearch):
         yield self.likeliest.policy
         if attempt.final and self.problem.mdp.has_intervals:  # It may take too many steps for its value to be proved.
             yield from (point.policy for point in self.points[-2::-1])
+            reach = self.problem  # Rounding may also have hidden from nature a way to hold the robot up for ever.
+            yield sure_policy(
+                reach.mdp, reach.graph, reach.question.nature, self.likeliest.policy, self.budget.deadline.with_grace
+            )
 
     def candidates(self, beyond: Bound, attempt: Attempt) -> Iterator[Candidate]:
         """The query's own strategy, or each new policy with the tours that follow it."""

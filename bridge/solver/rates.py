@@ -48,7 +48,7 @@ _SETTLING_STEPS = 50
 _WAY_ACCURACY = 1e-4
 """Of a first way to a good cycle. Policy iteration improves on it."""
 _RATE_ACCURACY = 1e-10
-"""Of an average step's cost, in a rate that is reported."""
+"""Of each step's cost, in a rate that is reported."""
 _LEAST_GAIN = 1e-9
 """Relative to a step's cost. Less may be rounding."""
 
@@ -103,7 +103,7 @@ def renewal(
         solve = Solver(part.matrix, part.leak, nearest_first, deadline, large=whole.large)
         try:
             totals[:, between] = [
-                solve(part.per_choice(gain), None, accuracy * gain.mean()) for gain in (chain.cost, seen)
+                solve(gain, None, accuracy * gain) for gain in map(part.per_choice, (chain.cost, seen))
             ]
         except UnsolvableError:
             raise EngineError("The cycles are too slow to evaluate in floating point. Remove `cycle`.") from None

@@ -121,3 +121,18 @@ def test_a_state_is_valid_if_every_word_is_accepted(task, valid):
     automaton = translated(task)
     start = np.array([[factor.initial for factor in automaton.factors]])
     assert accepts_every_word(automaton, start, NEVER).tolist() == [valid]
+
+
+@pytest.mark.parametrize(
+    ("task", "value"),
+    [
+        ("G G<=5 a", 0),
+        ("F F<=5 a", 1),
+        ("G (b U<=5 a)", 0),
+        ("(!false | a) & (true -> (false <-> !a))", 0.5),
+        ("false R b", 1),
+    ],
+)
+def test_storm_reads_a_task_whose_conditions_are_constant(task, value):
+    problem = bridge.build(task=task, initial="s", motion={"s": {"wait": "s"}}, observations={"s": {"a": 0.5, "b": 1}})
+    assert optimum_by_storm(problem) == value

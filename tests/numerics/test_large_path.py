@@ -101,3 +101,16 @@ def test_a_chain_that_defeats_lu_is_solved_by_elimination():
     chain, tosses = sparse.diags_array(np.append(2.0, np.ones(59))) @ chain, np.append(2.0, np.ones(59))
     solve = Solver(chain.tocsr(), (np.arange(60) == 59) / 2, np.arange(60), NEVER, large=False)
     assert solve(tosses)[0] == pytest.approx(2.0**61 - 2, rel=1e-12)
+
+
+def test_a_rare_dear_step_counts_in_the_cost_per_cycle(as_if_large):
+    """A cycle takes 1 + 1/0.8 steps, and one in 10^17 costs 10^20."""
+    motion = {
+        "p": {"go": {"r": "0.99999999999999999", "s": "1e-17"}},
+        "r": {"go": {"p": 0.8, "r": 0.2}},
+        "s": {"go": "p"},
+    }
+    problem = bridge.build(
+        task="G F a", cycle="a", initial="p", motion=motion, observations={"p": ["a"]}, costs={"s": 10**20}
+    )
+    assert bridge.solve(problem, confirm=False).cost_per_cycle == pytest.approx(1002.25)

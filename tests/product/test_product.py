@@ -15,9 +15,9 @@ from bridge.model.rationals import Rationals
 from bridge.product import product as building
 from bridge.product.binding import bind
 from bridge.product.loop import counting_states, loop_product, planned_states
-from bridge.product.modes import explore_modes
-from bridge.product.product import build_product
-from bridge.solver.plan import memory_for, product_for
+from bridge.product.modes import _stacked, explore_modes
+from bridge.product.product import build_product, product_for
+from bridge.solver.plan import memory_for
 from bridge.strategy.strategy import parts_of
 from tests.generators import random_mission
 from tests.missions.expansion import expanded
@@ -289,7 +289,7 @@ def test_a_patrol_tells_apart_vertices_that_look_alike():
     motion = {"desk": {"work": "desk", "leave": "shed"}, "shed": {"back": "desk"}}
     blank = product_of(task="G F work & G F chore", initial="desk", motion=motion, propositions=["work", "chore"])
     assert len(set(blank.modes.kind)) == 1 and len(set(loop_product(blank, machine, NEVER).modes.kind)) == 2
-    assert loop_product(product, machine, NEVER).memory.counting(np.zeros((1, 9), dtype=int)).dtype == bool
+    assert product.memory.counting(product.modes.states).dtype == bool
 
 
 def test_binding_puts_every_table_in_the_models_order(monkeypatch):
@@ -413,3 +413,26 @@ def test_small_groups_of_modes_share_a_layer_and_huge_ones_are_split(groups, siz
     """With room for 5 states, a group of 2 stands alone, and one of over 20 falls into its components."""
     monkeypatch.setattr(building, "LAYER_STATES", 5)
     assert building._cuts(np.arange(size), np.array(groups), size).tolist() == cuts
+
+
+def test_rows_that_count_end_at_random_among_rows_that_do_not(monkeypatch):
+    monkeypatch.setattr("bridge.product.memory.MOST_COUNTED_VISITS", 1)
+    product, machine = chore()
+    loop = loop_product(product, replace(machine, patrol=replace(machine.patrol, visits=4)), NEVER)
+    memory, states = loop.memory, loop.modes.states
+    found = memory.outcomes(states, np.zeros(len(states), dtype=int), memory.sensing, True, NEVER)
+    assert set(found.probability) == {1, Fraction(1, 4), Fraction(3, 4)}
+
+
+def test_with_very_many_kinds_of_vertex_one_mode_is_explored_at_a_time(monkeypatch):
+    """The portions decide the order in which modes are numbered."""
+    memory, portions = line_product(task="F<=5 goal", battery={"capacity": 3}).memory, []
+    monkeypatch.setattr("bridge.product.modes._ROWS_AT_A_TIME", 1)
+    monkeypatch.setattr("bridge.product.modes._stacked", lambda parts: portions.append(len(parts)) or _stacked(parts))
+    assert len(explore_modes(memory, NEVER).states) == portions[0]
+
+
+def test_the_components_of_one_mode_stay_in_one_group(monkeypatch):
+    monkeypatch.setattr(building, "LAYER_STATES", 2)
+    found = building._in_order(np.array([-3, -1, -2]), np.zeros(1, dtype=int), 3)
+    assert [part.tolist() for part in found] == [[1, 2, 0], [0, 1, 2], [0]]

@@ -8,7 +8,8 @@ import pytest
 import bridge
 from bridge.deadline import NEVER
 from bridge.product.loop import loop_product
-from bridge.solver.plan import memory_for, product_for
+from bridge.product.product import product_for
+from bridge.solver.plan import memory_for
 from bridge.strategy.strategy import parts_of
 from tests.product.numbering import MODELS, digest, model_named
 from tests.support import ROOT

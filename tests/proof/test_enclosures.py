@@ -262,3 +262,12 @@ def test_the_logarithm_of_one_is_exact_at_either_end():
     assert ends("log", between(1.0, 4.0), 0.5)[1] == 0 == ends("log", between(0.25, 1.0), 0.5)[0]
     assert ends("log", between(1.0, 4.0), 1.0000000000000002)[0] == 0
     assert ends("log", 2.0, math.e)[0] < math.log(2) * (1 - 2e-15)
+
+
+@pytest.mark.parametrize("kind", [float, Fraction])
+def test_nothing_is_known_of_what_is_made_from_an_undefined_number(kind):
+    undefined, two = combined("/", [between(kind(0))] * 2), between(kind(2))
+    assert ends("<=", undefined, INF) == ends(">=", undefined, -INF) == (False, True)
+    assert ends("min", undefined, two) == ends("pow", two, undefined) == (-INF, INF)
+    assert ends("?", between(True), two, undefined) == (2, 2)
+    assert ends("<=", between(kind(0), INF), INF) == ends(">=", between(-INF, kind(0)), -INF) == (True, True)

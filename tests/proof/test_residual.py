@@ -102,3 +102,10 @@ def test_an_entry_that_changes_no_graph_counts_as_taken():
     mdp = model([{0: (0, 1), 1: (0, 1)}]).build(0).mdp
     mdp = replace(mdp, intervals=mdp.intervals._replace(vanishes=np.array([False, True])))
     assert [must_take(mdp, mdp.target == end).item() for end in (0, 1)] == [True, False]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_difference_keeps_its_sign_where_the_second_parts_all_but_cancel_it(order):
+    pairs = [(0.5 + 2.0**-53, -np.nextafter(2.0**-54, 0)), (0.5, 2.0**-54)][::order]
+    values = Vector(*np.array([pairs[0], (0, 0), pairs[1]]).T)
+    assert residual_of(model([{0: 0.5, 2: 0.5}]), values).difference.tolist() == [order * 5e-324, 0]

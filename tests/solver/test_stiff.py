@@ -124,3 +124,17 @@ def test_no_cost_is_counted_once_success_is_certain(task, steps):
         bridge.build(task=task, initial="s", motion=motion, observations={"u": ["b"]}, propositions=["a", "b"])
     )
     assert solution.expected_cost_lower <= steps <= solution.expected_cost_upper < steps + 1e-6
+
+
+@pytest.mark.parametrize("glimpse", ["1e-9", "1e-18"])
+def test_success_stays_sure_where_rounding_hides_what_nature_can_cut(glimpse, tmp_path):
+    moves = {"s": {"go": "t"}, "t": {"try": {"t": [0, 1], "g": ["1e-13", "4e-13"]}, "back": "s"}}
+    problem = bridge.build(**to_goal(moves, observations={"g": ["goal"], "s": {"goal": [0, glimpse]}}))
+    assert assert_proved(problem, 1, tmp_path).strategy.controller().step("t") == "try"
+
+
+@pytest.mark.parametrize("digits", [9, 12, 14, 16])
+def test_a_slow_leak_that_only_loses_leaves_no_gap(digits, tmp_path):
+    leak = Fraction(1, 10**digits)
+    moves = {"s": {"go": {"g": 0.7, "x": 0.3}, "wait": {"s": [0.5, 1], "g": [0, "3e-12"], "x": [leak, 2 * leak]}}}
+    assert_proved(bridge.build(**to_goal(moves)), Fraction(7, 10), tmp_path)

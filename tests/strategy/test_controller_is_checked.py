@@ -6,7 +6,7 @@ import pytest
 
 import bridge
 from bridge.proof import storage
-from tests.support import case, refusal
+from tests.support import ROOT, case, refusal
 
 ENDS = {"g": {"wait": "g"}, "x": {"wait": "x"}}
 TWO_TRIES = {"s": {"go": {"g": 0.5, "t": 0.5}}, "t": {"go": {"g": 0.5, "x": 0.5}}} | ENDS
@@ -94,3 +94,62 @@ def test_failed_is_said_only_where_no_nature_lets_the_robot_succeed(task, moves,
     robot = bridge.solve(to_goal({"s": moves} | ENDS, task)).strategy.controller()
     robot.step("s")
     assert (robot.status, robot.chance) == (status, 0)
+
+
+@pytest.mark.parametrize("with_certificate", [False, True])
+@pytest.mark.parametrize(
+    ("change", "words"), [({"positions": [[3, 0], [0, 0]]}, "differ on where"), ({"frame_id": "odom"}, "frame 'odom'")]
+)
+def test_the_robot_steers_by_the_models_coordinates(change, words, with_certificate, write, tmp_path):
+    nodes = [
+        {
+            "type": "Feature",
+            "properties": {"id": n, "frame": "map"},
+            "geometry": {"type": "Point", "coordinates": [3 * n, 0]},
+        }
+        for n in (0, 1)
+    ]
+    edges = [
+        {
+            "type": "Feature",
+            "properties": {"id": 2 + n, "startid": n, "endid": 1 - n},
+            "geometry": {"type": "LineString"},
+        }
+        for n in (0, 1)
+    ]
+    graph = write("route.geojson", json.dumps({"type": "FeatureCollection", "features": nodes + edges}))
+    problem = bridge.build(task="F goal", initial="0", motion=graph, observations={"1": ["goal"]})
+    solution, path, proof = bridge.solve(problem, confirm=False), tmp_path / "s.json", tmp_path / "proof.npz"
+    solution.strategy.save(path)
+    solution.save_certificate(proof)
+    options = {"certificate": proof} if with_certificate else {}
+    assert bridge.verify(problem, path, **options).passed
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    checked = bridge.verify(problem, path, **options)
+    assert not checked.passed and words in checked.message
+
+
+def test_a_released_failed_that_a_helpful_nature_could_undo_gets_a_remark():
+    model = ROOT / "tests" / "strategy" / "released" / "certificate-1" / "sightings.yaml"
+    for options in ({}, {"certificate": model.with_suffix(".npz")}):
+        checked = bridge.verify(model, model.with_suffix(".json"), **options)
+        assert checked.passed and "only against the worst nature" in checked.message
+    assert "worst nature" not in bridge.verify(model, bridge.solve(model)).message
+
+
+@pytest.mark.parametrize(("limit", "fine"), [(0.3, False), (0.1 + 0.2, True)])
+def test_a_failed_certificate_on_limits_that_were_once_rounded_says_so(limit, fine, tmp_path):
+    solution = bridge.solve(to_goal({"s": {"go": {"g": [0.5, 1], "x": [0, limit]}}} | ENDS))
+    stored = solution.certificate
+    stored.upper.values.high[2:] *= 0.5
+    (tmp_path / "proof.npz").write_bytes(storage.dumps(stored))
+    checked = bridge.verify(solution.problem, solution, certificate=tmp_path / "proof.npz")
+    assert not checked.passed and ("Solve again" in checked.message) == fine
+
+
+def test_a_file_that_fills_in_no_regions_as_version_1_did_says_so(tmp_path):
+    solution, path = bridge.solve(corridor("S.A.B"), confirm=False), tmp_path / "s.json"
+    solution.strategy.save(path)
+    assert "regions" not in bridge.verify(solution.problem, path).message
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"acceptance": None, "regions": []}))
+    assert "tell it when it is in 'a', 'b'" in bridge.verify(solution.problem, path).message

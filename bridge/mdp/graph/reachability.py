@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.arrays import ChoiceMask, Marks, StateLabels, StateMask, mask_of
+from bridge.arrays import ChoiceMask, Marks, Policy, StateLabels, StateMask, group_argmax, mask_of
 from bridge.deadline import Deadline
 from bridge.mdp.acceptance import Acceptance, Clause
 from bridge.mdp.direction import Direction
 from bridge.mdp.graph.components import NO_COMPONENT, descending_labels, end_components, prob1
-from bridge.mdp.graph.search import adjacency, can_reach, owners, staying_within, strong_components
+from bridge.mdp.graph.search import adjacency, can_reach, owners, ranks_to, staying_within, strong_components
 from bridge.mdp.layers import WON, Layer, LayeredMdp
 from bridge.mdp.nature import must_take
 from bridge.mdp.sparse import Mdp
@@ -120,6 +120,22 @@ def _reaching(
         graph = layer.graph(sure)
         hopeful = can_reach(graph, goal)
     return layer.own(possible), layer.own(prob1(graph, goal, hopeful, deadline))
+
+
+def sure_policy(mdp: LayeredMdp, found: Reachability, nature: Direction, others: Policy, deadline: Deadline) -> Policy:
+    """Where success can be sure, a choice that keeps it so and can get nearer to a won state. No number is used."""
+    policy = others.copy()
+    on_the_way = found.prob1 & ~found.won
+    for layer in mdp.layers(on_the_way, deadline):
+        layer = layer if nature is Direction.MINIMISE else layer.without_intervals()
+        graph = layer.graph(found.prob1)
+        safe = layer.stays_in(found.prob1)
+        rank = ranks_to(graph, layer.with_sinks(found.won[layer.states], goal=True), safe)
+        nearer = safe & must_take(graph, rank[graph.target] < rank[graph.source])
+        start = layer.mdp.choice_start
+        chosen = group_argmax(nearer.astype(float), start) - start[:-1]
+        policy[layer.states] = np.where(on_the_way[layer.states], chosen, policy[layer.states])
+    return policy
 
 
 def cannot_succeed(mdp: LayeredMdp, acceptance: Acceptance, found: Reachability, deadline: Deadline) -> StateMask:
