@@ -30,7 +30,7 @@ from bridge.proof import storage
 from bridge.proof.bellman import ProofError
 from bridge.proof.certificates import SUCCESS, LowerCertificate, Question, UpperCertificate
 from bridge.proof.checker import Bound, check
-from bridge.proof.rounding import Side, to_float
+from bridge.proof.rounding import Side, to_decimal, to_float
 from bridge.results import Verification
 from bridge.solver.answer import Answer, is_close
 from bridge.solver.driver import solve
@@ -40,6 +40,7 @@ from bridge.solver.query import Beyond, Budget, Exactness, Query
 from bridge.strategy.machine import HOPELESS
 from bridge.strategy.strategy import Strategy, identity_of, parts_of
 
+_DIGITS = 12
 _ROUNDED_THEN = " If an earlier release made it, that one rounded some limits of this model. Solve again."
 
 
@@ -89,8 +90,8 @@ def verify(problem: Problem, strategy: Strategy, options: Options, *, other_mode
     if upper - lower > options.precision:
         passed = False
         message = (
-            f"The strategy could not be evaluated to the precision: it attains from {lower:.10g} to {upper:.10g}. "
-            "Raise --precision or --timeout."
+            "The strategy could not be evaluated to the precision: "
+            f"it attains from {' to '.join(_shown(lower, upper))}. Raise --precision or --timeout."
         )
     elif other_model:
         passed = True
@@ -118,6 +119,11 @@ def verify(problem: Problem, strategy: Strategy, options: Options, *, other_mode
         best_case=measured.best_case,
         cost_per_lap=measured.per_lap,
     )
+
+
+def _shown(lower: float, upper: float) -> list[str]:
+    """Bounds as text, rounded outwards."""
+    return [f"{to_decimal(bound, side, _DIGITS):g}" for bound, side in ((lower, Side.LOWER), (upper, Side.UPPER))]
 
 
 def _attains(answer: Answer) -> str:
@@ -204,7 +210,8 @@ def verify_certificate(problem: Problem, strategy: Strategy, path: Path, options
 
     lower = to_float(attained.at_start, Side.LOWER)
     upper = to_float(optimum.at_start, Side.UPPER)
-    message = f"The certificate proves that the strategy attains {lower:.12g} or more, and none over {upper:.12g}."
+    least, most = _shown(lower, upper)
+    message = f"The certificate proves that the strategy attains {least} or more, and none over {most}."
     if subject.give_up:
         message += f" The strategy was allowed to give up {subject.give_up:g}."
     if abs(strategy.probability - lower) > options.precision:

@@ -4,10 +4,12 @@ Its states are numbered so that a run can only move to an earlier layer, or stay
 algorithm therefore takes one layer at a time, first to last, and keeps only a value or a choice for each state.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -33,7 +35,11 @@ LOST = 1
 """The two states that end a run. They come before the first layer, and have no choices."""
 FIRST_STATE = 2
 _MANY_LAYERS = 16
-"""With this many, holding one more at a time adds little memory."""
+"""With this many, holding a few more at a time adds little memory."""
+_THREADS = 2
+"""More would wait for Python's lock."""
+
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,15 +110,14 @@ class Layer:
         return Layer(self.first, mdp, self.component, self.cost[choices], self.marks[choices], self.sure_marks[choices])
 
 
-def _built_ahead(build: Callable[[int], Layer], numbers: list[int]) -> Iterator[Layer]:
-    """A second thread writes each layer while the one before it is in use."""
-    with ThreadPoolExecutor(1) as writer:
-        coming = writer.submit(build, numbers[0])
-        for number in numbers[1:]:
-            ready = coming
-            coming = writer.submit(build, number)
-            yield ready.result()
-        yield coming.result()
+def _made_ahead(make: Callable[[int], Made], numbers: list[int]) -> Iterator[Made]:
+    """Other threads make the next ones while each is in use."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        coming = deque(pool.submit(make, number) for number in numbers[:_THREADS])
+        for number in numbers[_THREADS:]:
+            coming.append(pool.submit(make, number))
+            yield coming.popleft().result()
+        yield from (each.result() for each in coming)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,14 +148,23 @@ class LayeredMdp:
 
     def layers(self, among: StateMask | None = None, deadline: Deadline = NEVER) -> Iterator[Layer]:
         """First to last, leaving out those that hold none of the given states."""
+        return self.prepared(lambda layer: layer, among, deadline)
+
+    def prepared(self, prepare: Callable[[Layer], Made], among: StateMask | None, deadline: Deadline) -> Iterator[Made]:
+        """The same, with work done on each that needs no result of an earlier one, and so can be done meanwhile."""
+
+        def make(number: int) -> Made:
+            return prepare(self.build(number))
+
         wanted = np.ones(len(self.layer_start) - 1, dtype=bool)
         if among is not None:
             wanted = np.logical_or.reduceat(among, self.layer_start[:-1])
         numbers = np.flatnonzero(wanted).tolist()
         ahead = self.large and len(numbers) >= _MANY_LAYERS
-        for layer in _built_ahead(self.build, numbers) if ahead else map(self.build, numbers):
+        for made in _made_ahead(make, numbers) if ahead else map(make, numbers):
             deadline.check("going through the product")
-            yield layer
+            yield made
+            del made
 
     def changed(self, change: Callable[[Layer], Layer]) -> "LayeredMdp":
         """The MDP in which each layer is changed as it is built."""

@@ -31,6 +31,7 @@ from bridge.mdp.quotient import DECIDED, Quotient, quotient, singletons
 from bridge.mdp.sparse import Mdp
 from bridge.numerics.linear import UnsolvableError
 from bridge.numerics.seeds import any_proper_policy, keep_proper
+from bridge.numerics.structure import Structure
 from bridge.numerics.total_reward import TotalReward
 from bridge.proof.bellman import Residual, relative_error, residual
 from bridge.proof.certificates import CostQuestion, Question, Vector
@@ -199,7 +200,8 @@ class _Correction:
             choices = part.best(reward)
             if self.wanted.with_cost and len(reward) > part.size:
                 choices = keep_proper(part, choices, any_proper_policy(part, part.leak))
-        best = TotalReward(part, reward, bonus / 4, self.mdp.large, self.deadline).maximise(choices)
+        structure = Structure.of(part, self.deadline.with_grace, large=self.mdp.large)
+        best = TotalReward(structure, reward, bonus / 4, self.deadline).maximise(choices)
         return best.choices, best.values
 
     def _add(self, amount: StateValues) -> None:

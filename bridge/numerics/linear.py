@@ -64,6 +64,11 @@ class Solver:
         self._methods = _methods(chain, leak, order, large, rough)
         self._method: _Method | None = None
 
+    def factorise(self) -> None:
+        """Does now what the first call would begin with, so that another thread can."""
+        if self._chain.nnz:
+            self._method = next(self._methods, None)
+
     def _by_first_to_converge(self, attempt: Callable[[_Method], Floats | None]) -> Floats:
         """The attempt's result with the present method, or with the first later one that gives any."""
         while self._method is None or (values := attempt(self._method)) is None:

@@ -26,6 +26,7 @@ from bridge.mdp.sparse import Mdp
 from bridge.numerics import thresholds
 from bridge.numerics.policy_iteration import policy_iteration
 from bridge.numerics.seeds import any_proper_policy, distances, heading_out, keep_proper
+from bridge.numerics.structure import Structure
 from bridge.numerics.total_reward import Evaluated, TotalReward
 
 NO_CHOICE = -1
@@ -94,11 +95,23 @@ def optimise(
     """
     found = Estimate(start.policy.copy(), start.payoff.copy(), start.cost.copy())
     extremes = (float(start.payoff.min()), float(start.payoff.max()))
-    for layer in mdp.layers(undecided, deadline.with_grace):
-        step = _LayerStep(
-            mdp, layer, undecided[layer.states], allowed and allowed(layer), criterion, extremes, deadline
-        )
-        step.solve(found)
+
+    def prepared(layer: Layer) -> tuple[_LayerStep, Structure | None]:
+        own = undecided[layer.states]
+        step = _LayerStep(mdp, layer, own, allowed and allowed(layer), criterion, extremes, deadline)
+        if layer.mdp.intervals and criterion.nature:
+            return step, None
+        structure = step.structure(None)
+        if structure.chain and mdp.large:
+            structure.chain.factorise()
+        return step, structure
+
+    for step, structure in mdp.prepared(prepared, undecided, deadline.with_grace):
+        if structure:
+            step.solve(structure, found)
+        else:
+            step.solve_against_nature(found)
+        del step, structure  # A layer can take gigabytes.
     return found
 
 
@@ -125,14 +138,18 @@ class _LayerStep:
     """The lowest and the highest payoff."""
     deadline: Deadline
 
-    def solve(self, found: Estimate) -> None:
-        """With intervals, nature improves its pick in turn with the policy (Hoffman and Karp, 1966)."""
+    def structure(self, probability: EntryValues | None) -> Structure:
+        """Of the undecided states, under one pick of nature's."""
+        part = quotient(self.mdp, self.layer, singletons(self.undecided), self.allowed, probability)
+        rank = None if self.criterion.rank is None else self.criterion.rank[self.layer.states][self.undecided]
+        return Structure.of(part, self.deadline.with_grace, rank, large=self.mdp.large)
+
+    def solve_against_nature(self, found: Estimate) -> None:
+        """Nature improves its pick in turn with the policy (Hoffman and Karp, 1966)."""
         part = self.layer.mdp
         criterion = self.criterion
         nature = self.criterion.nature
-        if part.intervals is None or nature is None:
-            self.solve_for(None, found)
-            return
+        assert nature is not None
 
         def worth() -> EntryValues:
             return criterion.prize * found.payoff[part.target] - criterion.multiplier * found.cost[part.target]
@@ -153,31 +170,32 @@ class _LayerStep:
             if solved_before and not part.can_lose_entries
             else part.probability
         )
-        policy_iteration(first, lambda pick: self.solve_for(pick, found), improve, self.deadline, _MOST_PICKS)
+        policy_iteration(
+            first, lambda pick: self.solve(self.structure(pick), found), improve, self.deadline, _MOST_PICKS
+        )
 
-    def solve_for(self, probability: EntryValues | None, found: Estimate) -> None:
+    def solve(self, structure: Structure, found: Estimate) -> None:
         """Writes the best policy against one pick of nature's into the estimate, with its payoff and its cost."""
         layer = self.layer
         criterion = self.criterion
         (floor, top) = self.extremes
-        part = quotient(self.mdp, layer, singletons(self.undecided), self.allowed, probability)
+        part = structure.part
         states = np.flatnonzero(self.undecided) + layer.first
         step_cost = part.per_choice(layer.cost)
         cost = step_cost + part.exits @ found.cost
         payoff = part.exits @ found.payoff
         reward = criterion.prize * payoff - criterion.multiplier * cost
         tolerance = criterion.accuracy * abs(criterion.multiplier) * step_cost
-        problem = TotalReward(part, reward, tolerance, self.mdp.large, self.deadline)
+        problem = TotalReward(structure, reward, tolerance, self.deadline)
         guess = criterion.prize * found.payoff[states] - criterion.multiplier * found.cost[states]
-        if part.is_acyclic or len(reward) == part.size:
-            rank = None if criterion.rank is None else criterion.rank[states]
-            best = problem.maximise(part.choice_start[:-1], guess, rank)
+        if part.is_acyclic or structure.chain:
+            best = problem.maximise(part.choice_start[:-1], guess)
         elif found.policy[states].min() == NO_CHOICE:
             best = self.from_seed(problem, payoff, found)
         else:
             wanted = layer.mdp.choice_start[:-1][self.undecided] + found.policy[states]
             choices = np.clip(np.searchsorted(part.origin, wanted), part.choice_start[:-1], part.choice_start[1:] - 1)
-            if probability is not None:  # Nature's new pick may have closed the way out.
+            if layer.mdp.intervals:  # Nature's new pick may have closed the way out.
                 choices = keep_proper(part, choices, any_proper_policy(part, part.leak))
             best = problem.maximise(choices, guess, found.cost[states], criterion.patience)
         choices, values, solve = best
@@ -206,7 +224,7 @@ class _LayerStep:
             worth = -(regret + (part.leak - way_out) * distance[part.owner] + part.matrix @ distance)
             return problem.maximise(heading_out(part, distance, worth, way_out), None, distance, criterion.patience)
         sweeps = _SEED_SWEEPS if part.size <= thresholds.HUGE_STATES else _FEW_SWEEPS
-        guess = problem.swept(criterion.prize * top - distance, problem.ordered(distance), sweeps)
+        guess = problem.swept(criterion.prize * top - distance, problem.structure.ordered(distance), sweeps)
         worth = problem.reward + part.matrix @ guess
         choices: Choices = part.best(worth)
         if (np.abs(worth[choices] - guess) < problem.tolerance[choices]).all():

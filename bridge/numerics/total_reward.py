@@ -2,19 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bridge.arrays import EPSILON, Choices, ChoiceValues, Indices, Numbers, StateValues
 from bridge.deadline import Deadline
-from bridge.mdp.graph.search import strong_components
-from bridge.mdp.matrices import sparse_rows
 from bridge.mdp.quotient import Quotient
 from bridge.numerics.linear import Solver
 from bridge.numerics.policy_iteration import policy_iteration
 from bridge.numerics.seeds import keep_proper
+from bridge.numerics.structure import Structure
 from bridge.numerics.sweeps import swept
 
 _NOISE = 4 * EPSILON
@@ -23,8 +21,6 @@ _FEWEST_SWEEPS = 8
 _SIDE_PER_SWEEP = {False: 4, True: 24}
 """Sweeps between evaluations, as a share of the side of a square map: Jacobi's, and then Gauss-Seidel's.
 These balanced the time in sweeps and in evaluations on slippery floors."""
-_HUB_DEGREE = 5
-"""Times the mean number of ways into a state. On a map, no state has twice the mean."""
 _SLACK = 0.1
 """The share of the tolerance that an evaluation may leave as its residual."""
 
@@ -42,48 +38,26 @@ class Evaluated(NamedTuple):
 class TotalReward:
     """Maximise the expected sum of the rewards until the quotient is left."""
 
-    part: Quotient
+    structure: Structure
     reward: ChoiceValues
     tolerance: ChoiceValues
     """A choice that gains no more than this is not worth switching to."""
-    large: bool
     deadline: Deadline
     """Improving stops at this. Evaluating has its grace too."""
 
-    @cached_property
-    def _past_hubs(self) -> Indices | None:
-        """A topological order with a few hubs last, if every cycle passes through one, as through a charger.
+    @property
+    def part(self) -> Quotient:
+        """The quotient."""
+        return self.structure.part
 
-        One sweep in that order carries a value all the way, and elimination fills in the hubs' columns alone.
-        """
-        part = self.part
-        if part.is_acyclic or not self.large:
-            return None
-        entering = np.bincount(part.matrix.indices, minlength=part.size)
-        is_hub = entering > _HUB_DEGREE * entering.mean()
-        if not is_hub.any():
-            return None
-        columns = part.matrix.indices
-        onward = sparse_rows(~is_hub[columns], columns.copy(), part.matrix.indptr[part.choice_start], part.size)
-        onward.eliminate_zeros()
-        label = strong_components(onward)
-        return np.lexsort((label, is_hub, part.component)) if label.max() + 1 == part.size else None
-
-    def ordered(self, remoteness: Numbers | None) -> Indices:
-        """The blocks, component by component, and nearest the end first by any measure that is at hand."""
-        if self._past_hubs is not None:
-            return self._past_hubs
-        if remoteness is None or self.part.is_acyclic or not self.large:
-            return np.arange(self.part.size)
-        order = np.argsort(remoteness)
-        component = self.part.component[order]
-        return order[np.argsort(component.astype(np.min_scalar_type(component.max())), kind="stable")]
-
-    def evaluate(self, choices: Choices, guess: StateValues | None, order: Indices) -> Evaluated:
-        """The total reward under these choices."""
-        rough = len(self.reward) > self.part.size
-        chain = self.part.matrix[choices] if rough else self.part.matrix
-        solve = Solver(chain, self.part.leak[choices], order, self.deadline.with_grace, large=self.large, rough=rough)
+    def evaluate(self, choices: Choices, guess: StateValues | None, order: Indices | None) -> Evaluated:
+        """The total reward under these choices. A chain has its order already."""
+        solve = self.structure.chain
+        if solve is None:
+            assert order is not None
+            chain = self.part.matrix[choices]
+            deadline = self.deadline.with_grace
+            solve = Solver(chain, self.part.leak[choices], order, deadline, large=self.structure.large, rough=True)
         return Evaluated(choices, solve(self.reward[choices], guess, _SLACK * self.tolerance[choices]), solve)
 
     def improved(self, choices: Choices, values: StateValues) -> Choices:
@@ -96,7 +70,14 @@ class TotalReward:
     def swept(self, values: StateValues, order: Indices, times: int) -> StateValues:
         """The values after up to that many sweeps of value iteration."""
         return swept(
-            self.part, self.reward, values, order, times, float(self.tolerance.min()), self.deadline, large=self.large
+            self.part,
+            self.reward,
+            values,
+            order,
+            times,
+            float(self.tolerance.min()),
+            self.deadline,
+            large=self.structure.large,
         )
 
     def maximise(
@@ -110,12 +91,14 @@ class TotalReward:
 
         With `patience`, it also stops once an iteration raises no value by more than that many tolerances.
         """
+        if self.structure.chain:
+            return self.evaluate(choices, guess, None)
         part = self.part
-        order = self.ordered(remoteness)
-        if part.is_acyclic and len(self.reward) > part.size:
+        order = self.structure.ordered(remoteness)
+        if part.is_acyclic:
             guess = self.swept(np.zeros(part.size), order, 1) if part.matrix.nnz else np.zeros(part.size)
             return self.evaluate(part.best(self.reward + part.matrix @ guess), guess, order)
-        sweeps = max(_FEWEST_SWEEPS, int(part.size**0.5 / _SIDE_PER_SWEEP[self.large]))
+        sweeps = max(_FEWEST_SWEEPS, int(part.size**0.5 / _SIDE_PER_SWEEP[self.structure.large]))
         steps: StateValues | None = None
         before: StateValues | None = None
 
@@ -124,15 +107,15 @@ class TotalReward:
             stalled = (
                 patience and before is not None and np.mean(current.values - before) < patience * self.tolerance.mean()
             )
-            if stalled or len(self.reward) == part.size:
+            if stalled:
                 return None
             greedy = self.improved(choices, current.values)
             if np.array_equal(greedy, choices):
                 return None
             before = current.values
-            if self.large:
+            if self.structure.large:
                 steps = current.solve(np.ones(part.size), steps, _SLACK)
-                order = self.ordered(steps)
+                order = self.structure.ordered(steps)
             guess = self.swept(current.values, order, sweeps)
             ahead = self.improved(choices, guess)
             return keep_proper(part, greedy if np.array_equal(ahead, choices) else ahead, choices)

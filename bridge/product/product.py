@@ -93,7 +93,9 @@ class Product:
         """Each probability is that of a move times that of an arrival, which is one rounding more."""
         transitions = int(self.layer_entries.sum())
         roundings = self.modes.roundings + self.environment.motion.roundings + 1
-        build = self._stored_layer if transitions <= _STORED_TRANSITIONS else self.layer
+        # One layer is held whole anyway. So all are kept where the others add little to the largest.
+        stored = transitions - self.layer_entries.max() <= _STORED_TRANSITIONS
+        build = self._stored_layer if stored else self.layer
         return LayeredMdp(self.layer_start, build, transitions, roundings, self.environment.has_intervals)
 
     @cached_property
@@ -324,9 +326,9 @@ def _cuts(components: Indices, mode_groups: Indices, size: int) -> Indices:
 
     A group of modes is kept whole unless it is far too large. Small pieces are gathered, and large ones stand alone.
     """
-    lengths = np.diff(mode_groups, append=size)
-    too_large = (lengths > 4 * LAYER_STATES)[np.searchsorted(mode_groups, components, "right") - 1]
-    pieces = np.union1d(mode_groups, components[too_large])
+    too_large = np.diff(mode_groups, append=size) > 4 * LAYER_STATES
+    counts = np.diff(np.searchsorted(components, mode_groups), append=len(components))
+    pieces = np.union1d(mode_groups, components[np.repeat(too_large, counts)])
     large = np.diff(pieces, append=size) >= LAYER_STATES // 2
     return np.union1d(pieces[run_starts(pieces // LAYER_STATES)], pieces[large | np.append(False, large[:-1])])
 

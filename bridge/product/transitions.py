@@ -77,14 +77,17 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
                     if table == NO_MOVE or (tables.has_gates and tables.shut[paid, tables.gate[place]]):
                         place = vertex
                     row = paid * kinds + tables.kind[place]
-                    for arrival in range(tables.arrival_start[row], tables.arrival_start[row + 1]):
-                        count += 1
+                    arrival = tables.arrival_start[row]
+                    last = tables.arrival_start[row + 1]
+                    count += last - arrival
+                    while arrival < last:
                         if tables.arrival_mode[arrival] >= 0:
                             successor = tables.arrival_mode[arrival] * vertices + place
                             if number[successor] == 0:
                                 pending.append(successor)
                             while 0 < number[successor] < boundaries[-1]:
                                 boundaries.pop()
+                        arrival += 1
             degree[cell] = count
 
 

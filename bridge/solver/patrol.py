@@ -1,26 +1,22 @@
 """What to do inside accepting components: head for one acceptance mark after another, in a cheap order."""
 
 from collections import defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.arrays import ChoiceMask, Policy, StateMask, StateValues, group_argmax, items_of, mask_of
+from bridge.arrays import ChoiceMask, Marks, Policy, StateMask, StateValues, group_argmax, items_of, mask_of, starts
 from bridge.mdp.direction import Direction
 from bridge.mdp.graph.reachability import AcceptingComponents
 from bridge.mdp.layers import WON, Layer
 from bridge.numerics import thresholds
-from bridge.numerics.optimise import Criterion, Estimate, optimise
-from bridge.product.product import MAX_LAYER_TRANSITIONS
+from bridge.numerics.optimise import NO_CHOICE, Criterion, Estimate, optimise
 from bridge.solver.ordering import shortest_round
 from bridge.solver.plan import Plan
 from bridge.solver.query import Budget
 
 _MOST_ORDERS = 16
 """The largest components get an order of their own. Each order costs the strategy a few more tables."""
-_LEGS_AT_A_TIME = 2
-"""Each thread holds a layer of its own, so more would cost too much memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,35 +45,60 @@ class _Leg:
     """Where the robot can be when it has just met the mark."""
 
 
-def _legs(plan: Plan, found: AcceptingComponents, budget: Budget) -> list[_Leg]:
-    """For each recurring mark: the policy with the lowest expected cost until it is met, not just until it may be."""
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    """What one step can do inside the accepting components."""
+
+    staying: dict[int, ChoiceMask]
+    """By a layer's first state: the choices that stay in their component."""
+    cheapest: Estimate
+    """For each state: the cheapest of those, and its cost."""
+    sure_marks: Marks
+    """For each state: the marks that this choice meets wherever it ends."""
+    arriving_marks: Marks
+    """For each state: the marks with which such a choice can end there."""
+
+
+def _steps(plan: Plan, found: AcceptingComponents, budget: Budget) -> _Steps:
+    """One pass over the components."""
+    states = plan.reach.mdp.states
+    cheapest = Estimate.at_first(np.zeros(states), np.zeros(states, dtype=np.int32))
+    steps = _Steps({}, cheapest, np.zeros(states, dtype=np.int64), np.zeros(states, dtype=np.int64))
+    for layer in plan.reach.mdp.layers(found.states, budget.deadline.with_grace):
+        staying = steps.staying[layer.first] = found.choices(layer)
+        choices = group_argmax(np.where(staying, -layer.cost, -np.inf), layer.mdp.choice_start)
+        entries, lengths = items_of(layer.mdp.entry_start, choices)
+        cheapest.policy[layer.states] = choices - layer.mdp.choice_start[:-1]
+        cheapest.cost[layer.states] = layer.cost[choices]
+        marks = plan.product.entry_marks(layer, entries) * np.repeat(staying[choices], lengths)
+        steps.sure_marks[layer.states] = np.bitwise_and.reduceat(marks, starts(lengths)[:-1])
+        np.bitwise_or.at(steps.arriving_marks, layer.mdp.target[entries], marks)
+    return steps
+
+
+def _head_for(plan: Plan, found: AcceptingComponents, steps: _Steps, mark: int, budget: Budget) -> _Leg:
+    """The policy with the lowest expected cost until the mark is met, and not just until it may be."""
     mdp = plan.reach.mdp
+    # Where the cheapest step is sure to meet the mark, as where no request is pending, there is nothing to solve.
+    settled = steps.sure_marks & mark != 0
+    arrivals = steps.arriving_marks & mark != 0
+
+    def stays(layer: Layer) -> ChoiceMask:
+        return steps.staying[layer.first]
+
+    def until_met(layer: Layer) -> Layer:
+        marked = stays(layer) & (layer.marks & mark != 0) & ~settled[layer.states][layer.mdp.owner]
+        entries, _ = items_of(layer.mdp.entry_start, np.flatnonzero(marked))
+        meets = entries[plan.product.entry_marks(layer, entries) & mark != 0]
+        arrivals[layer.mdp.target[meets]] = True
+        return layer.redirected(meets, WON)
+
     accuracy = thresholds.way_accuracy(mdp.states, thorough=budget.thorough)
     criterion = Criterion.of_cost(Direction.MINIMISE, None, accuracy)
-    staying: dict[int, ChoiceMask] = {}
-
-    def head_for(mark: int) -> _Leg:
-        arrivals = mask_of(mdp.states, [])
-
-        def until_met(layer: Layer) -> Layer:
-            if layer.first not in staying:
-                staying[layer.first] = found.choices(layer)
-            marked = np.flatnonzero(staying[layer.first] & (layer.marks & mark != 0))
-            entries, _ = items_of(layer.mdp.entry_start, marked)
-            meets = entries[plan.product.entry_marks(layer, entries) & mark != 0]
-            arrivals[layer.mdp.target[meets]] = True
-            return layer.redirected(meets, WON)
-
-        first = Estimate.at_first(np.zeros(mdp.states))
-        best = optimise(
-            mdp.changed(until_met), found.states, criterion, first, budget.deadline, lambda layer: staying[layer.first]
-        )
-        return _Leg(mark, best.policy, best.cost, arrivals)
-
-    if not mdp.large or _LEGS_AT_A_TIME * plan.product.layer_entries.max() > MAX_LAYER_TRANSITIONS:
-        return [head_for(mark) for mark in found.clause.recurring]
-    with ThreadPoolExecutor(_LEGS_AT_A_TIME) as pool:
-        return list(pool.map(head_for, found.clause.recurring))
+    policy, payoff, cost = steps.cheapest
+    first = Estimate(np.where(settled, policy, NO_CHOICE), payoff, cost * settled)
+    best = optimise(mdp.changed(until_met), found.states & ~settled, criterion, first, budget.deadline, stays)
+    return _Leg(mark, best.policy, best.cost, arrivals)
 
 
 def _order(legs: list[_Leg], states: StateMask) -> tuple[int, ...]:
@@ -93,15 +114,10 @@ def _order(legs: list[_Leg], states: StateMask) -> tuple[int, ...]:
 
 def plan_tour(plan: Plan, found: AcceptingComponents, chosen: StateMask, budget: Budget) -> list[Tour]:
     """Tours that between them cover the chosen states."""
-    legs = _legs(plan, found, budget)
+    steps = _steps(plan, found, budget)
+    legs = [_head_for(plan, found, steps, mark, budget) for mark in found.clause.recurring]
     if not legs:
-        policy = np.zeros(len(chosen), dtype=np.int32)
-        for layer in plan.reach.mdp.layers(chosen, budget.deadline.with_grace):
-            start = layer.mdp.choice_start
-            policy[layer.states] = (
-                group_argmax(np.where(found.choices(layer), -layer.cost, -np.inf), start) - start[:-1]
-            )
-        return [Tour(chosen, (), (), policy)]
+        return [Tour(chosen, (), (), steps.cheapest.policy)]
     by_order: dict[tuple[int, ...], StateMask] = defaultdict(lambda: mask_of(len(chosen), []))
     rest = chosen.copy()
     if len(legs) > 2:

@@ -47,7 +47,7 @@ _SETTLING_STEPS = 50
 """Enough to tell a state that is visited often from one that hardly ever is."""
 _WAY_ACCURACY = 1e-4
 """Of a first way to a good cycle. Policy iteration improves on it."""
-_RATE_ACCURACY = 1e-10
+_RATE_ACCURACY = 1e-9
 """Of each step's cost, in a rate that is reported."""
 _LEAST_GAIN = 1e-9
 """Relative to a step's cost. Less may be rounding."""

@@ -381,7 +381,7 @@ def test_costs_in_fractions_are_exact():
 
 @pytest.mark.parametrize(("room", "kept"), [(0, True), (-1, False)])
 def test_a_small_product_keeps_its_layers_until_it_is_told_to_forget_them(room, kept, monkeypatch):
-    monkeypatch.setattr(building, "_STORED_TRANSITIONS", line_product().mdp.transitions + room)
+    monkeypatch.setattr(building, "_STORED_TRANSITIONS", 1 + room)
     product = line_product()
     first = product.mdp.build(0)
     assert (product.mdp.build(0) is first) == kept
