@@ -22,7 +22,7 @@ FIRST_RELEASE = "8601791"
 BESIDE_THE_FIRST = ("surveillance 1000", "warehouse 1000", "controller.step", "simulate", "report")
 """The first release was the faster one at these."""
 MOST_TURNS = 5
-ENOUGH_SECONDS = 30
+ENOUGH_SECONDS = 12
 """Turns go on until the commits have had this long in all. The quickest run of each counts."""
 MODELS = {
     "hazard_floor": [80, 500, 1000],
@@ -61,7 +61,8 @@ def solved(name: str) -> Figures:
     solution = bridge.solve(FILES[name] if model is None else bridge.build(**model))
     took = time.perf_counter() - began
     peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
-    return Figures(took, f"{peak / 1024:,.0f} MB{'' if solution.certified else ', not certified'}")
+    gap = f"gap {solution.upper - solution.lower:.0e}".replace("0e+00", "0") if solution.certified else "not certified"
+    return Figures(took, f"{peak / 1024:,.0f} MB, {gap}")
 
 
 def operated(name: str) -> Figures:

@@ -25,21 +25,6 @@ def _print(heading: list[str], rows: list[list[str]]) -> None:
     print("\n".join(f"| {' | '.join(cells)} |" for cells in [heading, ["---"] * len(heading), *rows]), end="\n\n")
 
 
-def targets() -> None:
-    rows = [
-        [
-            row["model"],
-            f"{row['vertices']:,.0f}",
-            f"{row['seconds']:.1f}",
-            f"{row['peak_megabytes']:,.0f}",
-            f"{row['upper'] - row['lower']:.0e}".replace("0e+00", "0") if row["status"] == "ok" else row["status"],
-            _steps(row),
-        ]
-        for row in _read("targets")
-    ]
-    _print(["model", "vertices", "seconds", "MB", "proved gap", "expected steps"], rows)
-
-
 def comparison() -> None:
     by_model: dict[str, dict[str, dict[Any, Any]]] = {}
     for row in _read("comparison"):
@@ -71,7 +56,6 @@ def qvbs() -> None:
 
 
 if __name__ == "__main__":
-    targets()
     comparison()
     if (HERE / "results-qvbs-large.csv").exists():
         qvbs()

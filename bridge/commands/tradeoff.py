@@ -8,6 +8,7 @@ from bridge import isolation
 from bridge.errors import InputError, Notice, OutOfTimeError, check_range
 from bridge.model.problem import Problem
 from bridge.options import Options
+from bridge.proof.rounding import Side, to_decimal, to_float
 from bridge.results import TradeOff
 from bridge.solver.answer import Answer
 from bridge.solver.claims import strategy_of
@@ -58,7 +59,8 @@ def trade_off(problem: Problem, points: int, options: Options) -> list[TradeOff]
         mend = "--points in `tradeoff`" if len(curve) == points else "--timeout"
         warnings.warn(f"The curve may have more corners than these {len(curve)}. Raise {mend}.", Notice, stacklevel=3)
     if best.upper - curve[-1].probability > options.precision:
-        message = f"The last corner is not proved optimal: the optimum is at most {float(best.upper):.9g}."
+        most = to_decimal(to_float(best.upper, Side.UPPER), Side.UPPER, 9)
+        message = f"The last corner is not proved optimal: the optimum is at most {most:g}."
         warnings.warn(message, Notice, stacklevel=3)
     return curve
 
