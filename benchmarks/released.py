@@ -48,7 +48,9 @@ class Figures(NamedTuple):
     remark: str
 
     def __str__(self) -> str:
-        time_taken = f"{self.seconds * 1e6:.1f} µs" if self.seconds < 1e-3 else f"{self.seconds:#.3g} s"
+        time_taken = (
+            f"{self.seconds * 1e6:.1f} µs" if self.seconds < 1e-3 else f"{self.seconds:#.3g} s".replace(". ", " ")
+        )
         return ", ".join(filter(None, [time_taken, self.remark]))
 
 

@@ -35,7 +35,7 @@ _MOST_PICKS = 50
 _SEED_SWEEPS = 60
 """Enough for the cost of reaching a goal on a slippery floor to settle, when the nearest states go first."""
 _FEW_SWEEPS = 6
-"""A sweep carries a correction only about eight steps further, so on a huge map an evaluation is quicker."""
+"""A sweep carries a correction only about eight steps further, so a rough way on a huge map does not wait for it."""
 
 Allowed = Callable[[Layer], ChoiceMask]
 
@@ -223,7 +223,8 @@ class _LayerStep:
             # Losing does not end the way: otherwise it would seem a short cut from far away.
             worth = -(regret + (part.leak - way_out) * distance[part.owner] + part.matrix @ distance)
             return problem.maximise(heading_out(part, distance, worth, way_out), None, distance, criterion.patience)
-        sweeps = _SEED_SWEEPS if part.size <= thresholds.HUGE_STATES else _FEW_SWEEPS
+        rough = part.size > thresholds.HUGE_STATES and criterion.accuracy >= thresholds.COARSE_WAY_ACCURACY
+        sweeps = _FEW_SWEEPS if rough else _SEED_SWEEPS
         guess = problem.swept(criterion.prize * top - distance, problem.structure.ordered(distance), sweeps)
         worth = problem.reward + part.matrix @ guess
         choices: Choices = part.best(worth)

@@ -15,6 +15,8 @@ VAST_STATES = 1_000_000
 MOST_STATES_TO_PROVE_STEPS = 1_000_000
 """Past this size, bounds on a cost that the model does not even state would add a quarter to the time."""
 
+COARSE_WAY_ACCURACY = 0.2
+"""Of one step's cost, for a vast model."""
 EXACT_RESCUE_SECONDS = 30
 """What exact arithmetic may take, unasked, where floating point has left a gap."""
 MAX_RELATIVE_LOSS = 1e-3
@@ -40,4 +42,4 @@ def way_accuracy(states: int, *, thorough: bool) -> float:
         return 1e-9
     if thorough or states <= HUGE_STATES:
         return 1e-4
-    return 1e-2 if states <= VAST_STATES else 0.2
+    return 1e-2 if states <= VAST_STATES else COARSE_WAY_ACCURACY

@@ -2,13 +2,13 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextvars import ContextVar
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from lark import Lark, Token, Transformer
 from lark.exceptions import UnexpectedInput, UnexpectedToken
@@ -36,7 +36,11 @@ _source: ContextVar[Source] = ContextVar("source")
 _deadline: ContextVar[Deadline] = ContextVar("deadline")
 
 
-def _place(children: Sequence[Any]) -> Place:
+Children: TypeAlias = list[Any]
+"""What Lark has made of the parts of a rule. The grammar fixes their types."""
+
+
+def _place(children: Children) -> Place:
     _deadline.get().check(syntax.READING)
     first = children[0]
     last = children[-1]
@@ -44,15 +48,15 @@ def _place(children: Sequence[Any]) -> Place:
     return Place(_source.get(), start or 0, (last.end_pos if isinstance(last, Token) else last.place.end) or 0)
 
 
-def _all(kind: type[Part], children: Sequence[Any]) -> tuple[Part, ...]:
+def _all(kind: type[Part], children: Children) -> tuple[Part, ...]:
     return tuple(child for child in children if isinstance(child, kind))
 
 
-def _names(children: Sequence[Any], kind: str = "NAME") -> list[str]:
+def _names(children: Children, kind: str = "NAME") -> list[str]:
     return [token.strip("\" \t'") for token in _all(Token, children) if token.type == kind]
 
 
-def _node(operator: str, children: Sequence[Any], value: object = None) -> Expression:
+def _node(operator: str, children: Children, value: object = None) -> Expression:
     return Expression(operator, _all(Expression, children), _place(children), value)
 
 
@@ -72,34 +76,34 @@ class _Builder(Transformer):  # type: ignore[type-arg]  # ROS brings an old Lark
 
     start: Callable[..., list[Any]] = staticmethod(lambda parts: [p for p in parts if not isinstance(p, Token)])
 
-    def number(self, parts: list[Any]) -> Expression:
+    def number(self, parts: Children) -> Expression:
         return literal(number_value(parts[0], _place(parts)), _place(parts))
 
-    def truth(self, parts: list[Any]) -> Expression:
+    def truth(self, parts: Children) -> Expression:
         return literal(parts[0] == "true", _place(parts))
 
-    def name(self, parts: list[Any]) -> Expression:
+    def name(self, parts: Children) -> Expression:
         return _node("name", parts, str(parts[0]))
 
-    def quoted(self, parts: list[Any]) -> Expression:
+    def quoted(self, parts: Children) -> Expression:
         return _node("label", parts, _names(parts, "QUOTED")[0])
 
-    def grouped(self, parts: list[Any]) -> Expression:
+    def grouped(self, parts: Children) -> Expression:
         return _node("()", parts)
 
-    def call(self, parts: list[Any]) -> Expression:
+    def call(self, parts: Children) -> Expression:
         return _node(str(parts[2] if parts[0] == "func" else parts[0]), parts, "call")
 
-    def conditional(self, parts: list[Any]) -> Expression:
+    def conditional(self, parts: Children) -> Expression:
         return _node("?", parts)
 
-    def binary(self, parts: list[Any]) -> Expression:
+    def binary(self, parts: Children) -> Expression:
         return _node({"^": "pow", "%": "mod"}.get(parts[1], str(parts[1])), parts)
 
-    def prefix(self, parts: list[Any]) -> Expression:
+    def prefix(self, parts: Children) -> Expression:
         return _node(str(parts[0]), parts)
 
-    def chain(self, parts: list[Any]) -> Expression:
+    def chain(self, parts: Children) -> Expression:
         """A difference is a sum with a negated term."""
         terms = [
             _node("-", [sign, term]) if sign == "-" else term
@@ -107,25 +111,25 @@ class _Builder(Transformer):  # type: ignore[type-arg]  # ROS brings an old Lark
         ]
         return _node(str(parts[1]).replace("-", "+"), [parts[0], *terms])
 
-    def constant(self, parts: list[Any]) -> syntax.Definition:
+    def constant(self, parts: Children) -> syntax.Definition:
         kind = syntax.DOUBLE if parts[0] != "const" else syntax.INT if parts[1].type == "NAME" else str(parts[1])
         return syntax.Definition("constant", _names(parts)[0], (*_all(Expression, parts), None)[0], _place(parts), kind)
 
-    def formula(self, parts: list[Any]) -> syntax.Definition:
+    def formula(self, parts: Children) -> syntax.Definition:
         return syntax.Definition(str(parts[0]), parts[1].strip('" \t'), parts[3], _place(parts))
 
     label = formula
 
-    def model_type(self, parts: list[Any]) -> syntax.Section:
+    def model_type(self, parts: Children) -> syntax.Section:
         _refuse_unsupported(parts[0])
         return syntax.Section("type", parts[0] in ("dtmc", "probabilistic", "idtmc"), _place(parts))
 
-    def invariant(self, parts: list[Any]) -> None:
+    def invariant(self, parts: Children) -> None:
         _refuse_unsupported(parts[0])
 
     observed = invariant
 
-    def variable(self, parts: list[Any]) -> syntax.Variable:
+    def variable(self, parts: Children) -> syntax.Variable:
         _refuse_unsupported(parts[2])
         given = _all(Expression, parts)
         kind = syntax.BOOL if parts[2] == "bool" else syntax.INT
@@ -133,76 +137,76 @@ class _Builder(Transformer):  # type: ignore[type-arg]  # ROS brings an old Lark
         initial = given[-1] if len(given) % 2 else None
         return syntax.Variable(str(parts[0]), kind, limits, initial, _place(parts))
 
-    def module(self, parts: list[Any]) -> syntax.Module:
+    def module(self, parts: Children) -> syntax.Module:
         return syntax.Module(str(parts[1]), _all(syntax.Variable, parts), _all(syntax.Command, parts), _place(parts))
 
-    def renamed(self, parts: list[Any]) -> syntax.RenamedModule:
+    def renamed(self, parts: Children) -> syntax.RenamedModule:
         name, base, *pairs = _names(parts)
         if len(set(pairs[::2])) < len(pairs) // 2:
             raise _place(parts).error("this module renames one name twice. Keep one of the two.")
         return syntax.RenamedModule(name, base, dict(zip(pairs[::2], pairs[1::2], strict=True)), _place(parts))
 
-    def command(self, parts: list[Any]) -> syntax.Command:
+    def command(self, parts: Children) -> syntax.Command:
         place = _place(parts)
         branches = _all(syntax.Branch, parts) or (syntax.Branch(literal(1, place), parts[-2]),)
         return syntax.Command("".join(_names(parts)), _all(Expression, parts)[0], branches, place)
 
-    def branch(self, parts: list[Any]) -> syntax.Branch:
+    def branch(self, parts: Children) -> syntax.Branch:
         return syntax.Branch(parts[0], parts[2])
 
-    def interval(self, parts: list[Any]) -> Expression:
+    def interval(self, parts: Children) -> Expression:
         return _node("interval", parts)
 
-    def update(self, parts: list[Any]) -> tuple[syntax.Assignment, ...]:
+    def update(self, parts: Children) -> tuple[syntax.Assignment, ...]:
         return _all(syntax.Assignment, parts)
 
-    def assignment(self, parts: list[Any]) -> syntax.Assignment:
+    def assignment(self, parts: Children) -> syntax.Assignment:
         return syntax.Assignment(_names(parts, "PRIMED")[0], parts[3], _place(parts))
 
-    def rewards(self, parts: list[Any]) -> syntax.Rewards:
+    def rewards(self, parts: Children) -> syntax.Rewards:
         return syntax.Rewards("".join(_names(parts, "QUOTED")), _all(syntax.Reward, parts), _place(parts))
 
-    def reward(self, parts: list[Any]) -> syntax.Reward:
+    def reward(self, parts: Children) -> syntax.Reward:
         return syntax.Reward("".join(_names(parts)) if parts[0] == "[" else None, parts[-4], parts[-2])
 
-    def initial(self, parts: list[Any]) -> syntax.Section:
+    def initial(self, parts: Children) -> syntax.Section:
         return syntax.Section("init", parts[1], _place(parts))
 
-    def system(self, parts: list[Any]) -> syntax.Section:
+    def system(self, parts: Children) -> syntax.Section:
         return syntax.Section("system", list(map(str, parts[1:-1])), _place(parts))
 
-    def global_variable(self, parts: list[Any]) -> syntax.Section:
+    def global_variable(self, parts: Children) -> syntax.Section:
         return syntax.Section("global", parts[1], _place(parts))
 
-    def property(self, parts: list[Any]) -> syntax.Property:
+    def property(self, parts: Children) -> syntax.Property:
         return syntax.Property("".join(_names(parts, "QUOTED")) or None, parts[-1])
 
-    def temporal(self, parts: list[Any]) -> Expression:
+    def temporal(self, parts: Children) -> Expression:
         operator = _all(Token, parts)[0]
         if operator not in syntax.TEMPORAL:
             raise _place([operator]).error("an operator such as & or U is missing before this.")
         return _node(str(operator), parts, (*_all(Bound, parts), None)[0])
 
-    def limit(self, parts: list[Any]) -> Limit:
+    def limit(self, parts: Children) -> Limit:
         return Limit(str(parts[0]), parts[1])
 
-    def bound(self, parts: list[Any]) -> Bound:
+    def bound(self, parts: Children) -> Bound:
         limits = _all(Limit, parts) or (Limit(">=", parts[1]), Limit("<=", parts[3]))
         return Bound(limits, "".join(_names(parts, "QUOTED")) or None)
 
-    def structure(self, parts: list[Any]) -> Query:
+    def structure(self, parts: Children) -> Query:
         return Query(rewards=parts[1].value if parts[1].operator == "label" else parts[1])
 
-    def question(self, parts: list[Any]) -> Limit | str:
+    def question(self, parts: Children) -> Limit | str:
         return "".join(_names(parts, "OPTIMUM")) if parts[-1] == "?" else Limit(str(parts[0]), parts[1])
 
-    def span(self, parts: list[Any]) -> Expression:
+    def span(self, parts: Children) -> Expression:
         return _node({"S": "average", "I": "instant", "C": "cumulative" if parts[1:] else "total"}[parts[0]], parts)
 
-    def shown(self, parts: list[Any]) -> syntax.Section:
+    def shown(self, parts: Children) -> syntax.Section:
         return syntax.Section("".join(sorted(set(_names(parts, "OPTIMUM")))), parts[1], _place(parts))
 
-    def query(self, parts: list[Any]) -> Expression:
+    def query(self, parts: Children) -> Expression:
         head = parts[0]
         question = parts[parts.index("[") - 1]
         threshold, optima = (question, head[1:]) if isinstance(question, Limit) else (None, head[1:] + question)
@@ -216,7 +220,7 @@ class _Builder(Transformer):  # type: ignore[type-arg]  # ROS brings an old Lark
             return Expression("filter", (query, states), query.place, kind)
         return query
 
-    def coalition(self, parts: list[Any]) -> Expression:
+    def coalition(self, parts: Children) -> Expression:
         """<<*>> asks for some strategy and [[*]] for every one. With no player it is the other way round."""
         query: Query = parts[1].value
         if isinstance(query, Query) and query.threshold:
@@ -224,10 +228,10 @@ class _Builder(Transformer):  # type: ignore[type-arg]  # ROS brings an old Lark
             query = query._replace(strategy="max" if some == query.threshold.relation.startswith(">") else "min")
         return Expression(parts[1].operator, parts[1].operands, _place(parts), query)
 
-    def quantified(self, parts: list[Any]) -> Expression:
+    def quantified(self, parts: Children) -> Expression:
         return _node("exists" if parts[0] == "E" else "forall", parts)
 
-    def filter(self, parts: list[Any]) -> Expression:
+    def filter(self, parts: Children) -> Expression:
         return _node("filter", parts, {"+": "sum", "&": "forall", "|": "exists"}.get(parts[2], str(parts[2])))
 
 
