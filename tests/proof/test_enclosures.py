@@ -174,7 +174,7 @@ def test_a_power_or_a_logarithm_of_a_range_covers_it():
 def test_whole_parts():
     assert [ends(name, between(-0.5, 1.5)) for name in ("floor", "ceil", "round")] == [(-1, 1), (0, 2), (0, 2)]
     assert ends("round", 0.49999999999999994)[0] == 0 and ends("round", Fraction(2, 5)) == (0, 0)
-    assert ends("floor", between(-INF, INF)) == (-INF, INF)
+    assert [ends("floor", between(*pair)) for pair in ((-INF, 0.5), (0.5, INF))] == [(-INF, 0), (0, INF)]
 
 
 def test_an_undecided_truth_stays_undecided_unless_it_does_not_matter():
