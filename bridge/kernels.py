@@ -45,7 +45,8 @@ class _Compiled:
     def __init__(self, function: Callable[..., Any]) -> None:
         import numba
 
-        compile_with = functools.partial(numba.njit, function, nogil=True, error_model="numpy")
+        types = dict.fromkeys(getattr(function, "unsigned_variables", ()), numba.uint32)
+        compile_with = functools.partial(numba.njit, function, nogil=True, error_model="numpy", locals=types)
         self._uncached = compile_with()
         self._cached = None
         with contextlib.suppress(RuntimeError):  # No directory can hold the cache.
@@ -71,6 +72,16 @@ def load_compiler() -> None:
 
 def _nothing() -> None:
     pass
+
+
+def with_unsigned(names: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Names a kernel's variables that stay within 0 to 2³². As an index, they then need no test for their sign."""
+
+    def mark(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        function.__dict__["unsigned_variables"] = names.split()
+        return function
+
+    return mark
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

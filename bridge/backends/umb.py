@@ -44,7 +44,7 @@ def _bits(mask: Mask) -> bytes:
 def dumps(model: Archive) -> bytes:
     """All but the variables. Storm wants each choice's targets once, and in order."""
     mdp = model.mdp
-    rows = sparse_rows(mdp.probability.astype(float), mdp.target.copy(), mdp.entry_start, mdp.states)
+    rows = sparse_rows(mdp.probability.astype(float), mdp.target.copy(), mdp.entry_start.copy(), mdp.states)
     rows.sum_duplicates()
     system = {
         "#states": mdp.states,

@@ -20,13 +20,15 @@ from bridge.arrays import (
     mask_of,
     starts,
 )
-from bridge.kernels import kernel
+from bridge.kernels import kernel, with_unsigned
 from bridge.mdp.layers import Layer, LayeredMdp
 from bridge.mdp.matrices import Matrix, Rows, empty_rows, row_sums, rows_of, sparse_rows
 from bridge.mdp.sparse import Mdp
 
 DECIDED = -1
 """The block of a state whose value is known."""
+LARGEST_AMOUNT = 1 / TINY
+"""An estimate takes a greater cost to be this, so that sums of costs stay finite."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +71,10 @@ class Quotient:
 
     def per_choice(self, per_step: ChoiceValues) -> ChoiceValues:
         """An amount for each step of the layer, as an amount for each choice here. It never overflows."""
-        most = 1 / TINY / self.repeats
-        return np.clip(per_step[self.origin], -most, most) * self.repeats
+        amount = per_step[self.origin].astype(float, copy=False)
+        with np.errstate(over="ignore"):
+            amount *= self.repeats
+        return np.clip(amount, -LARGEST_AMOUNT, LARGEST_AMOUNT, out=amount)
 
     def best(self, worth: ChoiceValues) -> Choices:
         """For each block: its first choice of the highest worth."""
@@ -96,11 +100,11 @@ def quotient(
     mdp = layer.mdp
     size = int(block.max()) + 1
     owner = block[mdp.owner]
-    origin = np.flatnonzero(owner != DECIDED if allowed is None else (owner != DECIDED) & allowed)
+    origin = np.flatnonzero(owner != DECIDED if allowed is None else (owner != DECIDED) & allowed).astype(np.int32)
     if size < np.count_nonzero(block != DECIDED):
         origin = origin[np.argsort(owner[origin], kind="stable")]
     owner = owner[origin]
-    weights = np.maximum(mdp.probability, TINY) if probability is None else probability
+    weights = mdp.positive_probability if probability is None else probability
     rows = sparse_rows(weights, mdp.target, mdp.entry_start, whole.states)
     split = _split_in_one_pass if whole.large else _split
     matrix, exits, leaving = split(rows, origin, owner, np.append(np.int32(DECIDED), block), layer.first - 1)
@@ -114,7 +118,8 @@ def quotient(
     component = np.empty(size + 1, dtype=np.int32)
     component[block] = layer.component
     choice_start = starts(np.bincount(owner, minlength=size))
-    return Quotient(choice_start, matrix, exits, origin, 1 / np.maximum(leaving, TINY), block, component[:size])
+    repeats = np.reciprocal(np.maximum(leaving, TINY, out=leaving), out=leaving)
+    return Quotient(choice_start, matrix, exits, origin, repeats, block, component[:size])
 
 
 def _split(
@@ -132,7 +137,7 @@ def _split(
     leaving = np.add.reduceat(weights, rows.indptr[:-1]) if len(origin) else np.zeros(0)
     weights /= np.repeat(np.maximum(leaving, TINY), lengths)
     outward = weights * (column == DECIDED)
-    matrix = sparse_rows(weights - outward, np.maximum(column, 0), rows.indptr, int(block.max()) + 1)
+    matrix = sparse_rows(weights - outward, np.maximum(column, 0), rows.indptr.copy(), int(block.max()) + 1)
     exits = sparse_rows(outward, rows.indices, rows.indptr, rows.shape[1])
     matrix.eliminate_zeros()
     exits.eliminate_zeros()
@@ -151,6 +156,7 @@ def _split_in_one_pass(
 
 
 @kernel
+@with_unsigned("inside outside entry end")
 def _split_rows(
     rows: Rows,
     origin: Indices,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import (
+    TINY,
     Array,
     ChoiceMask,
     EntryMask,
@@ -77,7 +78,12 @@ class Mdp:
     @property
     def source(self) -> Indices:
         """The state of each entry."""
-        return self.per_entry(self.owner)
+        return self.per_state_entry(np.arange(self.states, dtype=np.int32))
+
+    @property
+    def positive_probability(self) -> EntryValues:
+        """With TINY for a probability that underflows."""
+        return self.probability if self.probability.min() >= TINY else np.maximum(self.probability, TINY)
 
     @property
     def can_lose_entries(self) -> bool:
@@ -88,6 +94,10 @@ class Mdp:
         """Each choice's value, once for each of its entries."""
         return np.repeat(per_choice, self.lengths)
 
+    def per_state_entry(self, per_state: Array) -> Array:
+        """Each state's value, once for each entry of its choices."""
+        return np.repeat(per_state, np.diff(self.entry_start[self.choice_start]))
+
     def sum_entries(self, per_entry: Numbers) -> Numbers:
         """For each choice: the sum over its entries."""
         return np.add.reduceat(per_entry, self.entry_start[:-1])
@@ -96,7 +106,10 @@ class Mdp:
         """The choices that have one of these entries."""
         if not per_entry.any():
             return np.zeros(self.choices, dtype=bool)
-        found: ChoiceMask = np.logical_or.reduceat(per_entry, self.entry_start[:-1])
+        before = np.zeros(len(per_entry) + 1, dtype=np.int32)
+        np.cumsum(per_entry, out=before[1:])  # Three times as fast as reducing each short row.
+        before = before.take(self.entry_start)
+        found: ChoiceMask = before[1:] != before[:-1]
         return found
 
     def all_entries(self, per_entry: EntryMask) -> ChoiceMask:

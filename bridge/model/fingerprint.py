@@ -18,6 +18,8 @@ from bridge.model.vertices import GridVertices
 
 _DENOMINATOR = 10**11
 """Beside a lower limit of 0, the digest reads upper limits rounded up to multiples of its inverse."""
+_ROWS_AT_A_TIME = 1 << 15
+"""Mixing goes over them many times, so they should fit the cache."""
 
 
 def _shortened_motion(motion: Motion) -> Motion:
@@ -145,4 +147,5 @@ def _mix(*columns: Array) -> Array:
 
 
 def _total(*columns: Array) -> int:
-    return int(_mix(*columns).sum(dtype=np.uint64))
+    blocks = (slice(first, first + _ROWS_AT_A_TIME) for first in range(0, len(columns[0]), _ROWS_AT_A_TIME))
+    return sum(int(_mix(*(column[block] for column in columns)).sum(dtype=np.uint64)) for block in blocks) % 2**64

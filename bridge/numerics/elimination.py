@@ -35,7 +35,7 @@ class Elimination(NamedTuple):
     @staticmethod
     def of(chain: Matrix, leak: Floats, order: Indices) -> "Elimination":
         """`leak` is each state's probability of ending."""
-        return Elimination(order, renumbered(chain[order], order), leak[order])
+        return Elimination(order, renumbered(chain, order, order), leak[order])
 
     def factorise(self, drop: float, room: int) -> Factors | None:
         """None if the factors need more than `room` entries each."""

@@ -16,12 +16,14 @@ from bridge.arrays import (
     StateLabels,
     StateMask,
     StateValues,
+    group_argmax,
 )
 from bridge.deadline import Deadline
 from bridge.mdp.direction import Direction
 from bridge.mdp.layers import Layer, LayeredMdp
+from bridge.mdp.matrices import sparse_rows
 from bridge.mdp.nature import can_avoid, extreme_distribution
-from bridge.mdp.quotient import Quotient, quotient, singletons
+from bridge.mdp.quotient import LARGEST_AMOUNT, Quotient, quotient, singletons
 from bridge.mdp.sparse import Mdp
 from bridge.numerics import thresholds
 from bridge.numerics.policy_iteration import policy_iteration
@@ -93,13 +95,15 @@ def optimise(
 
     Once the deadline has passed, the remaining layers are evaluated but not improved.
     """
+    if not undecided.any():
+        return start
     found = Estimate(start.policy.copy(), start.payoff.copy(), start.cost.copy())
     extremes = (float(start.payoff.min()), float(start.payoff.max()))
 
     def prepared(layer: Layer) -> tuple[_LayerStep, Structure | None]:
         own = undecided[layer.states]
         step = _LayerStep(mdp, layer, own, allowed and allowed(layer), criterion, extremes, deadline)
-        if layer.mdp.intervals and criterion.nature:
+        if step.is_one_backup or (layer.mdp.intervals and criterion.nature):
             return step, None
         structure = step.structure(None)
         if structure.chain and mdp.large:
@@ -109,6 +113,8 @@ def optimise(
     for step, structure in mdp.prepared(prepared, undecided, deadline.with_grace):
         if structure:
             step.solve(structure, found)
+        elif step.is_one_backup:
+            step.back_up(found)
         else:
             step.solve_against_nature(found)
         del step, structure  # A layer can take gigabytes.
@@ -137,6 +143,27 @@ class _LayerStep:
     extremes: tuple[float, float]
     """The lowest and the highest payoff."""
     deadline: Deadline
+
+    @property
+    def is_one_backup(self) -> bool:
+        """Whether every transition leaves the layer with a known probability, so that there is no system to solve."""
+        return self.layer.is_flat and not self.layer.mdp.intervals
+
+    def back_up(self, found: Estimate) -> None:
+        """One step of backward induction (Puterman, Markov Decision Processes, section 4.5)."""
+        layer = self.layer
+        criterion = self.criterion
+        part = layer.mdp
+        rows = sparse_rows(part.positive_probability, part.target, part.entry_start, self.mdp.states)
+        payoff = np.clip(rows @ found.payoff, *self.extremes)
+        cost = np.minimum(layer.cost, LARGEST_AMOUNT) + rows @ found.cost
+        worth = criterion.prize * payoff - criterion.multiplier * cost
+        worth = worth if self.allowed is None else np.where(self.allowed, worth, -np.inf)
+        choices = group_argmax(worth, part.choice_start)[self.undecided]
+        found.policy[layer.states][self.undecided] = choices - part.choice_start[:-1][self.undecided]
+        found.payoff[layer.states][self.undecided] = payoff[choices]
+        if criterion.multiplier or criterion.counts_cost:
+            found.cost[layer.states][self.undecided] = cost[choices]
 
     def structure(self, probability: EntryValues | None) -> Structure:
         """Of the undecided states, under one pick of nature's."""
@@ -181,17 +208,12 @@ class _LayerStep:
         (floor, top) = self.extremes
         part = structure.part
         states = np.flatnonzero(self.undecided) + layer.first
-        step_cost = part.per_choice(layer.cost)
-        cost = step_cost + part.exits @ found.cost
-        payoff = part.exits @ found.payoff
-        reward = criterion.prize * payoff - criterion.multiplier * cost
-        tolerance = criterion.accuracy * abs(criterion.multiplier) * step_cost
-        problem = TotalReward(structure, reward, tolerance, self.deadline)
+        problem = self.total_reward(structure, found)
         guess = criterion.prize * found.payoff[states] - criterion.multiplier * found.cost[states]
         if part.is_acyclic or structure.chain:
             best = problem.maximise(part.choice_start[:-1], guess)
         elif found.policy[states].min() == NO_CHOICE:
-            best = self.from_seed(problem, payoff, found)
+            best = self.from_seed(problem, found)
         else:
             wanted = layer.mdp.choice_start[:-1][self.undecided] + found.policy[states]
             choices = np.clip(np.searchsorted(part.origin, wanted), part.choice_start[:-1], part.choice_start[1:] - 1)
@@ -203,13 +225,26 @@ class _LayerStep:
         if floor == top and criterion.multiplier:
             found.cost[states] = (criterion.prize * top - values) / criterion.multiplier
             return
-        found.payoff[states] = np.clip(
-            solve(payoff[choices], found.payoff[states]) if criterion.multiplier else values, floor, top
-        )
+        if criterion.multiplier:
+            values = solve((part.exits @ found.payoff)[choices], found.payoff[states])
+        found.payoff[states] = np.clip(values, floor, top)
         if criterion.multiplier or criterion.counts_cost:
-            found.cost[states] = solve(cost[choices], found.cost[states], 1e-10 * step_cost[choices])
+            step_cost = part.per_choice(layer.cost)[choices]
+            cost = step_cost + (part.exits @ found.cost)[choices]
+            found.cost[states] = solve(cost, found.cost[states], 1e-10 * step_cost)
 
-    def from_seed(self, problem: TotalReward, payoff: ChoiceValues, found: Estimate) -> Evaluated:
+    def total_reward(self, structure: Structure, found: Estimate) -> TotalReward:
+        """The criterion as a reward for each choice, with the worth of the decided states that it can lead to."""
+        criterion = self.criterion
+        part = structure.part
+        step_cost = part.per_choice(self.layer.cost)
+        reward = -criterion.multiplier * (step_cost + part.exits @ found.cost)
+        if criterion.prize:
+            reward += criterion.prize * (part.exits @ found.payoff)
+        tolerance = criterion.accuracy * abs(criterion.multiplier) * step_cost
+        return TotalReward(structure, reward, tolerance, self.deadline)
+
+    def from_seed(self, problem: TotalReward, found: Estimate) -> Evaluated:
         """Shortest paths, where a move is as long as the payoff that it risks and the price of its cost."""
         part = problem.part
         criterion = self.criterion
@@ -225,6 +260,7 @@ class _LayerStep:
             return problem.maximise(heading_out(part, distance, worth, way_out), None, distance, criterion.patience)
         rough = part.size > thresholds.HUGE_STATES and criterion.accuracy >= thresholds.COARSE_WAY_ACCURACY
         sweeps = _FEW_SWEEPS if rough else _SEED_SWEEPS
+        del regret  # A layer can take gigabytes.
         guess = problem.swept(criterion.prize * top - distance, problem.structure.ordered(distance), sweeps)
         worth = problem.reward + part.matrix @ guess
         choices: Choices = part.best(worth)

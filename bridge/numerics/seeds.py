@@ -31,11 +31,12 @@ def any_proper_policy(part: Quotient, way_out: ChoiceValues) -> Choices:
 
 def distances(part: Quotient, regret: ChoiceValues, way_out: ChoiceValues) -> StateValues:
     """A guess at each block's total regret: shortest paths (Dijkstra), where an unlikely move is a long one."""
-    regret = np.maximum(regret, _SHORTEST)
     moves = empty_rows(part.size + 1, part.matrix.nnz + part.size)
     slot = np.full(part.size, -1, dtype=np.int32)
     _shortest_moves(unsigned(part.choice_start), rows_of(part.matrix), regret, way_out, moves, slot)
-    found: StateValues = csgraph.dijkstra(moves.matrix(part.size + 1).T.tocsr(), indices=part.size)[:-1]
+    backwards = moves.matrix(part.size + 1).T.tocsr()
+    del moves  # A layer can take gigabytes.
+    found: StateValues = csgraph.dijkstra(backwards, indices=part.size)[:-1]
     return np.minimum(found, _LONGEST)
 
 
@@ -50,12 +51,13 @@ def _shortest_moves(
         way = np.inf
         entry = rows.start[choice_start[block]]
         for choice in range(choice_start[block], choice_start[block + 1]):
+            risked = regret[choice] if regret[choice] > _SHORTEST else _SHORTEST
             if way_out[choice] > 0:
-                way = min(way, regret[choice] / way_out[choice])
+                way = min(way, risked / way_out[choice])
             end = rows.start[choice + 1]
             while entry < end:
                 other = rows.column[entry]
-                length = regret[choice] / rows.value[entry]
+                length = risked / rows.value[entry]
                 if slot[other] < first:
                     slot[other] = written
                     moves.column[written] = other

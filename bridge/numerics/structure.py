@@ -7,7 +7,7 @@ import numpy as np
 from bridge.arrays import Indices, Numbers, StateLabels
 from bridge.deadline import Deadline
 from bridge.mdp.graph.search import strong_components
-from bridge.mdp.matrices import sparse_rows
+from bridge.mdp.matrices import sorted_by, sparse_rows
 from bridge.mdp.quotient import Quotient
 from bridge.numerics.linear import Solver
 
@@ -39,9 +39,8 @@ class Structure:
             return self.past_hubs
         if remoteness is None or self.part.is_acyclic or not self.large:
             return np.arange(self.part.size)
-        order = np.argsort(remoteness)
-        component = self.part.component[order]
-        return order[np.argsort(component.astype(np.min_scalar_type(component.max())), kind="stable")]
+        order = np.argsort(remoteness, kind="stable")
+        return sorted_by(order, self.part.component[order])
 
 
 def _past_hubs(part: Quotient) -> Indices | None:

@@ -38,7 +38,8 @@ def swept(
     copied = part.matrix.nnz > _CACHED_ENTRIES and not part.is_acyclic
     if copied:
         choices, counts = items_of(choice_start, order)
-        rows = renumbered(part.matrix[choices], order)
+        choices = choices.astype(np.int32)
+        rows = renumbered(part.matrix, choices, order)
         choice_start = starts(counts)
         reward = reward[choices]
     own, visited = (values[order], np.arange(part.size)) if copied else (values.copy(), order)

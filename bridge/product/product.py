@@ -26,7 +26,7 @@ from bridge.errors import TooLargeError
 from bridge.kernels import expect_transitions
 from bridge.mdp.graph.search import strong_components
 from bridge.mdp.layers import FIRST_STATE, LOST, WON, Layer, LayeredMdp
-from bridge.mdp.matrices import sparse_rows
+from bridge.mdp.matrices import sorted_by, sparse_rows
 from bridge.mdp.sparse import Intervals, Mdp
 from bridge.model.environment import Environment, Limits
 from bridge.model.intervals import whole_shares
@@ -138,14 +138,15 @@ class Product:
 
     @cached_property
     def _motion_numbers(self) -> tuple[Amounts, Intervals | None]:
-        """The probabilities, costs and intervals. A last one of each is for where the robot only looks."""
+        """The probabilities, costs and intervals. The last cost and interval are for where the robot only looks."""
         motion = self.environment.motion
-        one = Rationals.ones(1)
-        probability = Rationals.join([motion.probability, one]).values(self.exact)
+        probability = motion.probability.values(exact=True) if self.exact else motion.mdp.probability
         cost = Rationals.join([motion.cost or Rationals.ones(len(motion.choice_action)), Rationals.of([0])])
         intervals = None
         if self.environment.has_intervals:
-            low, high = (Rationals.join([limit, one]) for limit in motion.limits or [motion.probability] * 2)
+            low, high = (
+                Rationals.join([limit, Rationals.ones(1)]) for limit in motion.limits or [motion.probability] * 2
+            )
             share, spare = whole_shares(Limits(low, high), np.append(motion.entry_start, len(low)))
             intervals = Intervals(low.values(), high.values(), ~low.positive, share, spare)
         amounts = cost.values(self.exact)
@@ -186,8 +187,8 @@ class Product:
 def _room_for(states: int, choices: int, entries: int, numbers: np.dtype[np.generic]) -> Written:
     """Arrays for a layer of this size."""
     return Written(
-        choice_start=np.empty(states + 1, np.int64),
-        entry_start=np.empty(choices + 1, np.int64),
+        choice_start=np.empty(states + 1, np.int32),
+        entry_start=np.empty(choices + 1, np.int32),
         origin=np.empty(choices, np.int32),
         marks=np.empty(choices, np.int64),
         cost=np.empty(choices, numbers),
@@ -289,7 +290,7 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask)
     choices = np.where(tables.table_of[:, None] == EVERY_CHOICE, np.diff(tables.choice_start), np.uint32(1))
     start = FIRST_STATE + len(cells)
     state_at = np.full(len(number), NOWHERE, dtype=np.int32)
-    state_at[cells] = np.arange(FIRST_STATE, start)
+    state_at[cells] = np.arange(FIRST_STATE, start, dtype=np.int32)
     return Product(
         memory,
         modes,
@@ -313,12 +314,11 @@ def product_for(memory: Memory, deadline: Deadline) -> Product:
 
 def _in_order(number: Indices, mode_rank: Indices, vertices: int) -> tuple[Indices, Indices, Indices]:
     """The cells that `find_components` numbered, in order, and where the components and the layers begin."""
-    cells = np.flatnonzero(number).astype(np.int32)
-    key = mode_rank[cells // vertices].astype(np.int64) * len(number) - 1 - number[cells]
-    order = np.argsort(key, kind="stable")
-    key = key[order]
-    components = run_starts(key)
-    return cells[order], components, _cuts(components, run_starts(key // len(number)), len(cells))
+    cells = np.flatnonzero(number != 0).astype(np.int32)
+    cells = sorted_by(cells, ~number[cells])
+    cells = sorted_by(cells, mode_rank[cells // vertices])
+    components = run_starts(number[cells])
+    return cells, components, _cuts(components, run_starts(mode_rank[cells // vertices]), len(cells))
 
 
 def _cuts(components: Indices, mode_groups: Indices, size: int) -> Indices:
@@ -327,8 +327,10 @@ def _cuts(components: Indices, mode_groups: Indices, size: int) -> Indices:
     A group of modes is kept whole unless it is far too large. Small pieces are gathered, and large ones stand alone.
     """
     too_large = np.diff(mode_groups, append=size) > 4 * LAYER_STATES
-    counts = np.diff(np.searchsorted(components, mode_groups), append=len(components))
-    pieces = np.union1d(mode_groups, components[np.repeat(too_large, counts)])
+    first_of_group = np.searchsorted(components, mode_groups)
+    begins_piece = np.repeat(too_large, np.diff(first_of_group, append=len(components)))
+    begins_piece[first_of_group] = True
+    pieces = components[begins_piece]
     large = np.diff(pieces, append=size) >= LAYER_STATES // 2
     return np.union1d(pieces[run_starts(pieces // LAYER_STATES)], pieces[large | np.append(False, large[:-1])])
 

@@ -6,12 +6,16 @@ A cell is mode × vertices + vertex. Both loops read the one motion matrix, and 
 from typing import NamedTuple
 
 from bridge.arrays import Indices, Marks, Mask, Numbers, Starts
-from bridge.kernels import kernel
+from bridge.kernels import kernel, with_unsigned
 from bridge.mdp.layers import FIRST_STATE
 
 EVERY_CHOICE = -1
 NO_MOVE = -2
 """In place of a table. A state with NO_MOVE has one choice, which only looks."""
+_STACK_FLOOR = 1024
+"""Unused items at the bottom of a stack. A compiled list that is nearly empty is reallocated at every other change."""
+_PLACES = "vertices kinds mode vertex first end choice paid first_move move place row arrival last"
+"""The variables of both loops that are never negative. The limits on a product's size keep them below 2³²."""
 
 
 class Tables(NamedTuple):
@@ -35,6 +39,7 @@ class Tables(NamedTuple):
 
 
 @kernel
+@with_unsigned(f"{_PLACES} successor count")
 def find_components(tables: Tables, roots: Indices, number: Indices, degree: Indices) -> None:
     """Gives each cell that the roots reach the number -1 - c, where c is its strongly connected component.
 
@@ -42,13 +47,13 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
     """
     vertices = len(tables.kind)
     kinds = (len(tables.arrival_start) - 1) // len(tables.table_of)
-    path = [0]
-    boundaries = [0]
-    pending = [0]
+    path = [0] * _STACK_FLOOR
+    boundaries = [0] * _STACK_FLOOR
+    pending = [0] * _STACK_FLOOR
     components = 0
     for root in roots:
         pending.append(int(root))
-        while len(pending) > 1:
+        while len(pending) > _STACK_FLOOR:
             cell = pending.pop()
             if cell < 0:  # Every successor has been searched.
                 if boundaries[-1] == number[~cell]:
@@ -92,12 +97,12 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
 
 
 class Amounts(NamedTuple):
-    """The last element of each is for where the robot only looks."""
+    """The environment's numbers, as floats or as fractions."""
 
     move: Numbers
     """For each of the environment's entries: its probability."""
     cost: Numbers
-    """For each of its choices."""
+    """For each of its choices, and last for where the robot only looks."""
 
 
 class Written(NamedTuple):
@@ -117,6 +122,7 @@ class Written(NamedTuple):
 
 
 @kernel
+@with_unsigned(f"{_PLACES} written entry")
 def write_layer(
     tables: Tables, amounts: Amounts, seen: Numbers, cells: Indices, state_at: Indices, out: Written
 ) -> None:
@@ -143,7 +149,7 @@ def write_layer(
                 if table == NO_MOVE or (tables.has_gates and tables.shut[paid, tables.gate[place]]):
                     place = vertex
                 made = -1 if table == NO_MOVE else move
-                chance = amounts.move[made]
+                chance = 1 if table == NO_MOVE else amounts.move[move]
                 row = paid * kinds + tables.kind[place]
                 arrival = tables.arrival_start[row]
                 last = tables.arrival_start[row + 1]

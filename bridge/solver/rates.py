@@ -58,7 +58,7 @@ def meeting(product: Product, mark: int) -> Events:
 
     def chance(layer: Layer) -> ChoiceValues:
         met = product.entry_marks(layer) & mark != 0
-        return layer.mdp.sum_entries(np.maximum(layer.mdp.probability, TINY) * met)
+        return layer.mdp.sum_entries(layer.mdp.positive_probability * met)
 
     return chance
 
@@ -99,7 +99,7 @@ def renewal(
     between = active & ~mask_of(size, anchors)
     if between.any():
         part = quotient(whole, chain, singletons(between))
-        nearest_first = np.argsort(distances(part, part.repeats, part.leak))
+        nearest_first = np.argsort(distances(part, part.repeats, part.leak), kind="stable")
         solve = Solver(part.matrix, part.leak, nearest_first, deadline, large=whole.large)
         try:
             totals[:, between] = [

@@ -50,11 +50,6 @@ class Reachability:
     labels: dict[int, StateLabels]
     """For the checker: see `UpperCertificate`."""
 
-    @property
-    def is_decided(self) -> bool:
-        """Whether the graph alone shows that the optimum from the start is 0 or 1."""
-        return bool(self.prob0[-1] or self.prob1[-1])
-
 
 def marks_by_label(graph: Mdp, marks: Marks, label: StateLabels, choices: ChoiceMask) -> Marks:
     """For each state: the marks that the given choices meet anywhere under that state's label."""
@@ -115,11 +110,20 @@ def _reaching(
         return won | can_win, won | owners(part, part.all_entries(sure.take(part.target)))
     goal = layer.with_sinks(won, goal=True)
     graph = layer.graph(positive)
-    possible = hopeful = can_reach(graph, goal)
+    possible = hopeful = _can_reach(layer, graph, goal)
     if not sure[part.target[graph.target == graph.states - 1]].all():
         graph = layer.graph(sure)
-        hopeful = can_reach(graph, goal)
+        hopeful = _can_reach(layer, graph, goal)
     return layer.own(possible), layer.own(prob1(graph, goal, hopeful, deadline))
+
+
+def _can_reach(layer: Layer, graph: Mdp, goal: StateMask) -> StateMask:
+    """`can_reach` in a layer's graph. No search is needed if each strongly connected component borders on the goal."""
+    if not graph.can_lose_entries:
+        bordering = goal | owners(graph, graph.any_entry(goal[graph.target]))
+        if mask_of(int(layer.component[-1]) + 1, layer.component[layer.own(bordering)]).all():
+            return layer.with_sinks(np.ones(layer.mdp.states, dtype=bool), goal=True)
+    return can_reach(graph, goal)
 
 
 def sure_policy(mdp: LayeredMdp, found: Reachability, nature: Direction, others: Policy, deadline: Deadline) -> Policy:

@@ -59,9 +59,7 @@ def strong_components(graph: Matrix) -> StateLabels:
 
 def staying_within(mdp: Mdp, label: StateLabels) -> ChoiceMask:
     """The choices whose successors all have their own state's label."""
-    return mdp.all_entries(
-        label.take(mdp.target) == np.repeat(label[: mdp.states], np.diff(mdp.entry_start[mdp.choice_start]))
-    )
+    return mdp.all_entries(label[mdp.target] == mdp.per_state_entry(label))
 
 
 def attractor(mdp: Mdp, goal: StateMask, allowed: ChoiceMask, *, every: bool) -> StateLabels:
