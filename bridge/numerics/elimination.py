@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import EPSILON, TINY, Floats, Indices, unsigned
-from bridge.kernels import kernel
+from bridge.kernels import kernel, with_unsigned
 from bridge.mdp.matrices import Matrix, Rows, empty_rows, renumbered
 
 _NOISE = 8 * EPSILON
@@ -40,7 +40,7 @@ class Elimination(NamedTuple):
     def factorise(self, drop: float, room: int) -> Factors | None:
         """None if the factors need more than `room` entries each."""
         size = len(self.leak)
-        factors = Factors(empty_rows(size, room), empty_rows(size, room), np.empty(size))
+        factors = Factors(empty_rows(size, room), empty_rows(size, room + len(self.chain.value)), np.empty(size))
         work = np.zeros(size)
         gone = np.zeros(size)
         columns = unsigned(np.empty(size, dtype=np.int32))
@@ -79,11 +79,14 @@ def _solve_transposed(factors: Factors, values: Floats) -> None:
 
 
 @kernel
+@with_unsigned("size room behind ahead taken waiting last first end other at began entry")
 def _factorise(
     chain: Rows, leak: Floats, drop: float, factors: Factors, work: Floats, gone: Floats, columns: Indices
 ) -> bool:
-    """`work` holds one row. The front of `columns` lists its earlier states, ascending, and the back its later ones."""
-    start = chain.start
+    """`work` holds one row. The front of `columns` lists its earlier states, ascending, and the back its later ones.
+
+    A row of the chain is first put past the end of `later`, since switching between matrices would double the time.
+    """
     (earlier, later, pivot) = factors
     size = len(leak)
     room = len(earlier.value)
@@ -94,14 +97,17 @@ def _factorise(
         waiting = 0
         last = size
         leaving = leak[row]
-        source = chain
-        first = start[row]
-        end = start[row + 1]
+        first = ahead
+        end = ahead
+        for entry in range(chain.start[row], chain.start[row + 1]):
+            later.column[end] = chain.column[entry]
+            later.value[end] = chain.value[entry]
+            end += 1
         scale = 1.0
         while True:
             for entry in range(first, end):
-                other = source.column[entry]
-                amount = scale * source.value[entry]
+                other = later.column[entry]
+                amount = scale * later.value[entry]
                 if work[other] == 0 and amount > 0 and other > row:
                     last -= 1
                     columns[last] = other
@@ -127,7 +133,6 @@ def _factorise(
                 earlier.value[behind] = scale
                 behind += 1
                 leaving += scale * gone[other]
-                source = later
                 first = later.start[other]
                 end = later.start[other + 1]
         if ahead + size - last > room:

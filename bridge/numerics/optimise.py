@@ -154,7 +154,7 @@ class _LayerStep:
         layer = self.layer
         criterion = self.criterion
         part = layer.mdp
-        rows = sparse_rows(part.positive_probability, part.target, part.entry_start, self.mdp.states)
+        rows = sparse_rows(part.probability, part.target, part.entry_start, self.mdp.states)
         payoff = np.clip(rows @ found.payoff, *self.extremes)
         cost = np.minimum(layer.cost, LARGEST_AMOUNT) + rows @ found.cost
         worth = criterion.prize * payoff - criterion.multiplier * cost

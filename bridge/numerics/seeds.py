@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from bridge.arrays import Choices, ChoiceValues, Indices, Starts, StateValues, group_of_items, unsigned
-from bridge.kernels import kernel
+from bridge.kernels import kernel, with_unsigned
 from bridge.mdp.graph.search import adjacency, breadth_first, can_reach
 from bridge.mdp.matrices import Rows, empty_rows, rows_of
 from bridge.mdp.quotient import Quotient, with_exit
@@ -41,6 +41,7 @@ def distances(part: Quotient, regret: ChoiceValues, way_out: ChoiceValues) -> St
 
 
 @kernel
+@with_unsigned("written entry end")
 def _shortest_moves(
     choice_start: Starts, rows: Rows, regret: ChoiceValues, way_out: ChoiceValues, moves: Rows, slot: Indices
 ) -> None:

@@ -50,27 +50,34 @@ class Residual(NamedTuple):
     """For each entry: x(t) - x(s). Its sign is exact."""
 
 
+def _differences(layer: Layer, values: Vector) -> tuple[Numbers, Numbers]:
+    """For each entry: x(t) - x(s) with its exact sign, and the size that its rounding error is relative to."""
+    part = layer.mdp
+    target = part.target.astype(np.intp)
+    coarse = values.high.take(target) - part.per_state_entry(values.high[layer.states])
+    fine = values.low.take(target) - part.per_state_entry(values.low[layer.states])
+    if not fine.any():
+        return coarse, np.abs(coarse)
+    difference = coarse + fine
+    # In normal form the first parts alone give the order, even where the second ones round the sum to 0.
+    cancelled = np.flatnonzero((difference == 0) & (coarse != 0))
+    difference[cancelled] = np.copysign(math.ulp(0), coarse[cancelled])
+    return difference, np.abs(coarse) + np.abs(fine)
+
+
 def residual(mdp: LayeredMdp, layer: Layer, values: Vector, nature: Direction, *, with_cost: bool = False) -> Residual:
     """Summing differences makes the error proportional to them, so that it is 0 on a plateau.
 
     Within an interval, nature's pick has an absolute error, not a relative one.
     """
     part = layer.mdp
-    widths = np.diff(part.entry_start[part.choice_start])
-    difference = values.high.take(part.target) - np.repeat(values.high[layer.states], widths)
-    fine = values.low.take(part.target) - np.repeat(values.low[layer.states], widths)
-    size = np.abs(difference) + np.abs(fine)
-    coarse = difference
-    difference = coarse + fine
+    difference, size = _differences(layer, values)
     cost = layer.cost if with_cost else 0
     if values.is_exact:
         require(part.probability.dtype == object and not part.intervals, "exact values need exact probabilities")
         return Residual(
             cost + part.sum_entries(part.probability * difference), np.zeros(part.choices, dtype=int), difference
         )
-    # In normal form the first parts alone give the order, even where the second ones round the sum to 0.
-    cancelled = np.flatnonzero((difference == 0) & (coarse != 0))
-    difference[cancelled] = np.copysign(math.ulp(0), coarse[cancelled])
     probability = weight = part.probability
     if part.intervals:
         probability = extreme_distribution(part, difference, nature)
@@ -88,7 +95,7 @@ def descending(layer: Layer, rank: StateLabels) -> EntryMask:
     part = layer.mdp
     require(part.target.max() < layer.states.stop, "a layer leads to a later one")
     lower: EntryMask = part.target < layer.first
-    return lower if layer.is_flat else lower | (rank[part.target] < part.per_entry(rank[layer.states][part.owner]))
+    return lower if layer.is_flat else lower | (rank[part.target] < part.per_state_entry(rank[layer.states]))
 
 
 def makes_progress(layer: Layer, rank: StateLabels) -> ChoiceMask:
@@ -104,5 +111,5 @@ def can_take(layer: Layer, entries: EntryMask, nature: Direction) -> ChoiceMask:
 def keeps_label(layer: Layer, label: StateLabels) -> ChoiceMask:
     """The choices whose successors are all in their own layer, and have their own label."""
     part = layer.mdp
-    own = part.per_entry(label[layer.states][part.owner])
+    own = part.per_state_entry(label[layer.states])
     return part.all_entries((part.target >= layer.first) & (label[part.target] == own))

@@ -83,17 +83,22 @@ class Renewal:
 
 
 def renewal(
-    chain: Layer, active: StateMask, seen: StateValues, whole: LayeredMdp, deadline: Deadline, accuracy: float = 0.0
+    chain: Layer,
+    label: StateLabels,
+    active: StateMask,
+    seen: StateValues,
+    whole: LayeredMdp,
+    deadline: Deadline,
+    accuracy: float = 0.0,
 ) -> Renewal:
-    """On a closed set of a layer's states, by the renewal reward theorem."""
+    """On a closed set of a layer's states, by the renewal reward theorem. `label` has the chain's strong components."""
     graph = chain.graph()
     size = chain.mdp.states
-    label = strong_components(adjacency(graph))
-    recurrent = in_bottom_component(chain, chain.own(label)) & active
+    recurrent = in_bottom_component(chain, label) & active
     forward = sparse_rows(graph.probability, graph.target, graph.entry_start, graph.states)[:, :size]
     mass = recurrent.astype(float)
     for _ in range(_SETTLING_STEPS):  # A rarely visited anchor would make the system ill conditioned.
-        mass = (mass + mass @ forward) / 2
+        mass += mass @ forward
     anchors = _best_of_each(np.flatnonzero(recurrent), label, mass * (seen + 1e-3 * seen.max() + TINY))
     totals = np.zeros((2, size))
     between = active & ~mask_of(size, anchors)
@@ -108,8 +113,8 @@ def renewal(
         except UnsolvableError:
             raise EngineError("The cycles are too slow to evaluate in floating point. Remove `cycle`.") from None
     spent, met = ((gain + forward @ total)[anchors] for gain, total in zip((chain.cost, seen), totals, strict=True))
-    ever = mask_of(graph.states, label[:size][seen > 0])[label[anchors]]
-    return Renewal(label[:size], recurrent, anchors, np.where(ever, spent / np.maximum(met, TINY), np.inf), *totals)
+    ever = mask_of(graph.states, label[seen > 0])[label[anchors]]
+    return Renewal(label, recurrent, anchors, np.where(ever, spent / np.maximum(met, TINY), np.inf), *totals)
 
 
 def recurrent_rates(loop: ClosedLoop, events: Events, deadline: Deadline) -> StateValues:
@@ -117,7 +122,9 @@ def recurrent_rates(loop: ClosedLoop, events: Events, deadline: Deadline) -> Sta
     rate = np.full(loop.chain.states, np.nan)
     active = loop.accepted & loop.recurrent
     for layer in loop.chain.layers(active, deadline):
-        found = renewal(layer, active[layer.states], events(layer), loop.chain, deadline, _RATE_ACCURACY)
+        found = renewal(
+            layer, layer.component, active[layer.states], events(layer), loop.chain, deadline, _RATE_ACCURACY
+        )
         by_label = np.full(layer.mdp.states + 2, np.nan)
         by_label[found.label[found.anchors]] = found.rates
         rate[layer.states] = by_label[found.label]
@@ -227,7 +234,8 @@ class _RatioSearch:
         """The rate and the bias, once each component is led to the best of its bottom components."""
         chain = self._layer.select(choices)
         states = self._layer.mdp.states
-        current = renewal(chain, self.active, self._seen[choices], self._alone, self._deadline.with_grace)
+        label = chain.own(strong_components(adjacency(chain.graph())))
+        current = renewal(chain, label, self.active, self._seen[choices], self._alone, self._deadline.with_grace)
         rate = np.full(states, np.inf)
         rate[current.anchors] = current.rates
         best = _best_of_each(current.anchors, self._component, -rate)

@@ -31,9 +31,11 @@ class AcceptingComponents:
 
     def choices(self, layer: Layer) -> ChoiceMask:
         """Those that stay in their component, and meet no mark to avoid."""
-        own = self.component[layer.states][layer.mdp.owner]
-        staying = layer.mdp.all_entries(self.component[layer.mdp.target] == layer.mdp.per_entry(own))
-        return staying & (own != NO_COMPONENT) & (layer.marks & self.clause.avoid == 0)  # type: ignore[no-any-return]
+        part = layer.mdp
+        own = self.component[layer.states]
+        staying = part.all_entries(self.component[part.target] == part.per_state_entry(own))
+        staying &= (own != NO_COMPONENT)[part.owner] & (layer.marks & self.clause.avoid == 0)
+        return staying
 
 
 @dataclass(frozen=True, eq=False)
