@@ -1,11 +1,12 @@
 """Times each piece of work beside released commits, which are taken from this repository's history.
 
-    python -m benchmarks.released [WORD...]     only the work whose name holds one of the words
+    python -m benchmarks.released [WORD...]     only the work whose name holds one of the words, with every turn
 
 Each run is a process of its own. The commits take turns, so that they meet the same load on the machine.
 """
 
 import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -93,10 +94,10 @@ def checked_out(commit: str, directory: Path) -> Path:
     return directory
 
 
-def quickest(name: str, checkouts: list[Path]) -> list[Figures]:
+def quickest(name: str, checkouts: list[Path], seconds: float) -> list[Figures]:
     began = time.perf_counter()
     turns: list[list[Figures]] = []
-    while len(turns) < MOST_TURNS and time.perf_counter() - began < ENOUGH_SECONDS:
+    while len(turns) < MOST_TURNS and time.perf_counter() - began < seconds:
         turns.append([run_in(checkout, name) for checkout in checkouts])
     return [min(runs) for runs in zip(*turns, strict=True)]
 
@@ -112,7 +113,7 @@ def main(words: list[str]) -> None:
         print(f"| work | today | {LAST_RELEASE} | {FIRST_RELEASE} |\n| --- | --- | --- | --- |")
         for name in names:
             checkouts = [ROOT, last, *[first] * any(word in name for word in BESIDE_THE_FIRST)]
-            cells = [*map(str, quickest(name, checkouts)), ""][:3]
+            cells = [*map(str, quickest(name, checkouts, math.inf if words else ENOUGH_SECONDS)), ""][:3]
             print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

@@ -139,10 +139,9 @@ def answer(
 def _result(blank: PropertyResult, values: Enclosure, evaluator: Evaluator, precision: float) -> PropertyResult:
     """With several initial states, a Boolean must hold in all of them, and a number must be the same in all."""
     notes = [evaluator.space.caveat]
-    is_boolean = values.lower.dtype == bool
     lower: Any
     upper: Any
-    if is_boolean:
+    if values.is_boolean:
         lower = bool(values.lower.all())
         upper = bool(values.upper.all())
         value = lower if lower == upper else None

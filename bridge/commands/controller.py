@@ -91,16 +91,20 @@ def misread_letters(problem: Problem, strategy: Strategy, *, other_model: bool =
     shown.update(name for group in seen.joint for letter, _ in group.outcomes for name in letter)
     for name in sorted(shown.union(fact.name for fact in problem.environment.facts) - set(claim.propositions)):
         return f"The controller would refuse {quote(name)}, which the robot can see."
-    for name in machine.variables if machine.acceptance is not None else ():  # Version 1 fills in no regions.
-        if name in problem.regions and name not in claim.regions:
-            return f"The controller would not fill in the region {quote(name)}."
+    if machine.acceptance is not None and (names := _unfilled(problem, strategy)):  # Version 1 fills in no regions.
+        return f"The controller would not fill in the region {names[0]}."
     return ""
+
+
+def _unfilled(problem: Problem, strategy: Strategy) -> list[str]:
+    """The regions that the controller reads but does not fill in, quoted."""
+    machine, claim = parts_of(strategy)
+    return [quote(name) for name in machine.variables if name in problem.regions and name not in claim.regions]
 
 
 def unfilled_regions(problem: Problem, strategy: Strategy) -> str:
     """A remark on a file that began as version 1, whose controller adds no region to what it is told."""
-    machine, claim = parts_of(strategy)
-    names = [quote(name) for name in machine.variables if name in problem.regions and name not in claim.regions]
+    names = _unfilled(problem, strategy)
     return f"Its controller fills in no regions, so tell it when it is in {', '.join(names)}." if names else ""
 
 

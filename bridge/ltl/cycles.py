@@ -7,12 +7,12 @@ through all of its edges, and any other cycle in it lacks some mark.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
+from scipy.sparse import coo_array
 
 from bridge.arrays import Indices, Marks, StateMask, mask_of
 from bridge.deadline import Deadline
 from bridge.mdp.acceptance import Acceptance
-from bridge.mdp.graph.search import strong_components
+from bridge.mdp.graph.search import breadth_first, strong_components
 from bridge.mdp.matrices import Matrix
 
 
@@ -28,10 +28,7 @@ class MarkedGraph(NamedTuple):
 
     def can_reach(self, goal: StateMask) -> StateMask:
         """The nodes with a path to the goal."""
-        backwards = _matrix(self.nodes, self.target, self.source)
-        distance = csgraph.dijkstra(backwards, indices=np.flatnonzero(goal), min_only=True) if goal.any() else np.inf
-        reaches: StateMask = goal | (distance < np.inf)
-        return reaches
+        return mask_of(self.nodes, breadth_first(_matrix(self.nodes, self.target, self.source), goal)[0])
 
 
 def _matrix(nodes: int, source: Indices, target: Indices) -> Matrix:

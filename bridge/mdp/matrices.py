@@ -51,6 +51,7 @@ def empty_rows(size: int, room: int) -> Rows:
 
 def sorted_by(items: Indices, label: Indices) -> Indices:
     """The items in the order of their labels, and otherwise as they were. It is a counting sort, in linear time."""
+    assert label.min() >= 0  # SciPy would write outside its arrays.
     found: Indices = sparse_rows(items, label, np.array([0, len(items)]), int(label.max()) + 1).tocsc().data
     return found
 

@@ -106,9 +106,9 @@ class Mdp:
         """The choices that have one of these entries."""
         if not per_entry.any():
             return np.zeros(self.choices, dtype=bool)
-        before = np.zeros(len(per_entry) + 1, dtype=np.int32)
-        np.cumsum(per_entry, out=before[1:])  # Three times as fast as reducing each short row.
-        before = before.take(self.entry_start)
+        before = np.concatenate([[False], per_entry], dtype=np.int32)
+        np.cumsum(before, dtype=np.int32, out=before)  # Three times as fast as reducing each short row.
+        before = before[self.entry_start]
         found: ChoiceMask = before[1:] != before[:-1]
         return found
 

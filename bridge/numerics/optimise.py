@@ -97,8 +97,9 @@ def optimise(
     """
     if not undecided.any():
         return start
-    found = Estimate(start.policy.copy(), start.payoff.copy(), start.cost.copy())
     extremes = (float(start.payoff.min()), float(start.payoff.max()))
+    payoff = start.payoff if extremes[0] == extremes[1] else start.payoff.copy()  # Equal payoffs stay as they are.
+    found = Estimate(start.policy.copy(), payoff, start.cost.copy())
 
     def prepared(layer: Layer) -> tuple[_LayerStep, Structure | None]:
         own = undecided[layer.states]

@@ -40,5 +40,5 @@ def planned_states(planned: Product, loop: Product) -> Indices:
     by_cell = np.full(loop.state_at.shape, planned.mdp.start, dtype=np.int32)
     by_cell[: len(loop.modes.states)] = planned.state_at[_planned_modes(planned.modes, loop.modes)]
     return np.concatenate(
-        [np.arange(FIRST_STATE), by_cell.take(loop.cells[FIRST_STATE:-1]), [planned.mdp.start]], dtype=np.int32
+        [np.arange(FIRST_STATE), by_cell.ravel()[loop.cells[FIRST_STATE:-1]], [planned.mdp.start]], dtype=np.int32
     )

@@ -287,9 +287,11 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask)
     cells, components, cuts = _in_order(number, _mode_ranks(modes), vertices)
     layer_entries = np.append(np.add.reduceat(degree[cells], cuts, dtype=np.int64), len(first))
     _check_transitions(layer_entries)
+    del number, degree  # Each takes up to 200 MB.
     choices = np.where(tables.table_of[:, None] == EVERY_CHOICE, np.diff(tables.choice_start), np.uint32(1))
+    layer_choices = np.add.reduceat(choices.ravel()[cells], cuts, dtype=choices.dtype)
     start = FIRST_STATE + len(cells)
-    state_at = np.full(len(number), NOWHERE, dtype=np.int32)
+    state_at = np.full(choices.size, NOWHERE, dtype=np.int32)
     state_at[cells] = np.arange(FIRST_STATE, start, dtype=np.int32)
     return Product(
         memory,
@@ -299,7 +301,7 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask)
         state_at=state_at.reshape(-1, vertices),
         component=group_of_items(np.concatenate([[WON, LOST], components + FIRST_STATE, [start, start + 1]])),
         layer_start=np.append(cuts + FIRST_STATE, [start, start + 1]),
-        layer_choices=np.add.reduceat(choices.take(cells), cuts, dtype=np.int64),
+        layer_choices=layer_choices,
         layer_entries=layer_entries,
     )
 
@@ -314,7 +316,7 @@ def product_for(memory: Memory, deadline: Deadline) -> Product:
 
 def _in_order(number: Indices, mode_rank: Indices, vertices: int) -> tuple[Indices, Indices, Indices]:
     """The cells that `find_components` numbered, in order, and where the components and the layers begin."""
-    cells = np.flatnonzero(number != 0).astype(np.int32)
+    cells = np.arange(len(number), dtype=np.int32)[number != 0]
     cells = sorted_by(cells, ~number[cells])
     cells = sorted_by(cells, mode_rank[cells // vertices])
     components = run_starts(number[cells])

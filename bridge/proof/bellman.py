@@ -78,6 +78,8 @@ def residual(mdp: LayeredMdp, layer: Layer, values: Vector, nature: Direction, *
         return Residual(
             cost + part.sum_entries(part.probability * difference), np.zeros(part.choices, dtype=int), difference
         )
+    if not (with_cost or size.any()):  # On a plateau there is nothing to sum.
+        return Residual(np.zeros(part.choices), np.zeros(part.choices), difference)
     probability = weight = part.probability
     if part.intervals:
         probability = extreme_distribution(part, difference, nature)

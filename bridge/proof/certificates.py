@@ -89,7 +89,8 @@ class Vector(NamedTuple):
 
     def rounded(self, side: Side) -> Numbers:
         """Each value as one number, on that side of it."""
-        return self.high if self.is_exact else next_float(self.high, side, side.sign * self.low > 0)
+        past = self.low > 0 if side is Side.UPPER else self.low < 0
+        return next_float(self.high, side, past) if past.any() else self.high
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,10 +75,11 @@ def to_decimal(value: float, side: Side, digits: int) -> Decimal:
 def down_to_single(values: Floats, bits: int = _SINGLE_PRECISION_BITS) -> Floats:
     """Probabilities in single precision, rounded down to that many significant bits."""
     near = values.astype(np.float32)
-    pattern = near.view(np.uint32) - (near > values)
-    dropped = _SINGLE_PRECISION_BITS - bits
-    shortened: Floats = (pattern >> dropped << dropped).view(np.float32)
-    return shortened
+    pattern = near.view(np.uint32)
+    pattern -= near > values
+    pattern >>= _SINGLE_PRECISION_BITS - bits
+    pattern <<= _SINGLE_PRECISION_BITS - bits
+    return near
 
 
 def two_sum(left: Floats, right: Floats) -> tuple[Floats, Floats]:

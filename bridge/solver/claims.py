@@ -37,6 +37,7 @@ def _chance_table(answer: Answer) -> Array:
     product = answer.loop.product
     bounds = to_floats(answer.attained.values, Side.LOWER)
     chance = down_to_single(bounds, COARSE_BITS) if len(bounds) > _FINE_CHANCES else down_to_single(bounds)
+    del bounds  # This is where the memory peaks.
     chance[hopeless_states(answer.plan, NEVER)[loop.planned_state]] = HOPELESS
     table = np.full((len(loop.machine.modes), product.state_at.shape[1]), np.nan, dtype=np.float32)
     phases = product.modes.states[:, -1]

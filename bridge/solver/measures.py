@@ -60,9 +60,9 @@ def expected_costs(
     """For each state: the cost until an ended one, which nature makes as high as it can. None if floats cannot tell."""
     criterion = replace(Criterion.of_cost(Direction.MINIMISE, Direction.MAXIMISE, accuracy), rank=rank)
     with contextlib.suppress(UnsolvableError), np.errstate(over="ignore"):
-        return np.where(
-            finite, evaluate(chain, finite & ~ended, criterion, np.zeros(chain.states), deadline).cost, np.inf
-        )
+        costs = evaluate(chain, finite & ~ended, criterion, np.zeros(chain.states), deadline).cost
+        costs[~finite] = np.inf
+        return costs
     return None
 
 

@@ -56,9 +56,11 @@ def trivial(question: Question | CostQuestion, side: Side) -> Proposal:
     if isinstance(question, CostQuestion):
         costs = np.where(question.goal | (side is Side.LOWER), 0.0, np.inf)
         return Proposal(question, CostCertificate(side, Vector.of(costs), no_rank))
-    if side is Side.UPPER:
-        return Proposal(question, UpperCertificate(Vector.of(np.full(states, float(question.payoff.won))), {}))
-    return Proposal(question, LowerCertificate(Vector.of(np.full(states, float(question.payoff.lost))), no_rank, ()))
+    payoff = question.payoff.won if side is Side.UPPER else question.payoff.lost
+    values = Vector.of(np.broadcast_to(float(payoff), states))
+    return Proposal(
+        question, UpperCertificate(values, {}) if side is Side.UPPER else LowerCertificate(values, no_rank, ())
+    )
 
 
 def proved(proposal: Proposal, deadline: Deadline) -> Bound:

@@ -129,7 +129,8 @@ def main(words):
     paths = sorted(str(path.relative_to(ROOT)) for pattern in TRUSTED for path in ROOT.glob(pattern))
     every = [mutant for path in paths for mutant in mutants_of(path)]
     campaign = Campaign([mutant for mutant in every if not words or any(word in mutant.name for word in words)])
-    options = ["-q", "-s", "--no-header", "--no-summary", "-p", "no:xdist", "-p", "no:cacheprovider", "-m", "not slow"]
+    options = ["-q", "-s", "--no-header", "--no-summary", "-m", "not slow"]
+    options += ["-p", "no:xdist", "-p", "no:cacheprovider", "-p", "no:faulthandler"]
     if pytest.main([*options, *TESTS], plugins=[campaign]):
         return 1
     excused = {name for group in yaml.safe_load(EXCUSES.read_text()) or () for name in group["mutants"]}

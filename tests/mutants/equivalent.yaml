@@ -137,8 +137,9 @@
     - 'product/product.py _tables: False => True'
     - 'product/product.py _tables: modes.arrivals.mode.astype(np.int32, copy=False) => modes.arrivals.mode.astype(np.int32, )'
     - 'product/product.py build_product: cuts, dtype=np.int64) => cuts, )'
-    - 'product/product.py build_product: cuts, dtype=np.int64) => cuts, ) (2)'
-    - 'product/product.py build_product: vertices), dtype=np.int32) => vertices), )'
+    - 'product/product.py build_product: cuts, dtype=choices.dtype) => cuts, )'
+    - 'product/product.py build_product: start, dtype=np.int32) => start, )'
+    - 'product/product.py _in_order: np.arange(len(number), dtype=np.int32) => np.arange(len(number), )'
     - 'product/product.py product_for: len(modes.kind)), dtype=bool) => len(modes.kind)), )'
     - 'proof/costs.py prove_rate_at_least: np.zeros(mdp.states, dtype=bool) => np.zeros(mdp.states, )'
     - 'proof/enclosures.py Enclosure.of_fraction: np.array([value], dtype=object) => np.array([value], )'
@@ -183,6 +184,12 @@
     Only the order of the components' numbers is used.
   mutants:
     - 'product/transitions.py find_components: 0 => 1 (4)'
+    - 'product/transitions.py find_components: 1 => 2 (3)'
+
+- reason: >-
+    A place on the path lies above the floor of the stack, so it is never 1.
+  mutants:
+    - 'product/transitions.py find_components: 0 => 1 (11)'
 
 - reason: >-
     It is a short cut for a layer in which every entry descends anyway.

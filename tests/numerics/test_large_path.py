@@ -1,6 +1,8 @@
 """What large models get: compiled kernels, incomplete elimination, and many layers that are not stored."""
 
 import random
+from fractions import Fraction
+from math import comb
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy import sparse
 import bridge
 from benchmarks import families
 from bridge.deadline import NEVER
+from bridge.mdp.matrices import renumbered, sorted_by
 from bridge.numerics.elimination import Elimination
 from bridge.numerics.linear import Solver
 from tests import oracles
@@ -74,6 +77,34 @@ def test_rooms_in_any_order_take_the_shortest_way(as_if_large):
         observations=seen,
     )
     assert bridge.solve(problem, confirm=False).expected_steps == pytest.approx(5 + 19)
+
+
+def test_a_deadline_has_the_binomial_chance_and_its_expected_steps(as_if_large):
+    """Five advances are needed in twelve steps. The run ends at the fifth, or at the eighth slip."""
+    advance, slip = Fraction(3, 5), Fraction(2, 5)
+    motion = {str(n): {"wait": str(n), "go": {str(n + 1): advance, str(n): slip}} for n in range(5)}
+    problem = bridge.build(task="F<=12 a", initial="0", motion=motion | {"5": {"wait": "5"}}, observations={"5": ["a"]})
+    won = {5 + slips: comb(4 + slips, 4) * advance**5 * slip**slips for slips in range(8)}
+    lost = {8 + advances: comb(7 + advances, 7) * slip**8 * advance**advances for advances in range(5)}
+    solution = bridge.solve(problem, confirm=False)
+    assert solution.certified and solution.lower <= sum(won.values()) <= solution.upper
+    steps = sum(length * chance for ends in (won, lost) for length, chance in ends.items())
+    assert solution.expected_cost_lower <= steps <= solution.expected_cost_upper < steps + 1e-6
+
+
+@seeds(5)
+def test_rows_and_items_are_put_in_order_as_by_indexing(seed):
+    rng = np.random.default_rng(seed)
+    dense = rng.random((20, 8)) * (rng.random((20, 8)) < 0.3)
+    rows, order, label = rng.permutation(20), rng.permutation(8), rng.integers(0, 9, 20)
+    assert (renumbered(sparse.csr_array(dense), rows, order).matrix(8).toarray() == dense[rows][:, order]).all()
+    assert (sorted_by(rows, label) == rows[np.argsort(label, kind="stable")]).all()
+
+
+def test_a_fingerprint_does_not_depend_on_the_size_of_its_blocks(monkeypatch):
+    whole = bridge.build(**families.hazard_floor(6)).fingerprint
+    monkeypatch.setattr("bridge.model.fingerprint._ROWS_AT_A_TIME", 7)
+    assert bridge.build(**families.hazard_floor(6)).fingerprint == whole
 
 
 def test_a_large_patrol_completes_its_laps(as_if_large):

@@ -57,7 +57,8 @@ def test_the_margin_is_the_one_that_the_manual_states():
     fine = Vector(np.full(3, 0.5), np.array([2.0**-60, 0, -(2.0**-60)]))
     found = residual_of(mdp, fine)
     assert (found.value, found.error) == (1.25 * 2.0**-60, 16 * EPSILON * 1.25 * 2.0**-60)
-    assert residual_of(mdp, vector(0.5, 0.5, 0.5)).error == 0
+    level = residual_of(mdp, vector(0.5, 0.5, 0.5))
+    assert (level.value, level.error) == (0, 0)
 
 
 def test_natures_pick_adds_the_number_of_entries_to_each_probability_that_it_sets():
