@@ -90,7 +90,7 @@ class Vector(NamedTuple):
     def rounded(self, side: Side) -> Numbers:
         """Each value as one number, on that side of it."""
         past = self.low > 0 if side is Side.UPPER else self.low < 0
-        return next_float(self.high, side, past) if past.any() else self.high
+        return self.high if self.is_exact or not past.any() else next_float(self.high, side, past)
 
 
 @dataclass(frozen=True, eq=False)

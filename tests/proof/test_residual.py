@@ -12,7 +12,7 @@ from bridge.mdp.direction import Direction
 from bridge.mdp.nature import can_avoid, extreme_distribution, must_take
 from bridge.proof.bellman import residual
 from bridge.proof.certificates import Vector
-from bridge.proof.rounding import two_sum
+from bridge.proof.rounding import Side, two_sum
 from tests.oracles import corners
 from tests.proof.handmade import model, vector
 
@@ -110,3 +110,8 @@ def test_a_difference_keeps_its_sign_where_the_second_parts_all_but_cancel_it(or
     pairs = [(0.5 + 2.0**-53, -np.nextafter(2.0**-54, 0)), (0.5, 2.0**-54)][::order]
     values = Vector(*np.array([pairs[0], (0, 0), pairs[1]]).T)
     assert residual_of(model([{0: 0.5, 2: 0.5}]), values).difference.tolist() == [order * 5e-324, 0]
+
+
+def test_fractions_are_never_rounded_whatever_the_second_part_holds():
+    values = Vector(np.array([Fraction(1, 3), np.inf], dtype=object), np.array([0, 1]))
+    assert values.rounded(Side.UPPER).tolist() == [Fraction(1, 3), np.inf]
