@@ -225,8 +225,10 @@ def verify_certificate(problem: Problem, strategy: Strategy, path: Path, options
             or false_verdicts(problem, loop, deadline)
             or false_chances(loop, strategy, attained, prob0, options.precision)
         )
-    remark = fault or unfilled_regions(problem, strategy) or _weaker_failed(product, loop, strategy, graph, deadline)
-    found = _failure(problem, strategy.probability, f"{message} {remark}".rstrip())
+    remarks = [fault]
+    if not fault:
+        remarks = [unfilled_regions(problem, strategy), _weaker_failed(product, loop, strategy, graph, deadline)]
+    found = _failure(problem, strategy.probability, " ".join(filter(None, [message, *remarks])))
     return replace(found, passed=not fault, probability=lower, lower=lower, upper=upper, give_up=subject.give_up)
 
 

@@ -50,7 +50,10 @@ class Layer:
     mdp: Mdp
     """Its own states count from 0, but its targets are states of the whole."""
     component: StateLabels
-    """Each state's strongly connected component. They ascend, and a run never moves to a higher one."""
+    """Each state's strongly connected component. They ascend, and a run never moves to a higher one.
+
+    `select` and `redirected` keep the labels, so that one may then hold several components.
+    """
     cost: Numbers
     """For each choice."""
     marks: Marks

@@ -85,7 +85,7 @@ def _factorise(
 ) -> bool:
     """`work` holds one row. The front of `columns` lists its earlier states, ascending, and the back its later ones.
 
-    A row of the chain is first put past the end of `later`, since switching between matrices would double the time.
+    A row of the chain is first put past the end of `later`, since switching matrices takes half as long again.
     """
     (earlier, later, pivot) = factors
     size = len(leak)

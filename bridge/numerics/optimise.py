@@ -93,7 +93,8 @@ def optimise(
 ) -> Estimate:
     """The best proper policy on the undecided states, from the policy and the estimates that `start` has.
 
-    Once the deadline has passed, the remaining layers are evaluated but not improved.
+    Once the deadline has passed, the remaining layers are evaluated but not improved. The result may share the
+    arrays of `start` that need no change.
     """
     if not undecided.any():
         return start
@@ -155,7 +156,7 @@ class _LayerStep:
         layer = self.layer
         criterion = self.criterion
         part = layer.mdp
-        rows = sparse_rows(part.probability, part.target, part.entry_start, self.mdp.states)
+        rows = sparse_rows(part.positive_probability, part.target, part.entry_start, self.mdp.states)
         payoff = np.clip(rows @ found.payoff, *self.extremes)
         cost = np.minimum(layer.cost, LARGEST_AMOUNT) + rows @ found.cost
         worth = criterion.prize * payoff - criterion.multiplier * cost

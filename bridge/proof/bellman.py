@@ -38,7 +38,7 @@ def relative_error(mdp: LayeredMdp, layer: Layer) -> Numbers:
 
     It is the usual one for a sum of products (Higham, Accuracy and Stability of Numerical Algorithms, section 3.1).
     """
-    return (mdp.roundings + _OWN_ROUNDINGS + layer.mdp.lengths) * EPSILON
+    return (float(mdp.roundings + _OWN_ROUNDINGS) + layer.mdp.lengths) * EPSILON  # The count may pass 32 bits.
 
 
 class Residual(NamedTuple):

@@ -80,7 +80,7 @@ def choose_components(
     loss = stake * np.clip((lower - best) / (span or 1.0), _LEAST_LOSS, 1)
 
     def weighted(layer: Layer) -> Layer:
-        if stay_sure:
+        if stay_sure:  # Each state that could win still can, as `analyse` needs.
             risky = reach.graph.prob1[layer.states][layer.mdp.owner] & ~layer.stays_in(reach.graph.prob1)
             layer = layer.redirected(layer.mdp.per_entry(risky), LOST)
         return _with_settling(layer, won[layer.states], loss[layer.states])

@@ -115,3 +115,11 @@ def test_a_difference_keeps_its_sign_where_the_second_parts_all_but_cancel_it(or
 def test_fractions_are_never_rounded_whatever_the_second_part_holds():
     values = Vector(np.array([Fraction(1, 3), np.inf], dtype=object), np.array([0, 1]))
     assert values.rounded(Side.UPPER).tolist() == [Fraction(1, 3), np.inf]
+
+
+@pytest.mark.parametrize("roundings", [2**31 - 6, 2**40])
+def test_the_margin_counts_more_roundings_than_a_layers_indices_can_hold(roundings):
+    layer = model([{0: 0.5, 1: 0.5}]).build(0)
+    layer = replace(layer, mdp=replace(layer.mdp, entry_start=layer.mdp.entry_start.astype(np.int32)))
+    mdp = replace(model([{0: 0.5, 1: 0.5}]), roundings=roundings, build=lambda _: layer)
+    assert residual_of(mdp, vector(1, 0, 0.5)).error == (roundings + 6) * EPSILON / 2

@@ -61,3 +61,10 @@ def test_an_irrational_probability_is_not_taken_for_its_float(write):
     (found,) = bridge.check(write("m.prism", text), property="P=? [ F s=1 ]")
     assert Fraction(found.lower) ** 2 < Fraction(1, 2) < Fraction(found.upper) ** 2
     assert found.proved and found.value == pytest.approx(math.sqrt(0.5))
+
+
+def test_a_probability_that_cancels_most_of_its_digits_is_still_proved(write):
+    """1 - 2^-1e-8 is known to about eight digits, which is billions of roundings."""
+    text = "const double p = 1 - pow(2, -1e-8); module m s : [0..2]; [] s=0 -> p : (s'=1) + 1-p : (s'=2); endmodule"
+    (found,) = bridge.check(write("m.prism", f"dtmc {text}"), property="P=? [ F s=2 ]")
+    assert found.proved and found.lower <= math.exp(-1e-8 * math.log(2)) <= found.upper

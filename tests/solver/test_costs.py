@@ -234,3 +234,13 @@ def test_a_cycle_that_the_task_rules_out_costs_infinitely_much():
     assert solution.cost_per_cycle == math.inf
     assert "G F" in solution.notes[0]
     assert solution.to_dict()["cost_per_cycle"] is None
+
+
+def test_a_start_too_unlikely_for_a_float_still_makes_the_cost_per_cycle_infinite():
+    rare = Fraction(1, 10**400)
+    motion = {"x": {"wait": "x"}, "y": {"wait": "y"}}
+    seen = {"x": ["a", "b"], "y": ["a"]}
+    problem = bridge.build(
+        task="G F a", cycle="b", initial={"x": 1 - rare, "y": rare}, motion=motion, observations=seen
+    )
+    assert bridge.solve(problem, confirm=False).cost_per_cycle == math.inf

@@ -120,7 +120,10 @@ def _reaching(
 
 
 def _can_reach(layer: Layer, graph: Mdp, goal: StateMask) -> StateMask:
-    """`can_reach` in a layer's graph. No search is needed if each strongly connected component borders on the goal."""
+    """`can_reach` in a layer's graph. No search is needed if each strongly connected component borders on the goal.
+
+    States with the same label in `layer.component` must agree on whether they can reach it.
+    """
     if not graph.can_lose_entries:
         bordering = goal | owners(graph, graph.any_entry(goal[graph.target]))
         if mask_of(int(layer.component[-1]) + 1, layer.component[layer.own(bordering)]).all():
