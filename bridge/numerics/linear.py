@@ -1,7 +1,7 @@
 """Solves x = b + P x for a Markov chain that is sure to end."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ from bridge.numerics.elimination import Elimination, Factors
 
 _WELL_CONDITIONED_STEPS = 1e11
 """LU loses a digit for each factor of ten in the expected number of steps. This leaves five to refine."""
+_REFINABLE_STEPS = 1e8
+"""Refinement stops at a residual of some epsilons, which every step adds to the error. This leaves six digits."""
 _RESCUE_LEAK = 1e-12
 """Caps the expected steps of a hopelessly slow policy, which is enough to point it towards a better one."""
 _DROPS = ((1e-4, 20), (1e-7, 60))
@@ -104,12 +106,17 @@ class Solver:
 def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bool) -> Iterator[_Method]:
     """The ladder: incomplete elimination, a Krylov method, LU, and last elimination with nothing dropped."""
     size = len(leak)
-    elimination = None
-    if large:
-        elimination = Elimination.of(chain, leak, order)
-        for drop, room in _DROPS:
-            if factors := elimination.factorise(drop, room * size + chain.nnz):
-                yield _eliminating(elimination, factors, complete=False)
+    elimination = cache(partial(Elimination.of, chain, leak, order))
+
+    @cache
+    def complete() -> _Method | None:
+        factors = elimination().factorise(0.0, min(size * size, _MOST_EXACT_ENTRIES))
+        return factors and _eliminating(elimination(), factors, complete=True)
+
+    for drop, room in _DROPS if large else ():
+        if factors := elimination().factorise(drop, room * size + chain.nnz):
+            method = _eliminating(elimination(), factors, complete=False)
+            yield method if rough else _unless_slow(method, complete)
     if size > _DENSE_LU_STATES and _fills_in(chain):
         yield _once_refined(chain, leak, _krylov(chain), _krylov(chain.T))
     if direct := _lu(chain):
@@ -118,9 +125,22 @@ def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bo
             yield _once_refined(chain, leak, direct.solve, partial(direct.solve, trans="T"))
     if rough and (leaky := _lu(chain, _RESCUE_LEAK)):
         yield _Method(lambda right, *_: leaky.solve(right), partial(leaky.solve, trans="T"))
-    elimination = elimination or Elimination.of(chain, leak, order)
-    if factors := elimination.factorise(0.0, min(size * size, _MOST_EXACT_ENTRIES)):
-        yield _eliminating(elimination, factors, complete=True)
+    if last := complete():
+        yield last
+
+
+def _unless_slow(method: _Method, complete: Callable[[], _Method | None]) -> _Method:
+    """The method, but with complete elimination, if that fits, for a total that dwarfs one step's amount."""
+
+    def solve(right: Floats, guess: Floats, slack: Floats) -> Floats | None:
+        values = method.solve(right, guess, slack)
+        if values is None or not slack.any():  # A probability has no amount for each step, and so no slack.
+            return values
+        is_slow = ((np.abs(values) / _REFINABLE_STEPS > np.abs(right)) & (slack > 0)).any()
+        accurate = complete() if is_slow else None
+        return accurate.solve(right, values, slack) if accurate else values
+
+    return method._replace(solve=solve)
 
 
 def _eliminating(elimination: Elimination, factors: Factors, *, complete: bool) -> _Method:

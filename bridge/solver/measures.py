@@ -13,6 +13,7 @@ from bridge.ltl.formula import UNBOUNDED, Formula
 from bridge.mdp.direction import Direction
 from bridge.mdp.graph.chains import reaching
 from bridge.mdp.layers import Layer, LayeredMdp
+from bridge.mdp.quotient import LARGEST_AMOUNT
 from bridge.numerics import thresholds
 from bridge.numerics.linear import UnsolvableError
 from bridge.numerics.optimise import Criterion, evaluate
@@ -59,10 +60,11 @@ def expected_costs(
 ) -> StateValues | None:
     """For each state: the cost until an ended one, which nature makes as high as it can. None if floats cannot tell."""
     criterion = replace(Criterion.of_cost(Direction.MINIMISE, Direction.MAXIMISE, accuracy), rank=rank)
-    with contextlib.suppress(UnsolvableError), np.errstate(over="ignore"):
+    with contextlib.suppress(UnsolvableError), np.errstate(over="ignore", invalid="ignore"):
         costs = evaluate(chain, finite & ~ended, criterion, np.zeros(chain.states), deadline).cost
-        costs[~finite] = np.inf
-        return costs
+        if costs.max() < LARGEST_AMOUNT / 2:  # Otherwise an amount may have been cut down to that.
+            costs[~finite] = np.inf
+            return costs
     return None
 
 
@@ -84,8 +86,10 @@ def _with_cost(loop: ClosedLoop, deadline: Deadline, *, prove: bool) -> Measures
     rank = (ending or loop.success).rank
     costs = expected_costs(chain, ended, finite, _ACCURACY_FOR_A_PROOF if prove else _ACCURACY, deadline, rank)
     steps = expected_costs(chain.changed(counting_steps), ended, finite, _ACCURACY, deadline, rank) if priced else costs
-    found = Measures(None if steps is None else float(steps[-1]), None if costs is None else float(costs[-1]))
-    if prove and ending and costs is not None and np.isfinite(costs[finite]).all():
+    if steps is None or costs is None:  # Too many steps spoil the cost too, however cheap each is.
+        return Measures(None if steps is None else float(steps[-1]))
+    found = Measures(float(steps[-1]), float(costs[-1]))
+    if prove and ending:
         question = CostQuestion(chain, ended, Direction.MAXIMISE)
         sooner = replace(question, goal=ended | ~finite)  # A run from the start ends before it gets to those.
         with contextlib.suppress(OutOfTimeError):
@@ -94,7 +98,9 @@ def _with_cost(loop: ClosedLoop, deadline: Deadline, *, prove: bool) -> Measures
             )
             upper = proved(cost_proposal(question, costs, Side.UPPER, ending.rank, deadline), deadline)
             if upper.at_start < math.inf:
-                return replace(found, cost_bounds=(float(lower.at_start), float(upper.at_start)))
+                bounds = (float(lower.at_start), float(upper.at_start))
+                cost = float(np.clip(costs[-1], *bounds))  # The proof refines further than the estimate.
+                return Measures(found.steps if priced else cost, cost, bounds)
     return found
 
 

@@ -145,3 +145,33 @@ def test_a_rare_dear_step_counts_in_the_cost_per_cycle(as_if_large):
         task="G F a", cycle="a", initial="p", motion=motion, observations={"p": ["a"]}, costs={"s": 10**20}
     )
     assert bridge.solve(problem, confirm=False).cost_per_cycle == pytest.approx(1002.25)
+
+
+def slow_chain(rare):
+    """The goal takes a rare step out of the pair b and c, and then a rare step from d."""
+    half = Fraction(1, 2)
+    rows = {
+        "v0": {"v0": 1 - 3 * rare, "b": 2 * rare, "c": rare},
+        "b": {"c": half - 2 * rare, "b": half, "v0": 2 * rare},
+        "c": {"b": 1 - 2 * rare, "d": rare, "v0": rare},
+        "d": {"b": half - rare, "v0": half, "goal": rare},
+        "goal": {"goal": Fraction(1)},
+    }
+    motion = {vertex: {"go": row} for vertex, row in rows.items()}
+    ((_, steps),) = oracles.outcomes(motion, "v0", "goal", {vertex: {"go": 1} for vertex in rows})
+    return bridge.build(task="F goal", initial="v0", motion=motion, observations={"goal": ["goal"]}), steps
+
+
+@pytest.mark.parametrize("digits", [5, 6, 7, 9, 12])
+def test_the_steps_of_a_very_slow_chain_have_all_their_digits(digits, as_if_large):
+    problem, steps = slow_chain(Fraction(1, 10**digits))
+    assert bridge.solve(problem, confirm=False).expected_steps == pytest.approx(float(steps), rel=1e-9)
+
+
+@pytest.mark.parametrize("digits", [5, 6, 7])
+def test_an_estimate_of_the_cost_stays_within_its_proved_bounds(digits, as_if_large, monkeypatch):
+    monkeypatch.setattr("bridge.numerics.linear._MOST_EXACT_ENTRIES", 0)
+    problem, steps = slow_chain(Fraction(1, 10**digits))
+    solution = bridge.solve(problem, confirm=False)
+    assert solution.expected_cost_lower <= steps <= solution.expected_cost_upper
+    assert solution.expected_cost_lower <= solution.expected_cost <= solution.expected_cost_upper

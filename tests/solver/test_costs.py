@@ -244,3 +244,14 @@ def test_a_start_too_unlikely_for_a_float_still_makes_the_cost_per_cycle_infinit
         task="G F a", cycle="b", initial={"x": 1 - rare, "y": rare}, motion=motion, observations=seen
     )
     assert bridge.solve(problem, confirm=False).cost_per_cycle == math.inf
+
+
+@pytest.mark.parametrize(
+    ("digits", "cost", "expected"),
+    [(299, 1, 1e299), (301, 1, None), (295, 10**6, None), (310, Fraction(1, 10**50), None)],
+)
+def test_a_cost_past_the_range_of_the_estimates_is_not_given(digits, cost, expected):
+    leak = Fraction(1, 10**digits)
+    motion = {"s": {"go": {"s": 1 - leak, "g": leak}}, "g": {"wait": "g"}}
+    problem = bridge.build(task="F g", initial="s", motion=motion, observations={"g": ["g"]}, costs={"s": cost})
+    assert bridge.solve(problem, confirm=False).expected_cost == pytest.approx(expected)
