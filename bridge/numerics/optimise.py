@@ -83,6 +83,7 @@ class Estimate(NamedTuple):
         )
 
 
+@np.errstate(over="ignore", invalid="ignore")  # A slow policy's cost can overflow, and an estimate proves nothing.
 def optimise(
     mdp: LayeredMdp,
     undecided: StateMask,

@@ -30,6 +30,8 @@ from bridge.solver.search import proved
 _ACCURACY = 1e-8
 _ACCURACY_FOR_A_PROOF = 1e-12
 """Of one step's cost. Six digits are shown, and a proof needs more."""
+_LARGEST_COST = 1e-10 * LARGEST_AMOUNT
+"""A cost near the largest amount may have been cut down to it, or rest on a probability that was raised to TINY."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,9 @@ def expected_costs(
 ) -> StateValues | None:
     """For each state: the cost until an ended one, which nature makes as high as it can. None if floats cannot tell."""
     criterion = replace(Criterion.of_cost(Direction.MINIMISE, Direction.MAXIMISE, accuracy), rank=rank)
-    with contextlib.suppress(UnsolvableError), np.errstate(over="ignore", invalid="ignore"):
+    with contextlib.suppress(UnsolvableError):
         costs = evaluate(chain, finite & ~ended, criterion, np.zeros(chain.states), deadline).cost
-        if costs.max() < LARGEST_AMOUNT / 2:  # Otherwise an amount may have been cut down to that.
+        if costs.max() < _LARGEST_COST:
             costs[~finite] = np.inf
             return costs
     return None

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import warnings
 from fractions import Fraction
 
 import pytest
@@ -248,10 +249,27 @@ def test_a_start_too_unlikely_for_a_float_still_makes_the_cost_per_cycle_infinit
 
 @pytest.mark.parametrize(
     ("digits", "cost", "expected"),
-    [(299, 1, 1e299), (301, 1, None), (295, 10**6, None), (310, Fraction(1, 10**50), None)],
+    [(289, 1, 1e289), (301, 1, None), (295, 10**6, None), (310, Fraction(1, 10**50), None)],
 )
 def test_a_cost_past_the_range_of_the_estimates_is_not_given(digits, cost, expected):
     leak = Fraction(1, 10**digits)
     motion = {"s": {"go": {"s": 1 - leak, "g": leak}}, "g": {"wait": "g"}}
     problem = bridge.build(task="F g", initial="s", motion=motion, observations={"g": ["g"]}, costs={"s": cost})
     assert bridge.solve(problem, confirm=False).expected_cost == pytest.approx(expected)
+
+
+def test_a_cost_that_overflows_against_nature_gives_no_warning():
+    """The goal takes two rare steps in a row, and so about 1e320 steps."""
+    rare = Fraction(1, 10**160)
+    onward, back = [rare, 2 * rare], [1 - 2 * rare, 1 - rare]
+    motion = {
+        "s": {"go": {"t": onward, "u": back}},
+        "u": {"go": "s"},
+        "t": {"go": {"g": onward, "s": back}},
+        "g": {"wait": "g"},
+    }
+    problem = bridge.build(task="F g", initial="s", motion=motion, observations={"g": ["g"]}, costs={"s": 2})
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        solution = bridge.solve(problem, confirm=False)
+    assert (solution.lower, solution.expected_cost) == (1, None)
