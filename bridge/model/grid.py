@@ -76,6 +76,7 @@ def grid_motion(
     tables = [Rationals.of([0, *(chance for mass in masses for chance in mass)]) for masses in rows]
     indices = [table.index[1:].astype(np.uint8).reshape(-1, len(STEPS), _STAY + 1)[open_sides] for table in tables]
     possible = indices[0] > 0
+    lengths = np.count_nonzero(tables[0].index[1:].reshape(-1, len(STEPS), _STAY + 1), axis=2)[open_sides]
     probability, *limits = (
         replace(table, index=index[possible].astype(np.int32)) for table, index in zip(tables, indices, strict=True)
     )
@@ -84,7 +85,7 @@ def grid_motion(
         tuple(STEPS),
         np.arange(len(grid) + 1) * len(STEPS),
         np.tile(np.arange(len(STEPS), dtype=np.int32), len(grid)),
-        starts(possible.sum(axis=2).ravel()),
+        starts(lengths.ravel()),
         np.broadcast_to(reached[:, None, :], possible.shape)[possible],
         probability,
         limits=Limits(*limits) if ends else None,

@@ -18,6 +18,10 @@ from bridge.readers.columns import Column
 from bridge.readers.distributions import check_sums
 from bridge.readers.findings import Findings, Line
 
+_READ_AS_IT_IS = (str, Fraction, type(None))
+_SCALARS = frozenset({str, Fraction, float, int})
+"""Asking whether each weight is a list takes a fifth of the time to read a large model."""
+
 
 @dataclass(frozen=True, eq=False)
 class MotionRows:
@@ -67,8 +71,8 @@ def read_inline_motion(section: Mapping[Any, Any], findings: Findings) -> Motion
                 )
                 successors = {vertex: "1"}
             for successor, weight in successors.items():
-                text: object = weight if isinstance(weight, str | Fraction | None) else str(weight)
-                if fields.is_list(weight):
+                text: object = weight if isinstance(weight, _READ_AS_IT_IS) else str(weight)
+                if type(weight) not in _SCALARS and fields.is_list(weight):
                     what = (
                         f"the probability of {quote(successor)} after action {quote(action)} at vertex {quote(vertex)}"
                     )
