@@ -75,7 +75,7 @@ def load(
     rewards: str | None = None,
     timeout: float | None = None,
 ) -> Problem:
-    """Read a model file, a PRISM, JANI, DRN or UMB model, or GraphML. The options override what the file says."""
+    """Read a model file, a model checker's model, or GraphML. The options override what the file says."""
     from bridge.readers.model import read_model_file
 
     overrides = _given(task=task, initial=initial, cycle=cycle, constants=_constants(constants), rewards=rewards)
@@ -183,10 +183,13 @@ def check(
     precision: float = Options.precision,
     timeout: float | None = None,
     strategy: bool = False,
+    confirm: bool | None = None,
+    progress: Callable[[str], None] | None = None,
 ) -> list[PropertyResult]:
-    """Answer the properties of a PRISM, JANI, DRN or UMB model, in their file's order. The precision is relative.
+    """Answer the properties of a model checker's model, in their file's order. The precision is relative.
 
     `property` picks some by name, or gives their text. With `strategy`, the result of one P or R property has one.
+    Storm confirms the results on a small model, or as `confirm` says. `progress` is told the present activity.
     """
     from bridge.commands.check import check
 
@@ -196,8 +199,8 @@ def check(
         else [str(property)]
     )
     file = None if properties is None else as_path(properties)
-    options = Options(precision=precision, timeout=timeout)
-    return check(as_path(model), file, wanted, _constants(constants), options, strategy)
+    options = Options(precision=precision, timeout=timeout, confirm=confirm)
+    return check(as_path(model), file, wanted, _constants(constants), options, strategy, progress or (lambda _: None))
 
 
 def crosscheck(

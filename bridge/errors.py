@@ -45,6 +45,10 @@ class UnprovableError(InputError):
     """The property is valid, but our solver does not take it. Storm may."""
 
 
+class NegativeRewardError(InputError):
+    """The property has negative rewards where neither we nor Storm can be relied on."""
+
+
 class MissingTaskError(InputError):
     """Neither the model nor the caller gives a task."""
 
@@ -64,10 +68,10 @@ def missing_extra(purpose: str, package: str, extra: str) -> MissingPackageError
     )
 
 
-def quote(value: object) -> str:
+def quote(value: object, longest: int = _LONGEST_QUOTE) -> str:
     """A user's text, safe and short enough to stand in a message."""
     text = str(value)
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
+    return repr(text if len(text) <= longest else text[:longest] + "…")
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

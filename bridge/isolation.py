@@ -15,7 +15,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -28,8 +28,6 @@ from bridge.errors import BridgeError, EngineError, OutOfTimeError, TooLargeErro
 _POLL_SECONDS = 0.02
 _POLLS_PER_SURVEY = 25
 """Finding a process's children reads every process on the machine, so it is done seldom."""
-_LONG_WAIT_SECONDS = 1.0
-"""Storm starts and builds a small model in half of this."""
 _SET_PARENT_DEATH_SIGNAL = 1
 _BOOTSTRAP = """\
 import sys
@@ -85,14 +83,9 @@ class Child:
         tool: str,
         deadline: Deadline,
         memory: float,
-        meanwhile: Callable[[], None] | None = None,
     ) -> Any:
-        """Run `module:name` in the child. `tool` names it in messages; `memory` is in bytes.
-
-        `meanwhile` is called here, once, if the child takes long. A thread would deadlock a caller that forks.
-        """
+        """Run `module:name` in the child. `tool` names it in messages; `memory` is in bytes."""
         module, name = function.split(":")
-        long_wait = Deadline.after(_LONG_WAIT_SECONDS)
         try:
             self._connection.send((module, name, arguments, deadline.remaining))
             while not self._connection.poll(_POLL_SECONDS):
@@ -100,9 +93,6 @@ class Child:
                     raise EOFError
                 if deadline.passed or self._stop.is_set():
                     raise OutOfTimeError(f"{tool} gave no answer in the time allowed.")
-                if meanwhile and long_wait.passed:
-                    meanwhile()
-                    meanwhile = None
                 if self._resident_bytes() > memory:
                     raise OutOfMemoryError(f"{tool} needs more than the limit of {memory / 2**30:.3g} GiB.")
             failed, answer = self._connection.recv()
@@ -189,12 +179,9 @@ def call(
     tool: str,
     deadline: Deadline,
     memory: float = 8 << 30,
-    meanwhile: Callable[[], None] | None = None,
 ) -> Any:
     with shared_child():
-        return _current_child().call(
-            function, *arguments, tool=tool, deadline=deadline, memory=memory, meanwhile=meanwhile
-        )
+        return _current_child().call(function, *arguments, tool=tool, deadline=deadline, memory=memory)
 
 
 def last_logged_error() -> str:

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import time
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -25,11 +25,18 @@ class _Compiler:
     """Numba is loaded once for a process, so this is the one thing that kernels share."""
 
     wanted = False
+    subroutines: ClassVar[list[Callable[..., Any]]] = []
+    """Those that Numba has yet to be told of."""
 
 
 def expect_transitions(count: float) -> None:
     """Says how large the model is that the kernels are about to work on."""
     _Compiler.wanted |= count > LARGE_TRANSITIONS
+
+
+def is_compiling() -> bool:
+    """Whether kernels run in machine code."""
+    return _Compiler.wanted
 
 
 def _for_interpreter(value: Any) -> Any:
@@ -44,9 +51,13 @@ class _Compiled:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         import numba
+        from numba.extending import register_jitable
 
+        while _Compiler.subroutines:
+            register_jitable(forceinline=True, error_model="numpy", _nrt=False)(_Compiler.subroutines.pop())
         types = dict.fromkeys(getattr(function, "unsigned_variables", ()), numba.uint32)
-        compile_with = functools.partial(numba.njit, function, nogil=True, error_model="numpy", locals=types)
+        options = {"nogil": True, "error_model": "numpy", "_nrt": getattr(function, "allocates", True)}
+        compile_with = functools.partial(numba.njit, function, locals=types, **options)
         self._uncached = compile_with()
         self._cached = None
         with contextlib.suppress(RuntimeError):  # No directory can hold the cache.
@@ -65,13 +76,16 @@ class _Compiled:
         return self._uncached(*arguments)
 
 
-def load_compiler() -> None:
-    """Does the slow part of a first compiled call ahead of time."""
-    _Compiled(_nothing)()
+def subroutine(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a function that kernels call, and that makes no array or list."""
+    _Compiler.subroutines.append(function)
+    return function
 
 
-def _nothing() -> None:
-    pass
+def without_allocation(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Marks a kernel that makes no array or list. It then need not count the references to those that it passes on."""
+    function.__dict__["allocates"] = False
+    return function
 
 
 def with_unsigned(names: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:

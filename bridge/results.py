@@ -178,6 +178,11 @@ class PropertyResult(Record):
     note: str = ""
     seconds: float = 0.0
     strategy: Strategy | None = None
+    confirmed_by: str | None = None
+    points: tuple[tuple[float, ...], ...] | None = None
+    """The corners of a Pareto curve, each with a value for every objective that has no threshold."""
+    refused: bool = False
+    """Whether it has no value because of its negative rewards."""
 
     def to_dict(self) -> dict[str, Any]:
         ends = {name: getattr(self, name) for name in ("value", "lower", "upper")}

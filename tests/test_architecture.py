@@ -11,10 +11,11 @@ from tests.support import ROOT
 LAYERS = [
     {"errors", "arrays", "kernels"},
     {"files", "deadline", "examples", "figures"},
-    {"isolation", "options", "mdp"},
-    {"ltl"},
+    {"isolation", "options", "mdp", "findings"},
+    {"ltl", "text"},
     {"model", "proof"},
     {"strategy", "backends", "numerics"},
+    {"programs"},
     {"product", "readers"},
     {"solver", "export"},
     {"results"},

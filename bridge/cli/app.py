@@ -83,6 +83,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     # The child loads Storm on another core while this process parses its arguments and the model.
-    with isolation.shared_child(*([STORM_MODULE] if sys.argv[1:2] in (["solve"], ["check"]) else [])):
+    asks_storm = sys.argv[1:2] in (["solve"], ["check"]) and "--no-confirm" not in sys.argv
+    with isolation.shared_child(*([STORM_MODULE] if asks_storm else [])):
         code = invoke(sys.argv[1:])
     sys.exit(code)

@@ -27,7 +27,7 @@ def _shown(value: float | bool | None, upper: bool | None = None) -> str:
 
 
 def check(
-    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A PRISM, JANI, DRN or UMB model.")],
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A PRISM, JANI, DRN, UMB or .tra model.")],
     properties: shared.Properties = None,
     wanted: Annotated[
         list[str] | None, typer.Option("--property", metavar="NAME_OR_TEXT", help="Check this one. May be repeated.")
@@ -40,13 +40,13 @@ def check(
     save_to: Annotated[
         Path | None, typer.Option("--output", "-o", help="Save the strategy of one P or R property here.")
     ] = None,
+    confirm: shared.Confirm = None,
     as_json: shared.AsJson = False,
 ) -> None:
     """Answer a model's properties, with proved bounds."""
     if save_to:
         check_writable(save_to, *filter(None, (model, properties)))
     with output.status_line() as show:
-        show("checking")
         results = bridge.check(
             model,
             properties,
@@ -55,19 +55,24 @@ def check(
             precision=precision,
             timeout=timeout,
             strategy=bool(save_to),
+            confirm=confirm,
+            progress=show,
         )
     saved, failures = output.save_all({save_to: results[0].strategy.save} if save_to and results[0].strategy else {})
     if as_json:
         output.print_json({"results": [result.to_dict() for result in results]})
     else:
-        output.print_rows([("value", "proved", "property"), *map(_result_row, results)])
+        output.print_rows([("value", "proved", "confirmed", "property"), *map(_result_row, results)])
         for result in results:
-            if result.note:
+            if result.note and not result.refused:
                 output.complain("note", f"{result.name or result.property}: {result.note}")
         output.print_rows(("Saved to", path) for path in saved)
     if failures:
         raise InputError("\n".join(failures))
-    if any(result.value is None or (result.engine == "folded" and not result.proved) for result in results):
+    if refused := [f"{result.name or result.property}: {result.note}" for result in results if result.refused]:
+        raise InputError("\n".join(refused))
+    answers = [result for result in results if result.points is None]
+    if any(result.value is None or (result.engine == "folded" and not result.proved) for result in answers):
         raise typer.Exit(output.NOT_REACHED)
 
 
@@ -75,7 +80,13 @@ def _result_row(result: bridge.PropertyResult) -> tuple[str, ...]:
     proof = "yes" if result.proved else "no"
     if result.lower != result.upper and not isinstance(result.lower, bool):
         proof = f"[{_shown(result.lower, False)}, {_shown(result.upper, True)}]"
-    return _shown(result.value), proof, (f'"{result.name}": ' if result.name else "") + result.property
+    corners = " ".join(f"({', '.join(map(_shown, point))})" for point in result.points or ())
+    return (
+        corners or _shown(result.value),
+        proof,
+        result.confirmed_by or "-",
+        (f'"{result.name}": ' if result.name else "") + result.property,
+    )
 
 
 def crosscheck(

@@ -10,7 +10,7 @@ import typer
 import bridge
 from bridge.errors import InputError, MissingTaskError, another_model, quote
 from bridge.options import Options
-from bridge.readers.suffixes import CHECKER_SUFFIXES
+from bridge.programs.suffixes import CHECKER_SUFFIXES
 
 Model = Annotated[Path, typer.Argument(metavar="MODEL", help="YAML or JSON; PRISM, JANI, DRN or UMB; or GraphML.")]
 SavedStrategy = Annotated[Path, typer.Argument(metavar="STRATEGY", help="A file from `solve -o`.")]
@@ -26,6 +26,10 @@ Precision = Annotated[float, typer.Option(help="The largest gap allowed between 
 Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="The time limit.", show_default="600")]
 GiveUp = Annotated[float | None, typer.Option(help="Give up at most this much probability for a lower cost.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same runs.")]
+Confirm = Annotated[
+    bool | None,
+    typer.Option("--confirm/--no-confirm", help="Have Storm check the result.", show_default="on a small model"),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 

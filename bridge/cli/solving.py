@@ -36,10 +36,7 @@ def solve(
     certificate: Annotated[
         Path | None, typer.Option(metavar="FILE.npz", help="Save the proof of both bounds here.")
     ] = None,
-    confirm: Annotated[
-        bool | None,
-        typer.Option("--confirm/--no-confirm", help="Have Storm check the result.", show_default="on a small model"),
-    ] = None,
+    confirm: shared.Confirm = None,
     as_json: shared.AsJson = False,
 ) -> None:
     """Find the best strategy, verify it, and prove bounds on the optimum."""

@@ -3,54 +3,41 @@
 import math
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bridge import isolation
-from bridge.deadline import Deadline
-from bridge.errors import BridgeError, InputError, Notice, OutOfTimeError, quote, suggest
+from bridge.errors import BridgeError, InputError, NegativeRewardError, Notice, OutOfTimeError, quote, suggest
 from bridge.ltl.printers import to_text
 from bridge.options import Options
+from bridge.programs.building import IRRATIONAL, Building
+from bridge.programs.files import open_model, read_properties
+from bridge.programs.paths import shown
+from bridge.programs.prism.parsing import parse_properties
+from bridge.programs.state_space import StateSpace
+from bridge.programs.suffixes import CHECKER_SUFFIXES, properties_beside
+from bridge.programs.syntax import BOOL, DOUBLE, INT, Definition, Property, Query, Source
 from bridge.proof.enclosures import Enclosure
 from bridge.proof.rounding import Side, to_float
+from bridge.properties.by_storm import ParetoCurve
 from bridge.properties.evaluator import Evaluator, UndecidedError
-from bridge.readers.language_files import read_properties, read_state_space
-from bridge.readers.model import read_model_file
-from bridge.readers.prism.parsing import parse_properties
-from bridge.readers.prism.paths import shown
-from bridge.readers.prism.syntax import BOOL, DOUBLE, INT, Definition, Expression, Property, Query, Source
-from bridge.readers.state_space import Building, StateSpace
-from bridge.readers.suffixes import CHECKER_SUFFIXES, properties_beside
 from bridge.results import PropertyResult
 from bridge.solver import query
 from bridge.solver.claims import strategy_of
 from bridge.solver.driver import sharper, solve
-from bridge.solver.query import Beyond, Budget
+from bridge.solver.query import Beyond, Budget, Log
 from bridge.strategy.strategy import Strategy
 
-
-def _only_goal(listed: Sequence[Property], wanted: Sequence[str]) -> Expression | None:
-    """Where all that is asked is one P or R of reaching it from the start."""
-    asked = [each.expression for each in listed if not wanted or each.name in wanted]
-    if len(asked) == 1 and len(wanted) <= 1 and asked[0].operator in ("probability", "reward"):
-        path = asked[0].operands[0]
-        if path.operator in ("F", "U") and path.value is None and all(operand.is_plain for operand in path.operands):
-            return path.operands[-1]
-    return None
+if TYPE_CHECKING:
+    from bridge.properties.second_opinion import StormsModel
 
 
-def open_model(
-    model: Path,
-    properties: Path | None,
-    wanted: Sequence[str],
-    constants: Mapping[str, Any],
-    deadline: Deadline,
-    *,
-    whole: bool,
+def open_asked(
+    model: Path, properties: Path | None, wanted: Sequence[str], building: Building, *, whole: bool
 ) -> tuple[StateSpace, list[Property]]:
     """The model, and the properties that are asked for. Each of `wanted` is a name, or a property's text."""
     if model.suffix.lower() not in CHECKER_SUFFIXES:
@@ -61,28 +48,26 @@ def open_model(
     definitions, listed = read_properties(
         properties or (None if model.suffix.lower() == ".jani" else properties_beside(model))
     )
-    building = Building(constants, deadline, always_exact=whole, goal=_only_goal(listed, wanted))
-    space = read_state_space(model, building, definitions)
-    known = list(listed or space.properties)
+    opened = open_model(model, building, definitions)
+    known = list(listed or opened.properties)
     by_name = {each.name: each for each in known if each.name}
     # A property can stand in another by its name.
-    references = [
-        Definition("property", name, each.expression, each.expression.place) for name, each in by_name.items()
-    ]
-    space = replace(
-        space, scope=replace(space.scope, labels={each.name: each for each in references} | dict(space.scope.labels))
-    )
+    references = {
+        name: Definition("property", name, each.expression, each.expression.place) for name, each in by_name.items()
+    }
+    scope = replace(opened.scope, labels={**references, **opened.scope.labels})
     asked = []
     for text in wanted:
         if text.strip('"') in by_name:
             asked.append(by_name[text.strip('"')])
-        elif text.isidentifier() and text not in (*space.scope.variables, *space.scope.names, "true", "false"):
+        elif text.isidentifier() and text not in (*scope.variables, *scope.names, "true", "false"):
             raise InputError(f"--property {quote(text)}: no property has this name. {suggest(text, by_name)}")
         else:
             asked += parse_properties(Source("--property", text))[1]
-    if not (asked or known):
+    if not (asked := asked or known):
         raise InputError(f"{model}: there is no property to check. Name a properties file, or pass --property.")
-    return space, asked or known
+    readable = not whole and all(each.expression.operator != "unreadable" for each in asked)
+    return opened.for_properties([each.expression for each in asked] if readable else [], scope), asked
 
 
 def check(
@@ -92,16 +77,31 @@ def check(
     constants: Mapping[str, Any],
     options: Options,
     with_strategy: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
 ) -> list[PropertyResult]:
     """`options.timeout` is for each property. The first one's includes building the model."""
     deadline = options.deadline()
     with isolation.shared_child():
-        space, asked = open_model(model, properties, wanted, constants, deadline, whole=with_strategy)
+        space, asked = open_asked(
+            model, properties, wanted, Building(constants, deadline, progress), whole=with_strategy
+        )
         if with_strategy and (len(asked) > 1 or not isinstance(asked[0].expression.value, Query)):
             raise InputError("A strategy belongs to one P or R property. Choose it with --property.")
+        confirmer = None
+        if options.confirm is not False:
+            from bridge.commands.confirm_properties import Confirmer  # It loads all that is needed to talk to Storm.
+
+            confirmer = Confirmer(space, options)
         results = []
-        for each in asked:
-            result, evaluator = answer(space, each, options.precision, deadline)
+        for number, each in enumerate(asked, 1):
+            heading = f"property {number} of {len(asked)}, on {len(space.states):,} states"
+            log = Log(lambda activity, *_, heading=heading: progress(f"{heading}: {activity}"))  # type: ignore[misc]
+            result, evaluator = answer(
+                space, each, Budget(options.precision, deadline, log=log), needs_strategy=with_strategy
+            )
+            if confirmer and confirmer.is_wanted:
+                progress(f"{heading}: asking Storm for a second opinion")
+                result = confirmer.confirmed(result, evaluator)
             if with_strategy and result.value is not None:
                 result = replace(result, strategy=_strategy(evaluator, constants, options))
             results.append(result)
@@ -110,14 +110,21 @@ def check(
 
 
 def answer(
-    space: StateSpace, asked: Property, precision: float, deadline: Deadline, *, by_storm: bool = False
+    space: StateSpace,
+    asked: Property,
+    budget: Budget,
+    *,
+    by_storm: "StormsModel | None" = None,
+    needs_strategy: bool = False,
 ) -> tuple[PropertyResult, Evaluator]:
     began = time.perf_counter()
     written = asked.expression
+    precision = budget.precision
     line = written.place.line if written.place.source.text and written.place.source.name != "--property" else None
     blank = result = PropertyResult(name=asked.name, line=line, property=shown(written))
-    for budget in sharper(Budget(precision / 2, deadline), space.motion):
-        evaluator = Evaluator(space, budget, by_storm)
+    last = Evaluator(space, budget)
+    for sharp in sharper(replace(budget, precision=precision / 2), space.motion):
+        evaluator = Evaluator(space, sharp, by_storm, needs_strategy)
         try:
             if written.operator == "unreadable":
                 raise InputError(written.value)
@@ -127,18 +134,24 @@ def answer(
             result = replace(blank, note=str(error))
             continue
         except BridgeError as error:
-            mend = " Raise --timeout." if isinstance(error, OutOfTimeError) and "--timeout" not in str(error) else ""
-            result = result if result.lower is not None else replace(blank, note=f"{error}{mend}")
+            if isinstance(error, ParetoCurve) and resolved.operator == "multi":
+                result = replace(blank, points=error.points, engine="storm", note=f"{error} This is Storm's answer.")
+            elif result.lower is None:
+                mend = (
+                    " Raise --timeout." if isinstance(error, OutOfTimeError) and "--timeout" not in str(error) else ""
+                )
+                result = replace(blank, note=f"{error}{mend}", refused=isinstance(error, NegativeRewardError))
             break
         result = found
+        last = evaluator
         if result.proved or evaluator.unproved or result.lower is None:
             break
-    return replace(result, seconds=time.perf_counter() - began), evaluator
+    return replace(result, seconds=time.perf_counter() - began), last
 
 
 def _result(blank: PropertyResult, values: Enclosure, evaluator: Evaluator, precision: float) -> PropertyResult:
     """With several initial states, a Boolean must hold in all of them, and a number must be the same in all."""
-    notes = [evaluator.space.caveat]
+    notes = [IRRATIONAL if evaluator.is_rounded else evaluator.space.caveat]
     lower: Any
     upper: Any
     if values.is_boolean:
@@ -168,11 +181,14 @@ def _result(blank: PropertyResult, values: Enclosure, evaluator: Evaluator, prec
 
 def _strategy(evaluator: Evaluator, constants: Mapping[str, Any], options: Options) -> Strategy:
     """It is evaluated afresh on the model as `verify` reads it, for the task that its machine follows."""
-    if evaluator.unproved or len(evaluator.solved) != 1 or evaluator.solved[0][0].counter:
+    is_single = len(evaluator.solved) == len(evaluator.proved) == 1 and not evaluator.unproved
+    if not is_single or evaluator.solved[0][0].counter or (evaluator.proved[0].values.estimate < 0).any():
         raise InputError(
-            "No strategy is saved for a nested property, for one that counts a reward or the steps of C and I, or "
-            "for one that Storm answers. Leave out -o."
+            "No strategy is saved for a nested property, for a bound on a reward, for C, I or S, for negative rewards, "
+            "or for what Storm answers. Leave out -o."
         )
+    from bridge.readers.model import read_model_file  # It loads the readers of every robot's model.
+
     solved = evaluator.solved[0][1]
     with warnings.catch_warnings():  # They were given when the model was first read.
         warnings.simplefilter("ignore", Notice)

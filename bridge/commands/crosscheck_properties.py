@@ -1,5 +1,6 @@
 """Compares our answer to each property with Storm's and PRISM's. PRISM reads the user's own two files."""
 
+import contextlib
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any
 
 from bridge import isolation
 from bridge.backends.prism import constants_option, find_prism, prism_results
-from bridge.commands.check import answer, open_model
+from bridge.commands.check import answer, open_asked
 from bridge.commands.crosscheck import DEFAULT_CHECKER_TIMEOUT
 from bridge.deadline import Deadline
 from bridge.errors import BridgeError, InputError
@@ -17,8 +18,11 @@ from bridge.options import Options
 from bridge.oracles.comparison import conflict
 from bridge.oracles.oracle import failed_run
 from bridge.oracles.prism import NOT_INSTALLED
-from bridge.readers.suffixes import PRISM_SUFFIXES
+from bridge.programs.building import Building
+from bridge.programs.suffixes import PRISM_SUFFIXES
+from bridge.properties.second_opinion import StormsModel
 from bridge.results import Crosscheck, PropertyResult, Run
+from bridge.solver.query import Budget
 
 
 def crosscheck_properties(
@@ -31,9 +35,13 @@ def crosscheck_properties(
     program = find_prism(prism)
     options = replace(options, timeout=options.timeout or DEFAULT_CHECKER_TIMEOUT)
     with isolation.shared_child():
-        space, asked = open_model(model, properties, (), constants, options.deadline(), whole=True)
-        ours = [answer(space, each, options.precision, options.deadline())[0] for each in asked]
-        storms = [answer(space, each, options.precision, options.deadline(), by_storm=True)[0] for each in asked]
+        space, asked = open_asked(model, properties, (), Building(constants, options.deadline()), whole=True)
+        storms = ours = [answer(space, each, Budget(options.precision, options.deadline()))[0] for each in asked]
+        with contextlib.suppress(BridgeError):  # Then the properties lack Storm's answer.
+            built = StormsModel(space, options.deadline())
+            storms = [
+                answer(space, each, Budget(options.precision, options.deadline()), by_storm=built)[0] for each in asked
+            ]
         prisms = _prism_runs(program, model, properties, constants, len(asked), options.seconds)
     runs = []
     conflicts = []

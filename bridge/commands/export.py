@@ -17,12 +17,12 @@ from bridge.files import check_writable, write_together
 from bridge.model.problem import Problem
 from bridge.options import DEFAULT_TIMEOUT, Options
 from bridge.product.binding import bind
-from bridge.readers.suffixes import PRISM_SUFFIXES
-from bridge.readers.text import read_text
+from bridge.programs.suffixes import PRISM_SUFFIXES
 from bridge.solver.closed_loop import ClosedLoop, close_loop
 from bridge.solver.plan import make_plan
 from bridge.solver.query import Budget, Query
 from bridge.strategy.strategy import Strategy, parts_of
+from bridge.text import read_text
 
 _CONVERTED = (".jani", ".drn", ".umb")
 _SUFFIXES = (*PRISM_SUFFIXES, *_CONVERTED, ".hoa", ".csv", ".dot")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge.arrays import EPSILON, Array, classify, group_of_items
+from bridge.arrays import EPSILON, Array, classify, group_of_items, items_of, starts
 
 Ratio = tuple[int, int]
 _SIMPLEST_DENOMINATOR = 10**7
@@ -46,7 +46,11 @@ class Rationals:
 
     @staticmethod
     def ones(count: int) -> "Rationals":
-        return Rationals.from_palette([(1, 1)], np.zeros(count, dtype=np.int32))
+        return Rationals.same(1, count)
+
+    @staticmethod
+    def same(value: Fraction | int, count: int) -> "Rationals":
+        return Rationals.from_palette([value.as_integer_ratio()], np.zeros(count, dtype=np.int32))
 
     @staticmethod
     def join(parts: Sequence["Rationals"]) -> "Rationals":
@@ -76,6 +80,22 @@ class Rationals:
             palette = (self.numerators / self.denominators).astype(float)
         values: Array = palette[self.index]
         return values
+
+    def fractions(self) -> list[Fraction]:
+        """For a few values out of what may be a long palette."""
+        return list(map(Fraction, self.numerators[self.index], self.denominators[self.index]))
+
+    def summed(self, start: Array) -> "Rationals":
+        """The sum of each group, of which none may be empty. Only groups of several are worked out."""
+        lengths = np.diff(start)
+        several = np.flatnonzero(lengths > 1)
+        index = self.index[start[:-1]].astype(np.int64)
+        if not len(several):
+            return Rationals(self.numerators, self.denominators, index)
+        sums = self[items_of(start, several)[0]].normalised(starts(lengths[several]))[1].canonical()
+        index[several] = len(self.numerators) + sums.index
+        palette = Rationals.join([self[:0], sums[:0]])
+        return Rationals(palette.numerators, palette.denominators, index)
 
     def combined(self, other: "Rationals", operation: Callable[[Any, Any], Any]) -> "Rationals":
         """The operation gets arrays of fractions, with each distinct pair once."""

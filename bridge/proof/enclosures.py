@@ -146,6 +146,16 @@ def _logarithm(term: Enclosure) -> Enclosure:
     )
 
 
+def _wave(function: Callable[[Floats], Floats], term: Enclosure) -> Enclosure:
+    """Of the sine or the cosine. Neither changes by more than its argument does."""
+    lower, upper, estimate = term.in_floats()
+    width = np.nan_to_num(_sum(upper, -lower, Side.UPPER), nan=np.inf, posinf=np.inf)
+    near = function(np.nan_to_num(lower))
+    low, high = (_sum(_from_library(near, side, lower == 0), side.sign * width, side) for side in Side)
+    found = Enclosure(low, high, function(estimate))
+    return found.in_fractions() if term.is_exact else found
+
+
 _ARITHMETIC: dict[str, tuple[Callable[[Any, Any], Any], Callable[[Floats, Floats, Side], Floats]]] = {
     "+": (operator.add, _sum),
     "*": (operator.mul, _product),
@@ -270,6 +280,8 @@ def _applied(name: str, terms: Sequence[Enclosure]) -> Enclosure:
             return _arithmetic("+", first, half).each(_floor)
         case "mod":
             return _modulo(first, last)
+        case "sin" | "cos":
+            return _wave(np.sin if name == "sin" else np.cos, first)
         case "log":
             found = _arithmetic("/", _logarithm(first), _logarithm(last))
             return found.in_fractions() if first.is_exact else found

@@ -3,28 +3,33 @@
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from operator import mul
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bridge.arrays import Array, Indices, StateMask
-from bridge.errors import BridgeError, InputError, OutOfTimeError, TooLargeError, UnprovableError
+from bridge.errors import BridgeError, InputError, NegativeRewardError, OutOfTimeError, TooLargeError, UnprovableError
 from bridge.ltl.formula import TRUE, Formula, apply, atom
 from bridge.mdp.direction import Direction
 from bridge.model.environment import STRANDED
 from bridge.model.rationals import Rationals
+from bridge.programs.evaluation import ROUNDING, enclosure_of, exact_value
+from bridge.programs.paths import to_formula, whole_range
+from bridge.programs.state_space import StateSpace, with_costs
+from bridge.programs.syntax import BOOL, INT, LARGEST_INT, Expression, Query
 from bridge.proof.enclosures import Enclosure, combined, total
-from bridge.properties.by_storm import storm_values
+from bridge.properties.by_storm import ParetoCurve, storm_values
 from bridge.properties.existence import some_path
+from bridge.properties.horizons import Horizon
 from bridge.properties.paths import PathQuestion, Solved, common_denominator, counter
-from bridge.properties.rewards import after_steps, reward
+from bridge.properties.rewards import RewardQuestion
 from bridge.readers.language_tasks import atom_name
-from bridge.readers.prism.evaluation import enclosure_of, exact_value
-from bridge.readers.prism.paths import to_formula, whole_range
-from bridge.readers.prism.syntax import BOOL, INT, Expression, Query
-from bridge.readers.state_space import StateSpace
 from bridge.solver.query import Budget, Exactness, Objective
 
-_WHOLE_AS_IN_PRISM = ("name", "floor", "ceil", "round", "mod", "pow")
+if TYPE_CHECKING:
+    from bridge.properties.second_opinion import StormsModel
+
+_WHOLE_AS_IN_PRISM = ("name", "pow", *ROUNDING)
 """These take the value that they have in a guard, where PRISM rounds a double."""
 _DIRECTIONS = {"min": Direction.MINIMISE, "max": Direction.MAXIMISE}
 
@@ -33,17 +38,30 @@ class UndecidedError(BridgeError):
     """An inner threshold lies between the bounds at some state."""
 
 
+class Proved(NamedTuple):
+    """The value of one P, R or S operator, whatever its threshold is."""
+
+    query: Expression
+    states: Indices
+    values: Enclosure
+
+
 @dataclass
 class Evaluator:
-    """For one property. Its last two fields gather what there is to report beside the value."""
+    """For one property. Its fields from `unproved` on gather what there is to report beside the value."""
 
     space: StateSpace
     budget: Budget
-    by_storm: bool = False
-    """Whether Storm is to answer every P and R, for a comparison."""
+    by_storm: "StormsModel | None" = None
+    """If Storm is to answer every P and R, for a comparison."""
+    needs_strategy: bool = False
     unproved: list[str] = field(default_factory=list)
     """Why Storm was asked."""
     solved: list[tuple[PathQuestion, Solved]] = field(default_factory=list)
+    proved: list[Proved] = field(default_factory=list)
+    is_rounded: bool = False
+    """Whether a reward was irrational."""
+    _decided: dict[Expression, StateMask] = field(default_factory=dict)
 
     def at(self, expression: Expression, states: Indices) -> Enclosure:
         """An enclosure of the expression's value at each of these states."""
@@ -64,6 +82,7 @@ class Evaluator:
                 replace(question, formula=apply("!", question.formula)) if every else question, self.budget
             )
             found = found.negated() if every else found
+            self.proved.append(Proved(expression, states, found))
         else:
             found = combined(expression.operator, [self.at(operand, states) for operand in expression.operands])
         return found.each(lambda part: np.broadcast_to(part, len(states)))
@@ -78,10 +97,12 @@ class Evaluator:
         """Raises UndecidedError unless the bounds decide the condition at every state."""
         if expression.is_plain:
             return self.space.values(expression)
-        found = self.at(expression, np.arange(len(self.space.states), dtype=np.int32))
-        if (found.lower != found.upper).any():
-            raise UndecidedError("An inner threshold is too close to call at some state.")
-        return found.lower
+        if expression not in self._decided:
+            found = self.at(expression, np.arange(len(self.space.states), dtype=np.int32))
+            if (found.lower != found.upper).any():
+                raise UndecidedError("An inner threshold is too close to call at some state.")
+            self._decided[expression] = found.lower
+        return self._decided[expression]
 
     def _question(self, path: Expression, states: Indices) -> PathQuestion:
         """The path formula as LTL, with an atom for each state formula."""
@@ -106,8 +127,7 @@ class Evaluator:
         self, path: Expression, states: Indices, operands: list[Formula], atoms: dict[str, StateMask]
     ) -> PathQuestion:
         """A counter runs down with the reward, and the goal must be met before it has run out, or after."""
-        amounts = self.space.step_rewards(path.value.rewards)
-        scale = common_denominator(amounts)
+        use, scale = self._uses(path.value.rewards)
         first, last = whole_range(path.value, scale)
         if path.operator not in "FGU" or (first and last is not None) or not all(each.is_boolean for each in operands):
             raise UnprovableError("A bound on a reward is proved for F, G or U of state formulas, on one side.")
@@ -119,7 +139,6 @@ class Evaluator:
             if path.operator == "G"
             else apply(path.operator, *operands[:-1], apply("&", operands[-1], in_time))
         )
-        use = amounts.combined(Rationals.of([scale])[np.zeros(len(amounts), dtype=int)], mul).values()
         return PathQuestion(
             self.space.motion,
             states,
@@ -154,22 +173,32 @@ class Evaluator:
             if expression.operator == "probability" and limit > Fraction(1, 2):
                 values = self._proved(expression, states, complement=True).negated()
                 bound = combined("+", [bound, enclosure_of(-1)])
+                found = combined("+", [values, enclosure_of(1)])
             else:
-                values = self._proved(expression, states)
+                found = values = self._proved(expression, states)
+            self.proved.append(Proved(self._directed(expression), states, found))
         except (UnprovableError, TooLargeError) as reason:
             values = Enclosure.exactly(self._by_storm(expression, reason)[states])
         values = self._number(values)
         return combined(threshold.relation, [values, self._number(bound)]) if threshold else values
 
+    def _directed(self, expression: Expression) -> Expression:
+        """With min or max spelled out, where a threshold implies one."""
+        if not isinstance(query := expression.value, Query):
+            return expression
+        strategy = "max" if self._directions(expression)[0] is Direction.MAXIMISE else "min"
+        return replace(expression, value=query._replace(strategy=strategy))
+
     def _by_storm(self, expression: Expression, reason: InputError) -> Array:
         """Storm's values, which the result then marks as not proved."""
         self.unproved.append(str(reason))
-        if isinstance(query := expression.value, Query):
-            strategy = "max" if self._directions(expression)[0] is Direction.MAXIMISE else "min"
-            expression = replace(expression, value=query._replace(strategy=strategy))
+        query = self._directed(expression)
         try:
-            values = storm_values(expression, self.space, self.states_where, self.budget.deadline)
-        except (OutOfTimeError, UndecidedError):
+            if self.by_storm:
+                values = self.by_storm.values(query, self.states_where, self.budget.deadline)
+            else:
+                values = storm_values(query, self.space, self.states_where, self.budget.deadline)
+        except (OutOfTimeError, UndecidedError, NegativeRewardError, ParetoCurve):
             raise
         except BridgeError as error:
             raise InputError(f"{reason} {error}") from None
@@ -182,40 +211,75 @@ class Evaluator:
             raise UnprovableError("")
         if expression.operator == "multi":
             raise UnprovableError("Multi-objective properties are not proved.")
-        if expression.operator == "steady" or path.operator in ("average", "total"):
-            raise UnprovableError("Long-run averages and totals are not proved.")
         strategy, nature = self._directions(expression)
-        if expression.operator == "probability":
-            question = self._question(path, states)
-            if complement:
-                question = replace(question, formula=apply("!", question.formula))
-                strategy = strategy.opposite
-                nature = nature.opposite
-            strategy = Direction.MAXIMISE if self.space.is_chain else strategy
-            solved = question.solved(Objective.PROBABILITY, strategy, nature, self.budget)
-        else:
-            question = self._reward_question(expression, states)
-            objective = Objective.LAST_COST if path.operator == "instant" else Objective.TOTAL_COST
-            solved = reward(question, objective, strategy, nature, self.budget)
+        if expression.operator != "probability":
+            return self._reward(expression, states, strategy, nature)
+        if complement:
+            strategy = strategy.opposite
+            nature = nature.opposite
+        strategy = Direction.MAXIMISE if self.space.is_chain else strategy
+        if found := self._within_horizon(path, Horizon(self.space.motion, states, strategy, self.budget), complement):
+            return found
+        question = self._question(path, states)
+        question = replace(question, formula=apply("!", question.formula)) if complement else question
+        solved = question.solved(Objective.PROBABILITY, strategy, nature, self.budget)
         self.solved.append((question, solved))
         return solved.values
 
-    def _reward_question(self, expression: Expression, states: Indices) -> PathQuestion:
-        """The goal of an R operator, on the model with those rewards as its costs."""
+    def _within_horizon(self, path: Expression, horizon: Horizon, complement: bool) -> Enclosure | None:
+        """The probability of F, G or U of state formulas that has an upper bound. None for any other path."""
+        is_simple = path.operator in ("F", "G", "U") and all(operand.type == BOOL for operand in path.operands)
+        if not (is_simple and path.value) or self.space.motion.limits or self.needs_strategy:
+            return None
+        use, scale = self._uses(path.value.rewards) if path.value.rewards else (None, 1)
+        first, last = whole_range(path.value, scale)
+        if last is None or not first <= last < LARGEST_INT or (first and use is not None):
+            return None
+        goal = self.states_where(path.operands[-1])
+        stay = self.states_where(path.operands[0]) if path.operator == "U" else np.ones(len(goal), dtype=bool)
+        always = path.operator == "G"
+        use = None if use is None else np.minimum(use, last + 1).astype(np.int32)
+        return horizon.until(stay, goal != always, (first, last), use, fails=complement != always)
+
+    def _uses(self, name: str) -> tuple[Array, int]:
+        """Each choice's reward as a whole number, and how many of those make 1."""
+        structure = self.space.reward_structure(name)
+        amounts = self.space.step_rewards(name)
+        scale = common_denominator(amounts)
+        if structure.is_averaged:
+            raise InputError("A bound on a reward that depends on a move's outcome is not supported.")
+        if structure.roundings:
+            raise InputError("A bound on an irrational reward is not supported.")
+        return amounts.combined(Rationals.same(scale, len(amounts)), mul).values(), scale
+
+    def _reward(self, expression: Expression, states: Indices, robot: Direction, nature: Direction) -> Enclosure:
+        """The value of an R operator, or of S, whose reward is 1 where its condition holds."""
         space = self.space
+        motion = space.motion
         path = expression.operands[0]
-        name = expression.value.rewards
-        name = name.value if isinstance(name, Expression) else name
-        motion = replace(space.motion, cost=space.step_rewards(name))
-        if path.operator not in ("cumulative", "instant"):
-            return replace(self._question(path, states), motion=motion)
-        if (steps := path.operands[0].value) < 0:
-            raise path.place.error("a number of steps is 0 or more.")
-        if path.operator == "instant":
-            on_states = space.reward_structure(name)[0] or Rationals.of([0])[np.zeros(len(space.states), dtype=int)]
-            motion = replace(motion, cost=on_states[motion.mdp.owner])
-            steps = steps + 1
-        return after_steps(motion, states, steps) if steps else PathQuestion(motion, states, TRUE, {})
+        if expression.operator == "steady":
+            amounts = Rationals.of([0, 1])[self.states_where(path)[motion.mdp.owner].astype(np.int32)]
+            path = Expression("average", (), path.place)
+        else:
+            name = expression.value.rewards
+            structure = space.reward_structure(name)
+            motion = with_costs(space, name)
+            assert motion.cost
+            amounts = (
+                (structure.on_states or Rationals.same(0, len(space.states)))
+                if path.operator == "instant"
+                else motion.cost
+            )
+            if structure.roundings and any(
+                part and part.negative.any() for part in (structure.on_states, structure.on_choices)
+            ):
+                raise NegativeRewardError("Rewards that are negative and irrational are not supported. Negate them.")
+            self.is_rounded |= bool(structure.roundings)
+        goal = None if path.operator in ("average", "total", "cumulative", "instant") else self._question(path, states)
+        question = RewardQuestion(
+            path, motion, states, nature, self.budget, goal, lambda *both: self.solved.append(both)
+        )
+        return question.value(amounts, robot)
 
     def _filter(self, expression: Expression, states: Indices) -> Enclosure:
         """PRISM's filter: one value for the chosen states together, or the states that attain it."""
@@ -227,8 +291,8 @@ class Evaluator:
         chosen = np.flatnonzero(self.states_where(where[0]) if where else np.ones(count)).astype(np.int32)
         if not len(chosen) or (kind == "state" and len(chosen) > 1):
             raise expression.place.error(f"the filter's condition holds in {len(chosen):,} states. Change it.")
-        if kind == "first" and self.space.states.columns:  # PRISM sorts its states by their variables.
-            columns = [self.space.states.columns[name][chosen] for name in self.space.scope.variables]
+        if kind == "first" and self.space.columns:  # PRISM sorts its states by their variables.
+            columns = [self.space.columns[name][chosen] for name in self.space.scope.variables]
             chosen = chosen[np.lexsort(columns[::-1])]
         values = self.at(inner, chosen[:1] if kind == "first" else chosen)
         if kind in ("count", "sum", "avg"):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import Indices, StateMask
-from bridge.errors import TooLargeError, UnprovableError
+from bridge.errors import NegativeRewardError, TooLargeError
 from bridge.kernels import expect_transitions
 from bridge.ltl.formula import Formula
 from bridge.mdp.direction import Direction
@@ -62,10 +62,10 @@ class PathQuestion:
 
 
 def common_denominator(amounts: Rationals) -> int:
-    """Of the rewards. Raises UnprovableError if one is negative."""
-    used = amounts[np.unique(amounts.index, return_index=True)[1]].values(exact=True)
+    """Of the rewards. Raises NegativeRewardError if one is negative."""
+    used = amounts[np.unique(amounts.index, return_index=True)[1]].fractions()
     if min(used) < 0:
-        raise UnprovableError("A reward is negative.")
+        raise NegativeRewardError("A bound on a reward that can be negative is not supported. Count it in a variable.")
     return lcm(*(amount.denominator for amount in used))
 
 

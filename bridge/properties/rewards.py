@@ -1,14 +1,20 @@
-"""Expected rewards: until a formula is met, within some steps, or at one step. Each is a total cost on the product."""
+"""Expected rewards: until a formula is met, within some steps, at one step, in all, or in the long run."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bridge.arrays import Indices
-from bridge.errors import InputError, UnprovableError
-from bridge.ltl.formula import Formula, apply, atom
+from bridge.errors import InputError, NegativeRewardError
+from bridge.ltl.formula import TRUE, Formula, apply, atom
 from bridge.mdp.direction import Direction
 from bridge.model.environment import STRANDED, Motion
+from bridge.model.rationals import Rationals
+from bridge.programs.syntax import Expression
+from bridge.proof.enclosures import Enclosure, combined
+from bridge.properties.horizons import Horizon
+from bridge.properties.long_run import long_run_average, total_reward
 from bridge.properties.paths import PathQuestion, Solved, counter
 from bridge.solver.query import Budget, Objective
 
@@ -52,17 +58,83 @@ def _witnessed(question: PathQuestion) -> PathQuestion:
     return replace(question, formula=renamed(question.formula, True), atoms=atoms)
 
 
-def after_steps(motion: Motion, starts: Indices, steps: int) -> PathQuestion:
-    """A question whose goal comes after this many steps, which must be 1 or more."""
+def _after_steps(motion: Motion, starts: Indices, steps: int) -> PathQuestion:
+    """A question whose goal comes after this many steps."""
+    if not steps:
+        return PathQuestion(motion, starts, TRUE, {})
     clock = counter(np.ones(len(motion.choice_action), dtype=np.int64), steps - 1, halts=True)
     return PathQuestion(motion, starts, apply("F", atom(STRANDED)), {}, clock)
 
 
-def reward(question: PathQuestion, objective: Objective, robot: Direction, nature: Direction, budget: Budget) -> Solved:
-    """The question's motion has the rewards as its costs. `robot` and `nature` say what each does to their total."""
-    assert question.motion.cost is not None
-    if question.motion.cost.negative.any():
-        raise UnprovableError("A reward is negative.")
-    if not is_co_safe(question.formula):
-        raise InputError("A reward is gathered until a co-safe formula is met, and this one is not co-safe.")
-    return _witnessed(question).solved(objective, robot, nature, budget)
+@dataclass(frozen=True, eq=False)
+class RewardQuestion:
+    """An R or S operator, apart from its rewards."""
+
+    path: Expression
+    motion: Motion
+    starts: Indices
+    nature: Direction
+    budget: Budget
+    goal: PathQuestion | None
+    """For a reward that is gathered until a formula is met."""
+    on_solved: Callable[[PathQuestion, Solved], None]
+
+    def value(self, amounts: Rationals, robot: Direction) -> Enclosure:
+        """`amounts` has one for each choice or, for `I`, for each state. `robot` says what it does to the value."""
+        if self.motion.limits and self.path.operator in ("average", "total"):
+            raise InputError("Totals and long-run averages are not supported on intervals.")
+        if not amounts.negative.any():
+            return self._gathered(amounts, robot)
+        if self.path.operator not in ("average", "cumulative", "instant"):
+            return self._by_signs(amounts, robot)
+        # Every run has the same number of rewards, so all can be raised alike.
+        least = min(amounts[np.unique(amounts.index, return_index=True)[1]].fractions())
+        raised = self._gathered(amounts.combined(Rationals.same(least, len(amounts)), np.subtract), robot)
+        count = self.path.operands[0].value if self.path.operator == "cumulative" else 1
+        return combined("+", [raised, Enclosure.of_fraction(least * count)])
+
+    def _by_signs(self, amounts: Rationals, robot: Direction) -> Enclosure:
+        """As the gains less the losses. With choices to make, that needs one of the two to be nothing."""
+        gains, losses = (
+            Rationals(np.maximum(sign * amounts.numerators, 0), amounts.denominators, amounts.index) for sign in (1, -1)
+        )
+        has_choices = self.motion.mdp.choices > self.motion.mdp.states
+        if self.motion.limits or (has_choices and gains.positive.any()):
+            raise NegativeRewardError(
+                "With choices or intervals, positive and negative rewards are not supported together in a total. "
+                "Put them into separate structures."
+            )
+        lost = self._gathered(losses, robot.opposite)
+        if self.goal:
+            most = self._gathered(losses, Direction.MAXIMISE) if has_choices and robot is Direction.MAXIMISE else lost
+            if not (most.upper < np.inf).all():
+                raise NegativeRewardError("A negative reward has no expectation if the goal can be missed. Use C<=k.")
+        if not gains.positive.any():
+            return lost.negated()
+        gained = self._gathered(gains, robot)
+        if ((gained.upper == np.inf) & (lost.upper == np.inf)).any():
+            raise NegativeRewardError("The positive and the negative rewards both have no finite total. Use S or C<=k.")
+        return combined("+", [gained, lost.negated()])
+
+    def _gathered(self, amounts: Rationals, robot: Direction) -> Enclosure:
+        """Where no reward is negative."""
+        kind = self.path.operator
+        motion = replace(self.motion, cost=amounts[self.motion.mdp.owner] if kind == "instant" else amounts)
+        if kind in ("average", "total"):
+            return (long_run_average if kind == "average" else total_reward)(motion, self.starts, robot, self.budget)
+        if self.goal:
+            if not is_co_safe(self.goal.formula):
+                raise InputError("A reward is gathered until a co-safe formula is met, and this one is not co-safe.")
+            question = replace(self.goal, motion=motion)
+        else:
+            if (steps := self.path.operands[0].value) < 0:
+                raise self.path.place.error("a number of steps is 0 or more.")
+            if not motion.limits:
+                horizon = Horizon(motion, self.starts, robot, self.budget)
+                if found := horizon.instant(steps, amounts) if kind == "instant" else horizon.cumulative(steps):
+                    return found
+            question = _after_steps(motion, self.starts, steps + (kind == "instant"))
+        objective = Objective.LAST_COST if kind == "instant" else Objective.TOTAL_COST
+        solved = _witnessed(question).solved(objective, robot, self.nature, self.budget)
+        self.on_solved(question, solved)
+        return solved.values

@@ -7,9 +7,9 @@ import numpy as np
 
 from bridge.arrays import Indices
 from bridge.errors import TooLargeError, quote, suggest
+from bridge.findings import Findings
 from bridge.model.environment import Battery, Motion
 from bridge.readers import fields, numbers
-from bridge.readers.findings import Findings
 
 MAX_CAPACITY = 100_000
 """Each charge is a mode of the product."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from bridge.arrays import Array
 from bridge.errors import TooLargeError, quote
-from bridge.readers.findings import Findings, Line
-from bridge.readers.text import read_text
+from bridge.findings import Findings, Line
+from bridge.text import read_text
 
 MAX_MAP_CELLS = 64_000_000
 

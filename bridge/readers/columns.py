@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bridge.arrays import Array
+from bridge.findings import Findings
 from bridge.model.rationals import Ratio, Rationals
-from bridge.readers.findings import Findings
 from bridge.readers.numbers import NumberReader
 
 

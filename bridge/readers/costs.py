@@ -9,10 +9,10 @@ import numpy as np
 
 from bridge.arrays import items_of
 from bridge.errors import quote, suggest
+from bridge.findings import Findings
 from bridge.model.environment import Motion
 from bridge.model.rationals import Rationals
 from bridge.readers import fields, numbers
-from bridge.readers.findings import Findings
 from bridge.readers.regions import Regions
 
 

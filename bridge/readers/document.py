@@ -13,8 +13,8 @@ from typing import Any
 import yaml
 
 from bridge.errors import TooLargeError, quote
-from bridge.readers.findings import Findings, Line
-from bridge.readers.text import read_text
+from bridge.findings import Findings, Line
+from bridge.text import read_text
 
 MAX_NESTING = 30
 MAX_ALIASED_VALUES = 5_000_000

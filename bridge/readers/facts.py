@@ -9,9 +9,9 @@ import numpy as np
 
 from bridge.arrays import Indices, mask_of
 from bridge.errors import TooLargeError, quote
+from bridge.findings import Findings
 from bridge.model.environment import Fact, HiddenThing, Motion
 from bridge.readers import fields, numbers
-from bridge.readers.findings import Findings
 from bridge.readers.regions import Regions
 
 MAX_HIDING_PLACES = 14

@@ -7,7 +7,7 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from bridge.errors import quote, suggest
-from bridge.readers.findings import Findings
+from bridge.findings import Findings
 from bridge.readers.numbers import NumberReader, probability
 
 

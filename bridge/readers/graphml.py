@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from bridge.errors import quote
-from bridge.readers.findings import Findings, Line
+from bridge.findings import Findings, Line
 from bridge.readers.graphs import Graph, read_graph
 from bridge.readers.imported import Imported
-from bridge.readers.text import read_text
+from bridge.text import read_text
 
 
 def read_graphml(path: Path) -> Imported:

@@ -10,12 +10,12 @@ import numpy as np
 
 from bridge.arrays import Floats
 from bridge.errors import quote
+from bridge.findings import Findings
 from bridge.model.environment import Motion
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import NamedVertices
 from bridge.readers import fields, numbers
 from bridge.readers.document import parse_yaml
-from bridge.readers.findings import Findings
 from bridge.readers.imported import Imported
 from bridge.readers.motion import MotionRows, assemble
 from bridge.readers.observations import read_inline_observations

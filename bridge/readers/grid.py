@@ -9,13 +9,13 @@ import numpy as np
 
 from bridge.arrays import Array, mask_of
 from bridge.errors import TooLargeError, quote
+from bridge.findings import Findings
 from bridge.model.grid import SLIPS, GridMotion, MoveLimits, grid_motion
 from bridge.model.intervals import tighten_one
 from bridge.model.vertices import GridVertices
 from bridge.readers import fields, numbers
 from bridge.readers.cells import cells_from_rows, check_map_size, code_points, read_movingai
 from bridge.readers.distributions import read_distribution
-from bridge.readers.findings import Findings
 from bridge.readers.regions import Regions
 
 MAX_FREE_CELLS = 10_000_000

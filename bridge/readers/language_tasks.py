@@ -12,21 +12,22 @@ from bridge.arrays import StateMask
 from bridge.backends.prism import constants_option
 from bridge.deadline import Deadline
 from bridge.errors import InputError, MissingTaskError, TooLargeError, TooSlowToReadError, quote
+from bridge.findings import Findings
 from bridge.ltl.formula import Formula
 from bridge.ltl.parser import parse
 from bridge.ltl.printers import to_text
+from bridge.model.environment import Motion
 from bridge.model.problem import Original
-from bridge.model.rationals import Rationals
+from bridge.programs.building import IRRATIONAL, Building
+from bridge.programs.files import PropertiesFile, open_model, read_properties
+from bridge.programs.paths import shown, to_formula
+from bridge.programs.prism.parsing import parse_expression
+from bridge.programs.state_space import StateSpace, with_costs
+from bridge.programs.suffixes import PRISM_SUFFIXES, properties_beside
+from bridge.programs.syntax import BOOL, PATH, Expression, Property, Source
 from bridge.readers import fields
-from bridge.readers.findings import Findings
 from bridge.readers.imported import Imported
-from bridge.readers.language_files import PropertiesFile, read_properties, read_state_space
 from bridge.readers.observations import SightingRows
-from bridge.readers.prism.parsing import parse_expression
-from bridge.readers.prism.paths import shown, to_formula
-from bridge.readers.prism.syntax import BOOL, PATH, Expression, Property, Source
-from bridge.readers.state_space import Building, StateSpace
-from bridge.readers.suffixes import PRISM_SUFFIXES, properties_beside
 
 MAX_BUILD_SECONDS = 120
 _PASTED_PROPERTY = re.compile(r'\s*("\w+"\s*:|(P|R|filter|multi)(min|max)*\s*[=<>({])')
@@ -42,11 +43,10 @@ def read_checker_model(
     start = sections.get("initial")
     definitions, properties = _file_beside(path, needed=not task)
     starts = tuple(map(fields.name_of, start if isinstance(start, Mapping) else [start] if start else []))
-    building = Building(
-        {str(name): value for name, value in constants.items()}, deadline.at_most(MAX_BUILD_SECONDS), True, starts
-    )
+    building = Building({str(name): value for name, value in constants.items()}, deadline.at_most(MAX_BUILD_SECONDS))
     try:
-        space = read_state_space(path, building, definitions)
+        model = open_model(path, building, definitions)
+        space = model.for_robot(starts)
     except TooSlowToReadError:
         if deadline.passed:
             raise
@@ -58,12 +58,13 @@ def read_checker_model(
         raise findings.failure(
             None, f"there are {len(space.initial):,} initial states. Choose one, as in --initial {example}."
         )
-    if space.caveat:
-        findings.notice(None, space.caveat)
+    motion = _priced(space, sections, findings)
+    if space.caveat or motion.roundings > space.motion.roundings:
+        findings.notice(None, IRRATIONAL)
     if isinstance(task, str) and _PASTED_PROPERTY.match(task) and (pasted := _pasted(task, space, outer)):
         task = None
         properties = [pasted]
-    asked = None if task else _first_task(properties or space.properties, space, findings)
+    asked = None if task else _first_task(properties or model.properties, space, findings)
     if asked:
         task = to_text(task_formula(asked, space))
     atoms = parse(task, None, place=f"{outer.place(task)}: task").propositions() if isinstance(task, str) else ()
@@ -85,7 +86,7 @@ def read_checker_model(
     outer.check()
 
     return Imported(
-        replace(space.motion, cost=_costs(space, sections, findings)),
+        motion,
         tuple(SightingRows.certain(name, np.flatnonzero(holds), findings) for name, holds in space.labels.items()),
         initial=space.states[space.initial[0]],
         task=task,
@@ -182,16 +183,16 @@ def states_where(text: str, space: StateSpace) -> StateMask:
     return space.values(expression)
 
 
-def _costs(space: StateSpace, sections: Mapping[Any, Any], findings: Findings) -> Rationals | None:
+def _priced(space: StateSpace, sections: Mapping[Any, Any], findings: Findings) -> Motion:
     name = sections.get("rewards")
     if name is None:
-        if space.rewards and "costs" not in sections:
-            first = next(iter(space.rewards))
+        if space.reward_names and "costs" not in sections:
+            first = space.reward_names[0]
             findings.notice(None, f"its rewards are ignored. To use them as costs, pass --rewards {first}.")
-        return None
+        return space.motion
     if "costs" in sections:
         raise findings.failure(None, "`costs` and `rewards` both give the costs. Keep one of the two.")
-    costs = space.step_rewards(str(name) if str(name) in space.rewards or not str(name).isdecimal() else int(name))
-    if costs.negative.any():
+    motion = with_costs(space, str(name) if str(name) in space.rewards or not str(name).isdecimal() else int(name))
+    if motion.cost and motion.cost.negative.any():
         raise findings.failure(None, f"the reward structure {quote(name)} is negative somewhere, and no cost can be.")
-    return costs
+    return motion

@@ -13,25 +13,25 @@ import numpy as np
 from bridge.arrays import Array
 from bridge.deadline import NEVER, Deadline
 from bridge.errors import InputError, MissingTaskError, quote, suggest
+from bridge.findings import Findings
 from bridge.ltl.formula import TRUE, Formula
 from bridge.ltl.parser import parse
 from bridge.model.environment import STRANDED, Environment, Observations
 from bridge.model.problem import Problem
 from bridge.model.rationals import Rationals
+from bridge.programs.suffixes import CHECKER_SUFFIXES, PROPERTY_SUFFIXES
 from bridge.readers import fields, python_values
 from bridge.readers.battery import read_battery
 from bridge.readers.costs import with_costs
 from bridge.readers.distributions import read_distribution
 from bridge.readers.document import read_document
 from bridge.readers.facts import read_facts
-from bridge.readers.findings import Findings
 from bridge.readers.imported import Imported
 from bridge.readers.motion import check_edges
 from bridge.readers.motion_sources import GRAPH_READERS, read_motion
 from bridge.readers.observations import JointEntry, SightingRows, assemble_observations, read_inline_observations
 from bridge.readers.regions import Regions
 from bridge.readers.sections import Sections
-from bridge.readers.suffixes import CHECKER_SUFFIXES, PROPERTY_SUFFIXES
 
 FORMAT_VERSION = 1
 _KEYS = (

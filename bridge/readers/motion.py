@@ -9,14 +9,14 @@ import numpy as np
 
 from bridge.arrays import Array, classify, group_of_items, run_starts, starts
 from bridge.errors import quote
+from bridge.findings import Findings, Line
 from bridge.model.environment import Limits, Motion
 from bridge.model.intervals import clopper_pearson, tighten
 from bridge.model.rationals import Rationals
+from bridge.model.sums import check_sums
 from bridge.model.vertices import NamedVertices
 from bridge.readers import fields, numbers
 from bridge.readers.columns import Column
-from bridge.readers.distributions import check_sums
-from bridge.readers.findings import Findings, Line
 
 _READ_AS_IT_IS = (str, Fraction, type(None))
 _SCALARS = frozenset({str, Fraction, float, int})

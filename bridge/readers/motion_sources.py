@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from bridge.errors import quote
+from bridge.findings import Findings
+from bridge.programs.suffixes import CHECKER_SUFFIXES, TABLE_SUFFIXES, files_beside
 from bridge.readers import fields, numbers, python_values
-from bridge.readers.findings import Findings
 from bridge.readers.graphml import read_graphml
 from bridge.readers.graphs import read_networkx
 from bridge.readers.grid import read_cells, read_grid_motion
@@ -18,7 +19,6 @@ from bridge.readers.named_regions import define_regions
 from bridge.readers.regions import Regions
 from bridge.readers.route_graph import read_route_graph
 from bridge.readers.sections import Sections
-from bridge.readers.suffixes import CHECKER_SUFFIXES, TABLE_SUFFIXES
 
 GRAPH_READERS = {".graphml": read_graphml, ".geojson": read_route_graph}
 
@@ -36,9 +36,7 @@ def read_motion(model: Sections) -> tuple[Imported, Regions]:
         if model.constants:
             findings.error(model.document.get("constants"), "constants apply to a PRISM model alone. Remove them.")
         if "rewards" in sections:
-            findings.error(
-                model.document.get("rewards"), "only a PRISM, JANI, DRN or UMB model has rewards. Use `costs`."
-            )
+            findings.error(model.document.get("rewards"), "only a model checker's model has rewards. Use `costs`.")
     if "confidence" in sections and not (suffix in TABLE_SUFFIXES or fields.is_from(source, "pandas")):
         findings.error(sections["confidence"], "`confidence` applies to a table of counts alone. Remove it.")
     if "grid" in sections:
@@ -58,6 +56,7 @@ def _from_file(model: Sections, path: Path) -> Imported:
     if suffix in CHECKER_SUFFIXES:
         from bridge.readers.language_tasks import read_checker_model  # Loads Lark.
 
+        model.sources += files_beside(path).values()
         return read_checker_model(path, model.constants, model.sections, model.findings, model.deadline)
     if suffix in GRAPH_READERS:
         return GRAPH_READERS[suffix](path)

@@ -8,9 +8,9 @@ import numpy as np
 
 from bridge.arrays import Floats, Indices, Mask
 from bridge.errors import InputError, quote
+from bridge.findings import Findings
 from bridge.model.vertices import GridVertices, Vertices, world_to_cell
 from bridge.readers import fields, numbers
-from bridge.readers.findings import Findings
 from bridge.readers.regions import Regions
 
 _ON_THE_EDGE = 1e-9

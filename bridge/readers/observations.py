@@ -9,14 +9,14 @@ import numpy as np
 
 from bridge.arrays import Array, classify, mask_of
 from bridge.errors import quote, suggest
+from bridge.findings import Findings
 from bridge.model.environment import JointObservation, Limits, Observations
 from bridge.model.intervals import tighten_one
 from bridge.model.rationals import Rationals
+from bridge.model.sums import check_sums
 from bridge.model.vertices import Vertices
 from bridge.readers import fields, numbers
 from bridge.readers.columns import Column
-from bridge.readers.distributions import check_sums
-from bridge.readers.findings import Findings
 from bridge.readers.regions import Regions
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from bridge.arrays import Array
 from bridge.errors import TooLargeError, quote
+from bridge.findings import Findings
 from bridge.model.environment import Motion
 from bridge.model.rationals import meant
 from bridge.model.vertices import GridVertices, Vertices
 from bridge.readers import fields
 from bridge.readers.columns import Column
-from bridge.readers.findings import Findings
 from bridge.readers.imported import Imported
 from bridge.readers.motion import MotionRows, assemble, read_inline_motion
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from bridge.arrays import Array
 from bridge.errors import InputError, TooLargeError, quote, suggest
+from bridge.findings import Findings
 from bridge.model.vertices import GridVertices, Vertices, world_to_cell
 from bridge.readers.fields import name_of
-from bridge.readers.findings import Findings
 
 MAX_RANGE_CELLS = 100_000_000
 _AXIS = r"\s*([0-9]{1,18})(?:\s*\.\.\s*([0-9]{1,18}))?\s*"

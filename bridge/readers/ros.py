@@ -15,11 +15,11 @@ from PIL import Image
 from bridge.arrays import Array
 from bridge.errors import InputError, TooLargeError, quote, suggest
 from bridge.files import read_bytes
+from bridge.findings import Findings
 from bridge.model.vertices import GridVertices, WorldFrame
 from bridge.readers import fields, numbers
 from bridge.readers.cells import MAX_MAP_CELLS, check_map_size
 from bridge.readers.document import read_document
-from bridge.readers.findings import Findings
 
 UNKNOWN_GREY = 205
 _OCCUPIED = 100

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from bridge.errors import quote
+from bridge.findings import Findings
 from bridge.readers import fields, numbers
 from bridge.readers.document import read_document
-from bridge.readers.findings import Findings
 from bridge.readers.graphs import Graph, read_graph
 from bridge.readers.imported import Imported
 

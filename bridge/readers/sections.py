@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from bridge.deadline import NEVER, Deadline
+from bridge.findings import Findings
 from bridge.readers import fields
-from bridge.readers.findings import Findings
 
 
 class Sections:

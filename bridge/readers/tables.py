@@ -16,15 +16,15 @@ import pandas as pd
 
 from bridge.arrays import Array
 from bridge.errors import quote
+from bridge.findings import MOST_ERRORS, Findings, Line
 from bridge.model.environment import Limits, Motion
 from bridge.readers import numbers
 from bridge.readers.columns import Column
 from bridge.readers.fields import name_of
-from bridge.readers.findings import MOST_ERRORS, Findings, Line
 from bridge.readers.motion import MotionRows, assemble
 from bridge.readers.observations import SightingRows
 from bridge.readers.regions import Regions
-from bridge.readers.text import read_text
+from bridge.text import read_text
 
 MAX_TITLE_LINES = 50
 _SEPARATORS = ",;\t|"

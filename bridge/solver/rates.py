@@ -173,7 +173,7 @@ def best_rates(mdp: LayeredMdp, found: AcceptingComponents, events: Events, dead
     accepted = mask_of(mdp.states, [])
     for layer in mdp.layers(found.states, deadline.with_grace):
         component = np.maximum(found.component[layer.states] - layer.first, 0)
-        search = _RatioSearch(layer.alone(mdp.roundings), component, found.choices(layer), events(layer), deadline)
+        search = RatioSearch(layer.alone(mdp.roundings), component, found.choices(layer), events(layer), deadline)
         choices, own = search.best()
         met = marks_by_label(layer.mdp, layer.marks, component, mask_of(layer.mdp.choices, choices[own.recurrent]))
         policy[layer.states] = choices - layer.mdp.choice_start[:-1]
@@ -185,7 +185,7 @@ def best_rates(mdp: LayeredMdp, found: AcceptingComponents, events: Events, dead
     return Rates(policy, rate, check(question, certificate, deadline.with_grace).values, accepted)
 
 
-class _Ratio(NamedTuple):
+class Ratio(NamedTuple):
     """What a policy attains, at each state of a layer."""
 
     rate: StateValues
@@ -195,7 +195,7 @@ class _Ratio(NamedTuple):
     """Where a component has several bottom components: the policy that heads for the best of them."""
 
 
-class _RatioSearch:
+class RatioSearch:
     """On one layer, as an MDP of its own. The `active` states are those of the components where the event happens."""
 
     def __init__(
@@ -212,11 +212,11 @@ class _RatioSearch:
         self.active = inside[self._greedy] & np.isin(component, component[self._greedy_ratio > 0])
         self._allowed = inside & self.active[self._layer.mdp.owner]
 
-    def best(self) -> tuple[Choices, _Ratio]:
+    def best(self) -> tuple[Choices, Ratio]:
         """The choices with the lowest cost for each event, and what they attain."""
         states = self._layer.mdp.states
         if not self.active.any():
-            return self._greedy, _Ratio(np.zeros(states), np.zeros(states), self.active)
+            return self._greedy, Ratio(np.zeros(states), np.zeros(states), self.active)
         anchors = _best_of_each(np.flatnonzero(self.active), self._component, self._greedy_ratio)
         first = self._heading_for(mask_of(states, anchors), self._greedy)
         choices, ratio = policy_iteration(first, self._evaluated, self._improved, self._deadline)
@@ -230,7 +230,7 @@ class _RatioSearch:
         way = optimise(self._alone, undecided, criterion, first, self._deadline, lambda _: self._allowed)
         return np.where(self.active & ~goal, self._layer.mdp.choice_start[:-1] + way.policy[FIRST_STATE:], choices)
 
-    def _evaluated(self, choices: Choices) -> _Ratio:
+    def _evaluated(self, choices: Choices) -> Ratio:
         """The rate and the bias, once each component is led to the best of its bottom components."""
         chain = self._layer.select(choices)
         states = self._layer.mdp.states
@@ -247,9 +247,9 @@ class _RatioSearch:
         by_component = np.zeros(states)
         by_component[self._component[best]] = rate[best]
         rate = np.where(self.active, by_component[self._component], 0)
-        return _Ratio(rate, current.cost - rate * current.events, current.recurrent)
+        return Ratio(rate, current.cost - rate * current.events, current.recurrent)
 
-    def _improved(self, choices: Choices, current: _Ratio) -> Choices | None:
+    def _improved(self, choices: Choices, current: Ratio) -> Choices | None:
         """The choices that lower the rate or the bias, or None if none does."""
         mdp = self._layer.mdp
         cost = self._layer.cost

@@ -6,10 +6,10 @@ import re
 import pytest
 
 import bridge
-from bridge.readers.prism.parsing import parse_model, parse_properties
-from bridge.readers.prism.printing import safe_text
-from bridge.readers.prism.program import resolve_program
-from bridge.readers.prism.syntax import Source
+from bridge.programs.prism.modules import resolve_program
+from bridge.programs.prism.parsing import parse_model, parse_properties
+from bridge.programs.prism.printing import safe_text
+from bridge.programs.syntax import Source
 from tests.support import refusal, seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::bridge.Notice")

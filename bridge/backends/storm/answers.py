@@ -1,15 +1,8 @@
 """What the child process sends back. Importing this does not load Storm."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
-
-from bridge.backends.umb import Archive
-from bridge.model.rationals import Rationals
-
-MOST_READ_ONE_BY_ONE = 200_000
-"""Reading this many fractions takes a second. Past it, one is read for each distinct float."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +21,3 @@ class Scheduler:
 class Answer:
     value: Fraction
     scheduler: Scheduler | None
-
-
-@dataclass(frozen=True, eq=False)
-class BuiltModel:
-    """A user's model, state by state."""
-
-    archive: Archive
-    probability: Rationals | None = None
-    """For each entry, if Storm built the model in exact arithmetic."""
-    rewards: Mapping[str, tuple[Rationals | None, ...]] = field(default_factory=dict)

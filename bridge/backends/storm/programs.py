@@ -139,16 +139,29 @@ def _read_out(scheduler: Any, model: Any) -> Scheduler:
     return Scheduler(valuations, start, actions, successors)
 
 
-def value_on_archive(archive: bytes, query: str) -> tuple[Floats | None, str]:
-    """Each state's value of any property that Storm takes. One that has no single value gives Storm's words."""
-    model = model_of(archive)
-    everywhere = not query.startswith("multi")
-    result = stormpy.model_checking(model, stormpy.parse_property(query), only_initial_states=not everywhere)
+def value_on_matrix(
+    content: bytes | str, query: str, precision: float
+) -> Floats | bool | tuple[tuple[float, ...], ...]:
+    """Each state's value, on UMB by the sound method, or on DRN in fractions.
+
+    For `multi` it is the start's value, or whether the thresholds can be met, or the corners of the Pareto curve.
+    """
+    if isinstance(content, bytes):
+        model = model_of(content)
+    else:
+        with tempfile.TemporaryDirectory() as directory:
+            Path(directory, "model.drn").write_text(content, encoding="utf-8")
+            model = stormpy.build_model_from_drn[stormpy.Rational](Path(directory, "model.drn"))
+    formula = stormpy.parse_property(query)
+    if not query.startswith("multi"):
+        settings = settings_for("sound" if isinstance(content, bytes) else "exact", precision)
+        result = stormpy.model_checking(model, formula, only_initial_states=False, environment=settings)
+        states = model.nr_states - isinstance(content, str)
+        return np.array([float(result.get_value(state)) for state in range(states)])
+    result = stormpy.model_checking(model, formula, only_initial_states=True)
     if result.is_pareto_curve_check_result():
-        return None, " ".join(str(result).split())
-    if everywhere:
-        return np.array([result.get_value(state) for state in range(model.nr_states)], dtype=float), ""
-    return np.full(model.nr_states, _at_start(result, model)), ""
+        return tuple(sorted(tuple(map(float, point)) for point in result.get_points()))
+    return bool(_at_start(result, model)) if result.is_qualitative() else np.array([_at_start(result, model)])
 
 
 def archive_of(model: Any) -> bytes:

@@ -15,11 +15,11 @@ from typing import Any
 from bridge.errors import BridgeError, TooLargeError, quote, suggest
 from bridge.examples import example_path
 from bridge.files import read_bytes
+from bridge.findings import Findings
 from bridge.options import ENGINES
+from bridge.programs.suffixes import CHECKER_SUFFIXES, files_beside, properties_beside
 from bridge.readers import fields, numbers
 from bridge.readers.document import read_document
-from bridge.readers.findings import Findings
-from bridge.readers.suffixes import CHECKER_SUFFIXES, properties_beside
 
 BASELINES = ("storm-stock", "storm-matrix-sound", "storm-matrix-vi", "prism")
 MAX_CASES = 100_000
@@ -157,7 +157,7 @@ def _dependencies(path: Path, depth: int = 0) -> dict[str, bytes]:
     """The files that a model names. A faulty model is left for its run to report."""
     names: list[object] = []
     if path.suffix.lower() in CHECKER_SUFFIXES:
-        names = [getattr(properties_beside(path), "name", None)]
+        names = [getattr(properties_beside(path), "name", None), *(each.name for each in files_beside(path).values())]
     elif path.suffix.lower() in (".yaml", ".yml", ".json") and depth < 2:
         with contextlib.suppress(BridgeError, AttributeError):
             document = read_document(path, Findings(str(path)))

@@ -3,14 +3,14 @@
 import warnings
 from pathlib import Path
 
-from bridge import isolation
-from bridge.backends.storm import STORM_MODULE
 from bridge.results import PropertyResult
 
 
 def check_alone(files: tuple[Path, ...], name: str, constants: dict[str, str], seconds: float) -> PropertyResult:
-    with isolation.shared_child(STORM_MODULE), warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         from bridge.commands.check import check
         from bridge.options import Options
 
-        return check(files[0], files[1] if files[1:] else None, [name], constants, Options(timeout=seconds))[0]
+        return check(
+            files[0], files[1] if files[1:] else None, [name], constants, Options(timeout=seconds, confirm=False)
+        )[0]

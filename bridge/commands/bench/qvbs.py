@@ -23,8 +23,8 @@ from bridge.deadline import Deadline
 from bridge.errors import BridgeError, InputError, check_range, quote, suggest
 from bridge.options import Options
 from bridge.oracles.oracle import failure_status
-from bridge.readers.suffixes import PRISM_SUFFIXES, PROPERTY_SUFFIXES
-from bridge.readers.text import read_text
+from bridge.programs.suffixes import PRISM_SUFFIXES, PROPERTY_SUFFIXES
+from bridge.text import read_text
 
 MOST_STATES = 2_000_000
 SECONDS = 120.0

@@ -13,7 +13,7 @@ import pandas as pd
 from bridge.errors import InputError
 from bridge.export.tables import csv_text, unguarded
 from bridge.files import check_writable, write_atomically
-from bridge.readers.text import read_text
+from bridge.text import read_text
 
 Row = dict[str, Any]
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from bridge.errors import TooLargeError
 from bridge.ltl.formula import FALSE, TRUE, UNBOUNDED, Formula, Window, apply, atom
 from bridge.ltl.parser import MAX_WINDOW
-from bridge.readers.prism.syntax import BOOL, CONNECTIVES, INT, TEMPORAL, Bound, Expression, Query, Real
+from bridge.programs.syntax import BOOL, CONNECTIVES, INT, TEMPORAL, Bound, Expression, Query, Real
 
 _OURS = {"=>": "->", "<=>": "<->"}
 

@@ -1,4 +1,4 @@
-"""A print of a model that Storm cannot read in any other way than PRISM reads the original.
+"""A print of a model for Storm's second opinion, which it cannot read in any other way than PRISM reads the original.
 
 Every name has a prefix, every operator has parentheses, constants are folded, and the operators on which the two
 tools differ are spelled out.
@@ -8,17 +8,12 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache
 
-from bridge.deadline import NEVER, Deadline
 from bridge.ltl.printers import balanced
-from bridge.readers.prism.program import Program
-from bridge.readers.prism.syntax import BOOL, DOUBLE, INT, READING, Branch, Expression, Variable
+from bridge.programs.evaluation import exact_value
+from bridge.programs.prism.modules import Model
+from bridge.programs.syntax import BOOL, DOUBLE, INT, Branch, Expression, Variable
 
 PREFIX = "u_"
-LOW = 0
-HIGH = 1
-STAND_IN = Fraction(1, 2**607 - 1)
-"""For a lower limit of 0, which would take its transition out of the model. Its denominator is a prime, and so
-shows in any sum or product that it went into."""
 _MOST_FACTORS = 8
 """A power up to this is written as a product."""
 _EXACT_DIGITS = 10**15
@@ -31,9 +26,7 @@ def _ratio(value: Fraction) -> str:
 
 
 class _Printer:
-    def __init__(self, end: int) -> None:
-        """`end` says which end of each interval is printed."""
-        self.end = end
+    def __init__(self) -> None:
         self.text = cache(self._text)
 
     def _text(self, expression: Expression, exact: bool = False) -> str:
@@ -58,14 +51,14 @@ class _Printer:
             return f"({first} ? {last} : (!{last}))" if operator != "!=" else f"({first} ? (!{last}) : {last})"
         if operator in ("min", "max"):
             return first if len(terms) == 1 else f"{operator}({', '.join(terms)})"
+        if operator == "/" and not _is_nonzero(expression.operands[1]):  # Storm divides even behind a false guard.
+            return f"((1.0*{first})/(({last}=0) ? 1 : {last}))" if exact else _FORMS["/"].format(first, last)
         if operator == "pow":
             return _power(first, last, expression)
-        if operator == "interval":
-            return terms[HIGH] if self.end == HIGH else f"(({first}>0) ? {first} : min({last}, {_ratio(STAND_IN)}))"
         return _FORMS.get(operator, f"({{0}} {operator} {{1}})").format(*terms)
 
     def branch(self, branch: Branch) -> str:
-        updates = " & ".join(f"({PREFIX}{name}'={self.text(value)})" for name, value, _ in branch.assignments)
+        updates = " & ".join(f"({PREFIX}{name}'={self.text(value)})" for name, value, *_ in branch.assignments)
         return f"{self.text(branch.probability, True)} : {updates or 'true'}"
 
     def variable(self, variable: Variable, with_start: bool) -> str:
@@ -88,6 +81,10 @@ _FORMS = {
 }
 
 
+def _is_nonzero(number: Expression) -> bool:
+    return number.operator == "literal" and exact_value(number.value) != 0
+
+
 def _power(base: str, exponent: str, power: Expression) -> str:
     root, times = power.operands
     if times.operator == "literal" and times.type == INT and 0 < times.value <= _MOST_FACTORS:
@@ -100,25 +97,22 @@ def _power(base: str, exponent: str, power: Expression) -> str:
 
 
 def safe_expression(expression: Expression) -> str:
-    return _Printer(HIGH).text(expression)
+    return _Printer().text(expression)
 
 
-def safe_text(
-    program: Program, starts: Sequence[Mapping[str, int]] = (), end: int = HIGH, deadline: Deadline = NEVER
-) -> str:
-    """Without its labels. `starts` are more initial states."""
-    printer = _Printer(end)
+def safe_text(program: Model, starts: Sequence[Mapping[str, int]] = ()) -> str:
+    """Without its labels. It must have no intervals. `starts` are more initial states."""
+    printer = _Printer()
     by_variable = program.initial is None and not starts
     lines = ["dtmc" if program.is_chain else "mdp"]
     lines += [f"global {printer.variable(variable, by_variable)}" for variable in program.globals]
     for module in program.modules:
         lines += [f"module m_{module.name}", *(printer.variable(each, by_variable) for each in module.variables)]
         for action, guard, branches, _ in module.commands:
-            deadline.check(READING)
             updates = " + ".join(map(printer.branch, branches))
             lines.append(f"[{action and PREFIX}{action}] {printer.text(guard)} -> {updates};")
         lines.append("endmodule")
-    for name, items, _ in program.rewards:
+    for name, items, *_ in program.rewards:
         lines += [f'rewards "{PREFIX}{name}"', "false : 0;"]
         for label, guard, amount in items:
             head = "" if label is None else f"[{label and PREFIX}{label}] "
@@ -131,7 +125,7 @@ def safe_text(
     return "\n".join(lines)
 
 
-def _state(values: Mapping[str, int], program: Program) -> str:
+def _state(values: Mapping[str, int], program: Model) -> str:
     terms = [
         f"({'' if value else '!'}{PREFIX}{name})"
         if program.scope.variables[name] == BOOL

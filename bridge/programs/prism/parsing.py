@@ -15,8 +15,8 @@ from lark.exceptions import UnexpectedInput, UnexpectedToken
 
 from bridge.deadline import NEVER, Deadline
 from bridge.errors import quote
-from bridge.readers.prism import syntax
-from bridge.readers.prism.syntax import Bound, Expression, Limit, Place, Query, Real, Source, literal
+from bridge.programs import syntax
+from bridge.programs.syntax import Bound, Expression, Limit, Place, Query, Real, Source, literal
 
 _FRAMES_PER_LEVEL = 12
 _MOST_DIGITS = 400
@@ -118,7 +118,10 @@ class _Builder(Transformer):  # type: ignore[type-arg]  # ROS brings an old Lark
     def formula(self, parts: Children) -> syntax.Definition:
         return syntax.Definition(str(parts[0]), parts[1].strip('" \t'), parts[3], _place(parts))
 
-    label = formula
+    def label(self, parts: Children) -> syntax.Definition:
+        if parts[1].type == "NAME":
+            _place(parts).notice(f"{syntax.STORM_DIALECT}: PRISM wants a label's name in quotes.")
+        return self.formula(parts)
 
     def model_type(self, parts: Children) -> syntax.Section:
         _refuse_unsupported(parts[0])

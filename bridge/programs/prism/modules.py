@@ -1,4 +1,4 @@
-"""A model with its modules copied, its names resolved and its rules checked."""
+"""A PRISM model with its modules copied, its names resolved and its rules checked, and the program that it is."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,16 +6,15 @@ from typing import Any
 
 from bridge.deadline import NEVER, Deadline
 from bridge.errors import quote, suggest
-from bridge.readers.prism import syntax
-from bridge.readers.prism.scope import NUMBER, Resolver, Scope, require_values
-from bridge.readers.prism.syntax import BOOL, INT, Command, Expression, Module, Place, Source, Variable, literal
-
-_LARGEST_INT = 2**31 - 1
-"""PRISM's integers are Java's."""
+from bridge.programs import syntax
+from bridge.programs.program import Program, Synchronisation, checked_variable
+from bridge.programs.scope import NUMBER, Resolver, Scope, require_values
+from bridge.programs.syntax import BOOL, INT, Command, Expression, Module, Place, Source, Variable, literal
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class Model:
+    place: Place
     is_chain: bool
     globals: tuple[Variable, ...]
     modules: tuple[Module, ...]
@@ -29,22 +28,40 @@ class Program:
     def variables(self) -> list[Variable]:
         return [*self.globals, *(variable for module in self.modules for variable in module.variables)]
 
-    @property
-    def commands(self) -> list[Command]:
-        return [command for module in self.modules for command in module.commands]
-
-    @property
-    def has_intervals(self) -> bool:
-        return any(branch.probability.operator == "interval" for each in self.commands for branch in each.branches)
+    def program(self) -> Program:
+        """The commands that one module takes alone come first, and then each shared action, as it first appears."""
+        shared: dict[str, dict[str, list[Command]]] = {}
+        for module in self.modules:
+            for command in module.commands:
+                shared.setdefault(command.action, {}).setdefault(module.name, []).append(command)
+        shared = {action: by_module for action, by_module in shared.items() if action and len(by_module) > 1}
+        alone = tuple(each for module in self.modules for each in module.commands if each.action not in shared)
+        together = (Synchronisation(action, tuple(map(tuple, own.values()))) for action, own in shared.items())
+        groups = [self.globals, *(module.variables for module in self.modules)]
+        return Program(
+            self.place,
+            self.is_chain,
+            tuple(each._replace(initial=None) if self.initial else each for each in self.variables),
+            (Synchronisation(None, (alone,)), *together),
+            self.initial,
+            self.labels,
+            self.rewards,
+            self.scope,
+            {
+                each.name: Expression("name", (), each.place, each.name, each.type)
+                for group in groups
+                for each in sorted(group, key=lambda variable: variable.type == BOOL)
+            },
+        )
 
 
 def definitions_in(parts: Sequence[Any]) -> list[syntax.Definition]:
     return [part for part in parts if isinstance(part, syntax.Definition)]
 
 
-def resolve_program(
+def resolve_model(
     parts: Sequence[Any], source: Source, constants: Mapping[str, Any], deadline: Deadline = NEVER
-) -> Program:
+) -> Model:
     def sections(kind: str, at_most_one: bool = True) -> list[syntax.Section]:
         found = [part for part in parts if isinstance(part, syntax.Section) and part.kind == kind]
         if at_most_one and found[1:]:
@@ -81,7 +98,8 @@ def resolve_program(
         _module(module, Resolver(scope, renaming), names, initial, deadline) for module, renaming in written
     )
     actions = {"", None, *(command.action for module in modules for command in module.commands)}
-    return Program(
+    return Model(
+        Place(source),
         any(section.content for section in sections("type")),
         tuple(_variable(variable, plain, initial) for variable in shared),
         modules,
@@ -118,12 +136,7 @@ def _variable(variable: Variable, resolver: Resolver, initial_states: Expression
         raise place.error(f"{quote(name)} has `init`, and so has the model. Keep one of the two.")
     start = limits[0] if limits else literal(False if variable.type == BOOL else 0, place)
     start = resolver.constant(variable.initial, variable.type) if variable.initial else start
-    low, high = (limit.value for limit in limits) if limits else (-_LARGEST_INT, _LARGEST_INT)
-    if not -_LARGEST_INT - 1 <= low <= high <= _LARGEST_INT:
-        raise place.error(f"the range of {quote(name)}, {low}..{high}, is empty or past 32 bits. Change its ends.")
-    if not low <= start.value <= high:
-        raise place.error(f"{quote(name)} starts at {start.value}, outside its range {low}..{high}. Widen the range.")
-    return Variable(name, variable.type, limits, start, place)
+    return checked_variable(Variable(name, variable.type, limits, start, place))
 
 
 def _module(
@@ -135,7 +148,7 @@ def _module(
 
     def branch(written: syntax.Branch) -> syntax.Branch:
         assignments: dict[str, syntax.Assignment] = {}
-        for name, value, place in written.assignments:
+        for name, value, place, *_ in written.assignments:
             name = resolver.renaming.get(name, name)
             if name not in writable:
                 hint = "It is another module's." if name in types else suggest(name, sorted(writable))
@@ -156,7 +169,7 @@ def _module(
 def _rewards(written: list[syntax.Rewards], resolver: Resolver, actions: set[str | None]) -> tuple[syntax.Rewards, ...]:
     """One without a name is called by its number."""
     found: dict[str, syntax.Rewards] = {}
-    for number, (name, items, place) in enumerate(written, 1):
+    for number, (name, items, place, _) in enumerate(written, 1):
         if name in found:
             raise place.error(f"there are two reward structures {quote(name)}. Rename one.")
         resolved = [

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from bridge.arrays import Array
+from bridge.programs.syntax import BOOL, DOUBLE, INT, Expression, Real
 from bridge.proof.enclosures import Enclosure, combined
-from bridge.readers.prism.syntax import DOUBLE, INT, Expression, Real
 
-_MOST_BITS = 20_000
+MOST_BITS = 20_000
 """Of a constant's fraction. A power past this is taken in floating point."""
 _LARGEST_INT = 2**63 - 1
+
+ROUNDING = ("floor", "ceil", "round", "mod")
+"""These take the value that they have in a guard, where PRISM rounds a double."""
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "!": np.logical_not,
@@ -30,6 +33,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "max": lambda *terms: reduce(np.maximum, terms),
     **{"floor": np.floor, "ceil": np.ceil, "round": lambda value: np.floor(2 * value + 1) // 2},
     **{"pow": np.float_power, "mod": np.mod, "log": lambda value, base: np.log(value) / np.log(base)},
+    **{"sin": np.sin, "cos": np.cos},
 }
 _EXACT: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: sum(terms),
@@ -70,9 +74,9 @@ def folded(name: str, kind: str, constants: Sequence[Any]) -> bool | int | Real 
     exact = list(map(exact_value, constants))
     bits = sum(part.bit_length() for number in exact for part in number.as_integer_ratio())
     fraction = None
-    if name == "pow" and exact[1].denominator == 1 and bits * abs(exact[1]) <= _MOST_BITS and exact[0]:
+    if name == "pow" and exact[1].denominator == 1 and bits * abs(exact[1]) <= MOST_BITS and exact[0]:
         fraction = exact[0] ** int(exact[1])
-    elif name in _EXACT and bits <= _MOST_BITS and (name != "/" or exact[1]):
+    elif name in _EXACT and bits <= MOST_BITS and (name != "/" or exact[1]):
         fraction = Fraction(_EXACT[name](*exact))
     if fraction is not None and not any(isinstance(constant, Real) and constant.ends for constant in constants):
         return Real(float(value), fraction)
@@ -104,6 +108,38 @@ def evaluate(expression: Expression, variables: Mapping[str, Array], labels: Map
     repeated = _repeated(expression)
     with np.errstate(all="ignore"):
         return value(expression)
+
+
+def enclose(
+    expression: Expression, lows: Mapping[str, Array], highs: Mapping[str, Array] | None = None, *, exact: bool
+) -> Enclosure:
+    """Of a plain expression, wherever the variables lie between their two ends. By default those are equal.
+
+    With `exact` it encloses what a probability means, and otherwise what `evaluate` computes.
+    """
+    known: dict[Expression, Enclosure] = {}
+
+    def value(part: Expression) -> Enclosure:
+        kind = bool if part.type == BOOL else float
+        if part.operator == "name":
+            low, high = (np.atleast_1d(ends[part.value]).astype(kind) for ends in (lows, highs or lows))
+            return Enclosure(low, high, low)
+        if exact and part.operator == "literal" and part.type == DOUBLE:
+            return enclosure_of(part.value).in_floats()
+        if part.operator == "literal" or (exact and (part.type == BOOL or part.operator in ROUNDING)):
+            return Enclosure.exactly(np.asarray(evaluate(part, lows, {}), dtype=kind))
+        if part not in known:
+            known[part] = combined(part.operator, list(map(value, part.operands)))
+        return known[part]
+
+    return value(expression)
+
+
+def conjuncts(condition: Expression) -> list[Expression]:
+    """Its parts that must all hold, in order. Those that always do are left out."""
+    if condition.operator == "&":
+        return [each for operand in condition.operands for each in conjuncts(operand)]
+    return [] if condition.operator == "literal" and condition.value else [condition]
 
 
 def _repeated(expression: Expression) -> set[Expression]:

@@ -1,4 +1,4 @@
-"""The syntax trees of PRISM's models and properties."""
+"""The syntax trees of models and properties. JANI's are translated into the same."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -6,13 +6,19 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from bridge.errors import InputError, TooLargeError
+from bridge.findings import Findings, Line
 
 READING = "reading the model"
 """What to say was going on, if time runs out."""
+OF_REALS = "of reals"
+"""The value of a `mod` that takes any numbers, as JANI's does."""
+STORM_DIALECT = "read in Storm's dialect"
 MAX_HEIGHT = 1000
 """Storm's parser overflows its stack not far beyond this."""
 MAX_SIZE = 5_000_000
 """Of one expression, with its formulas written out. Nested formulas can double it at each level."""
+
+LARGEST_INT = 2**31 - 1
 
 BOOL = "bool"
 INT = "int"
@@ -42,6 +48,9 @@ class Place(NamedTuple):
     @property
     def text(self) -> str:
         return self.source.text[self.start : self.end]
+
+    def notice(self, cause: str) -> None:
+        Findings(self.source.name).notice(Line(self.line) if self.source.text else None, cause)
 
     def error(self, cause: str, kind: type[InputError] = InputError) -> InputError:
         text = self.source.text
@@ -90,6 +99,16 @@ class Expression:
             limits = f"{MAX_HEIGHT:,} levels or {MAX_SIZE:,} terms"
             raise self.place.error(f"this expression is past the limit of {limits}. Flatten it.", TooLargeError)
         self.__dict__.update(height=height, size=size, is_plain=plain)
+
+    @property
+    def is_undefined(self) -> bool:
+        """Whether it is a remainder by the constant 0, which also stands for an element outside its array."""
+        divisor = self.operands[-1] if self.operator == "mod" else None
+        return divisor is not None and divisor.operator == "literal" and divisor.value == 0
+
+    def names(self) -> set[str]:
+        """Those within it."""
+        return {part.value for part in self.parts() if part.operator == "name"}
 
     def parts(self) -> Iterator["Expression"]:
         """Itself and each distinct expression within it."""
@@ -155,11 +174,22 @@ class Variable(NamedTuple):
     initial: Expression | None
     place: Place
 
+    @property
+    def range(self) -> tuple[int, int]:
+        """Once it is resolved. An integer with no limits has Java's, as in PRISM."""
+        if self.limits:
+            return self.limits[0].value, self.limits[1].value
+        return (0, 1) if self.type == BOOL else (-LARGEST_INT - 1, LARGEST_INT)
+
 
 class Assignment(NamedTuple):
     variable: str
     value: Expression
     place: Place
+    level: int = 0
+    """JANI's index. It reads what the move's assignments of a lower level have left."""
+    condition: Expression | None = None
+    """It is made only where this holds. That is how an array's element is set."""
 
 
 class Branch(NamedTuple):
@@ -199,6 +229,8 @@ class Rewards(NamedTuple):
     name: str
     items: tuple[Reward, ...]
     place: Place
+    on_moves: Expression | None = None
+    """JANI's: gathered at each move, with the values that the move gives the transient variables."""
 
 
 class Section(NamedTuple):

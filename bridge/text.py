@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bridge.errors import InputError
 from bridge.files import read_bytes
-from bridge.readers.findings import Findings, Line
+from bridge.findings import Findings, Line
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -3,17 +3,20 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from bridge.errors import InputError, quote, suggest
-from bridge.readers.prism.evaluation import folded
-from bridge.readers.prism.parsing import parse_expression
-from bridge.readers.prism.syntax import (
+from bridge.programs.evaluation import folded
+from bridge.programs.prism.parsing import parse_expression
+from bridge.programs.syntax import (
     BOOL,
     CONNECTIVES,
     DOUBLE,
     INT,
+    OF_REALS,
     PATH,
+    STORM_DIALECT,
     TEMPORAL,
     Bound,
     Definition,
@@ -29,6 +32,9 @@ from bridge.readers.prism.syntax import (
 NUMBER = (INT, DOUBLE)
 _MOST_NESTED_DEFINITIONS = 500
 _ARITY = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2, "min": None, "max": None, "multi": None}
+_ARITY |= {"sin": 1, "cos": 1}
+_COUNTING = {"atLeastOneOf": ">=", "atMostOneOf": "<=", "exactlyOneOf": "="}
+"""Storm's. Each compares the number of its operands that hold with 1."""
 _FILTERS = {
     **dict.fromkeys(["min", "max", "sum", "avg", "range"], (NUMBER, DOUBLE)),
     **dict.fromkeys(["argmin", "argmax"], (NUMBER, BOOL)),
@@ -101,13 +107,27 @@ class Resolver:
         self.scope = scope
         self.renaming = renaming or {}
         self._meanings: dict[Definition, Expression] = {}
+        self._known: dict[Expression, Expression] = {}
         self._open: set[Definition] = set()
         self._plain = Resolver(scope) if renaming else self
 
     def typed(self, expression: Expression, *wanted: str) -> Expression:
         resolved = self._resolved(expression)
+        if wanted == (INT,) and resolved.type == DOUBLE and self._divides_whole_numbers(expression):
+            expression.place.notice(f"{STORM_DIALECT}: this quotient is cut to a whole number. Round it with floor.")
+            return truncated(resolved)
         _require(resolved, *wanted)
         return resolved
+
+    def _divides_whole_numbers(self, expression: Expression) -> bool:
+        """Whether division alone keeps it from being an integer. Storm cuts off the fraction of the whole."""
+        if self._resolved(expression).type != DOUBLE:
+            return True
+        if expression.operator == "name":
+            named = self.scope.names.get(expression.value)
+            return bool(named and named.kind == "formula" and named.body and self._divides_whole_numbers(named.body))
+        arithmetic = expression.operator in ("()", "+", "-", "*", "/", "?", "min", "max", "pow")
+        return arithmetic and all(map(self._divides_whole_numbers, expression.operands))
 
     def constant(self, expression: Expression, *wanted: str) -> Expression:
         resolved = self.typed(expression, *wanted)
@@ -154,6 +174,11 @@ class Resolver:
         return self._plain._meaning(scope.names[name], place)
 
     def _resolved(self, expression: Expression) -> Expression:
+        if expression not in self._known:
+            self._known[expression] = self._newly_resolved(expression)
+        return self._known[expression]
+
+    def _newly_resolved(self, expression: Expression) -> Expression:
         operator = expression.operator
         place = expression.place
         value = expression.value
@@ -166,11 +191,21 @@ class Resolver:
         if value == "call":
             operator = self.renaming.get(operator, operator)
             value = None
+            if operator in _COUNTING:
+                place.notice(f"{STORM_DIALECT}: PRISM has no {operator}.")
+                zero, one = literal(0, place), literal(1, place)
+                ones = (applied("?", self.typed(each, BOOL), one, zero) for each in expression.operands)
+                return replace(applied(_COUNTING[operator], applied("+", *ones), one), place=place)
             if operator not in _ARITY:
                 raise place.error(f"unknown function {quote(operator)}. {suggest(operator, _ARITY)}")
             if _ARITY[operator] not in (None, len(expression.operands)):
                 raise place.error(f"{operator} takes {_ARITY[operator]} arguments, not {len(expression.operands)}.")
         operands = tuple(self._resolved(operand) for operand in expression.operands)
+        if value == OF_REALS:
+            value = None
+            if any(operand.type == DOUBLE for operand in operands):
+                multiple = applied("*", operands[1], applied("floor", applied("/", *operands)))
+                return applied("+", operands[0], applied("-", multiple))
         if isinstance(value, Bound):
             value = value._replace(limits=tuple(map(self._limit, value.limits)))
         elif isinstance(value, Query):
@@ -182,6 +217,31 @@ class Resolver:
 
     def _limit(self, limit: Limit) -> Limit:
         return Limit(limit.relation, self.constant(limit.amount, *NUMBER))
+
+
+def applied(operator: str, *operands: Expression) -> Expression:
+    """An operator on resolved expressions, at the first one's place."""
+    place = operands[0].place
+    return _folded(Expression(operator, operands, place, None, _type_of(operator, operands, None, place)))
+
+
+def truncated(number: Expression) -> Expression:
+    """A resolved expression, rounded towards 0."""
+    is_negative = applied("<", number, literal(0, number.place))
+    return applied("?", is_negative, applied("ceil", number), applied("floor", number))
+
+
+def substituted(expression: Expression, meanings: Mapping[str, Expression]) -> Expression:
+    """A resolved expression, with these in place of some of its names."""
+
+    @cache
+    def value(part: Expression) -> Expression:
+        if part.operator == "name":
+            return meanings.get(part.value, part)
+        operands = tuple(map(value, part.operands))
+        return part if operands == part.operands else applied(part.operator, *operands)
+
+    return value(expression)
 
 
 def _as_type(expression: Expression, kind: str) -> Expression:
@@ -232,4 +292,6 @@ def _type_of(operator: str, operands: tuple[Expression, ...], value: Any, place:
         taking(*((BOOL,) if operator in ("=", "!=") and operands[0].type == BOOL else NUMBER))
         return BOOL
     widest = taking(*((INT,) if operator == "mod" else NUMBER))
-    return INT if operator in ("floor", "ceil", "round") else DOUBLE if operator in ("/", "log", "interval") else widest
+    if operator in ("/", "log", "sin", "cos", "interval"):
+        return DOUBLE
+    return INT if operator in ("floor", "ceil", "round") else widest

@@ -1,0 +1,1 @@
+"""The formats that list their states and transitions: DRN, UMB, and the explicit files of PRISM."""

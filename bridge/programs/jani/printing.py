@@ -1,0 +1,43 @@
+"""A JANI file as Storm is given it for a second opinion: the user's own, with values for its constants."""
+
+import json
+from typing import Any
+
+from bridge.errors import EngineError
+from bridge.programs.jani.model import BUILT_IN_LABELS, Network
+from bridge.programs.state_space import StormInput
+from bridge.programs.syntax import Expression, Real
+
+_PREFIX = "renamed__"
+
+
+def _renamed(part: Any) -> Any:
+    """Storm takes a variable named `init` or `deadlock` for its own label."""
+    if isinstance(part, dict):
+        return {key: value if key == "op" else _renamed(value) for key, value in part.items()}
+    if isinstance(part, list):
+        return list(map(_renamed, part))
+    return _PREFIX + part if part in BUILT_IN_LABELS else part
+
+
+def _as_json(value: bool | int | Real) -> object:
+    return (
+        {"op": "/", "left": float(value.exact.numerator), "right": value.exact.denominator}
+        if isinstance(value, Real)
+        else value
+    )
+
+
+def for_storm(network: Network, *, idle: bool = False) -> StormInput:
+    """With `idle`, it has no edges. Raises EngineError for a model that Storm is known to misread."""
+    if network.guards_read_transients and not idle:
+        raise EngineError("it reads a transient variable in a guard as its initial value, not its location's.")
+    document = json.loads(network.source.text) | {"properties": []}
+    program = network.program
+    for constant in document.get("constants", ()):
+        if "value" not in constant:
+            name = Expression("name", (), program.place, constant["name"])
+            constant["value"] = _as_json(program.scope.resolve(name).value)
+    for automaton in document["automata"] if idle else ():
+        automaton["edges"] = []
+    return StormInput("jani", json.dumps(_renamed(document), ensure_ascii=False), _PREFIX)

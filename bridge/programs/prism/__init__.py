@@ -1,0 +1,1 @@
+"""PRISM's languages for models and properties, read as PRISM reads them."""

@@ -1,0 +1,102 @@
+"""Storm's own build of a model, on which it answers what we have proved."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bridge.arrays import Floats, Indices, StateMask, classify
+from bridge.deadline import Deadline
+from bridge.errors import EngineError, Notice
+from bridge.model.rationals import Rationals
+from bridge.programs.by_storm import built_by_storm
+from bridge.programs.explicit.archive import listing_of
+from bridge.programs.explicit.listing import MOST_RESCALED_EXACTLY, listed_space
+from bridge.programs.packing import Lazy
+from bridge.programs.state_space import RewardStructure, StateSpace
+from bridge.programs.syntax import Expression
+from bridge.properties.by_storm import storm_values
+
+_ABSENT = -1
+
+
+def _matched(theirs: StateSpace, ours: StateSpace) -> tuple[Indices, Indices]:
+    """For each of Storm's states, ours with the same valuation, and the other way round. Either may be _ABSENT."""
+    if missing := ours.columns.keys() - theirs.columns.keys():
+        raise EngineError(f"its states lack the variable {min(missing)}.")
+    count = len(ours.states)
+    columns = (np.append(ours.columns[name], theirs.columns[name]) for name in ours.columns)
+    first, same = classify(np.zeros(count + len(theirs.states), dtype=np.int8), *columns)
+    own = np.where(first[same[count:]] < count, first[same[count:]], _ABSENT)
+    other = np.full(count + 1, _ABSENT)
+    other[own] = np.arange(len(own))
+    return own, other[:count]
+
+
+class StormsModel:
+    """Storm explores a PRISM or JANI model and works out its rewards. We tell it only where each state formula holds.
+
+    A file that lists its states is given to it as we read it.
+    """
+
+    def __init__(self, space: StateSpace, deadline: Deadline) -> None:
+        """Raises BridgeError if Storm cannot build it."""
+        self.ours = self.theirs = space
+        self.our_state = self.their_state = np.arange(len(space.states))
+        if space.motion.limits:
+            raise EngineError("it cannot check this on intervals.")
+        if space.for_storm:
+            small = len(space.motion.target) <= MOST_RESCALED_EXACTLY
+            archive = built_by_storm(space.for_storm(), deadline, exact=small)
+            with warnings.catch_warnings(action="ignore", category=Notice):  # Ours have been given.
+                self._built = listed_space(listing_of(archive, space.source), space.source)
+            self.our_state, self.their_state = _matched(self._built, space)
+            rewards = Lazy({name: lambda name=name: self._rewards(name) for name in space.rewards})  # type: ignore[misc]
+            self.theirs = replace(self._built, rewards=rewards, reward_names=space.reward_names)
+
+    @cached_property
+    def _our_choice(self) -> Indices:
+        """For each of Storm's choices: ours in the same position, or the last if we have fewer."""
+        theirs = self._built.motion.mdp
+        start = self.ours.motion.choice_start
+        state = np.maximum(self.our_state, 0)[theirs.owner]
+        position = np.arange(theirs.choices) - theirs.choice_start[theirs.owner]
+        choice: Indices = np.minimum(start[state] + position, start[state + 1] - 1)
+        return choice
+
+    def _rewards(self, name: str) -> RewardStructure:
+        """Ours stand in at a deadlock, where Storm drops them, and for an expression, which it is not given."""
+        built = self._built
+        theirs = built.rewards.get(name.partition(" by ")[0])
+        stuck = built.labels["deadlock"]
+        parts = []
+        for at, (items, is_ours) in enumerate(
+            ((self.our_state, stuck), (self._our_choice, stuck[built.motion.mdp.owner]))
+        ):
+            ours = self.ours.rewards[name][at]
+            assert not isinstance(ours, int)
+            part = ours[items] if ours else None
+            if theirs and (part or " by " not in name):
+                nothing = Rationals.same(0, len(items))
+                part = (part or nothing).where(is_ours, theirs[at] or nothing)  # type: ignore[arg-type]
+            parts.append(part)
+        return RewardStructure(parts[0], parts[1])
+
+    def values(
+        self,
+        query: Expression,
+        states_where: Callable[[Expression], StateMask],
+        deadline: Deadline,
+        *,
+        exact: bool = False,
+    ) -> Floats:
+        """At each of our states, or NaN if Storm does not reach it. `states_where` speaks of ours too."""
+
+        def their_states_where(condition: Expression) -> StateMask:
+            holds: StateMask = states_where(condition)[self.our_state] & (self.our_state != _ABSENT)
+            return holds
+
+        values = storm_values(query, self.theirs, their_states_where, deadline, exact=exact)
+        return np.where(self.their_state == _ABSENT, np.nan, values[self.their_state])
