@@ -83,7 +83,7 @@ def check(
     deadline = options.deadline()
     with isolation.shared_child():
         space, asked = open_asked(
-            model, properties, wanted, Building(constants, deadline, progress), whole=with_strategy
+            model, properties, wanted, Building(constants, deadline, progress, with_strategy), whole=with_strategy
         )
         if with_strategy and (len(asked) > 1 or not isinstance(asked[0].expression.value, Query)):
             raise InputError("A strategy belongs to one P or R property. Choose it with --property.")

@@ -38,6 +38,8 @@ class Building:
     constants: Mapping[str, object]
     deadline: Deadline
     progress: Callable[[str], None] = lambda _: None
+    names_actions: bool = False
+    """Whether a strategy will name the actions, or a certificate number the states. Both must then be as released."""
 
 
 def explored(program: Program, initial: Array, stop: Expression | None, building: Building) -> Explored:

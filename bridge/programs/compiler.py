@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from bridge.arrays import Indices, starts
 from bridge.deadline import Deadline
-from bridge.errors import quote
 from bridge.programs.bytecode import Assembler
 from bridge.programs.code import BIT_MODULUS, NO_REGISTER, Code, Commands, Slots
 from bridge.programs.distributions import ends_of
@@ -15,9 +15,13 @@ from bridge.programs.exact import parameters
 from bridge.programs.guards import compile_guards
 from bridge.programs.packing import WORD_BITS, Packing
 from bridge.programs.program import Program, with_meanings
-from bridge.programs.syntax import DOUBLE, READING, Assignment, Command, Expression, Variable
+from bridge.programs.scope import applied
+from bridge.programs.syntax import DOUBLE, INT, READING, Assignment, Command, Expression, Real, Variable, literal
 from bridge.programs.terms import Constants
 
+_MANTISSA_BITS = 55
+"""A float's 53, and two for a logarithm that is rounded."""
+_LARGEST_PART = 2**58
 _CANCELLED = 1e-14
 """What floating point leaves of a sum of probabilities that is 0. It is only a first guess."""
 
@@ -52,18 +56,48 @@ def _read_by(assignment: Assignment) -> set[str]:
 def _carriers(program: Program, assignments: Sequence[Assignment]) -> list[Variable]:
     """The transient variables that pass a value on to the state, from one level to a later one."""
     transients = {variable.name: variable for variable in program.transients}
-    carriers: dict[str, Variable] = {}
+    carriers: set[str] = set()
     reading = [each for each in assignments if each.variable not in transients] if transients else []
     while reading:
-        new = {name: each for each in reading for name in _read_by(each) & transients.keys() - carriers.keys()}
-        for name, reader in new.items():
-            if transients[name].type == DOUBLE:
-                raise reader.place.error(
-                    f"the transient real {quote(name)} cannot pass a value on. Make it an integer."
-                )
-        carriers |= {name: transients[name] for name in sorted(new)}
+        new = {name for each in reading for name in _read_by(each) if name in transients} - carriers
+        carriers |= new
         reading = [each for each in assignments if each.variable in new]
-    return list(carriers.values())
+    return [variable for variable in program.transients if variable.name in carriers]
+
+
+def _split(real: Expression) -> tuple[Expression, Expression]:
+    """Two whole numbers m and e, such that m × 2^e is the very same float."""
+    zero, two, digits = (literal(number, real.place) for number in (0, 2, -_MANTISSA_BITS))
+    size = applied("ceil", applied("log", applied("max", real, applied("-", real)), two))
+    exponent = applied("?", applied("=", real, zero), zero, applied("+", size, digits))
+    return applied("floor", applied("/", real, applied("pow", two, exponent))), exponent
+
+
+def _in_whole_numbers(
+    carriers: Sequence[Variable], made: Sequence[Sequence[Assignment]]
+) -> tuple[list[Variable], list[list[Assignment]]]:
+    """The same variables and assignments, with a mantissa and an exponent in place of each real."""
+    parts: dict[str, list[Variable]] = {}
+    meanings = {}
+    for name, kind, _, initial, place in carriers:
+        if kind == DOUBLE and initial:
+            limits = (literal(-_LARGEST_PART, place), literal(_LARGEST_PART, place))
+            names = (f"the mantissa of {name}", f"the exponent of {name}")
+            parts[name] = [
+                Variable(own, INT, limits, start, place) for own, start in zip(names, _split(initial), strict=True)
+            ]
+            mantissa, exponent = (Expression("name", (), place, own, INT) for own in names)
+            meanings[name] = applied("*", mantissa, applied("pow", literal(Real(2.0, Fraction(2)), place), exponent))
+
+    def whole(assignment: Assignment) -> list[Assignment]:
+        assignment = with_meanings(assignment, meanings)
+        if assignment.variable not in parts:
+            return [assignment]
+        pairs = zip(parts[assignment.variable], _split(assignment.value), strict=True)
+        return [assignment._replace(variable=part.name, value=value) for part, value in pairs]
+
+    variables = [part for each in carriers for part in parts.get(each.name, [each])]
+    return variables, [[part for each in own for part in whole(each)] for own in made]
 
 
 def _noise(probability: Expression) -> float:
@@ -81,9 +115,12 @@ def compile_program(program: Program, stop: Expression | None, deadline: Deadlin
     initial = {each.name: each.initial for each in program.transients if each.initial}
     # Until some level has been through, a transient variable has its initial value.
     simplified = {each: with_meanings(each, initial) if each.level == first_level else each for each in every}
-    packing = Packing(program.variables, _carriers(program, list(simplified.values())))
+    carriers = _carriers(program, list(simplified.values()))
+    needed = {variable.name for variable in (*program.variables, *carriers)}
+    made = [[simplified[each] for each in branch.assignments if each.variable in needed] for branch in branches]
+    carriers, made = _in_whole_numbers(carriers, made)
+    packing = Packing(program.variables, carriers)
     number_of = {variable.name: number for number, variable in enumerate(packing.variables)}
-    made = [[simplified[each] for each in branch.assignments if each.variable in number_of] for branch in branches]
     assignments = [each for own in made for each in own]
     levels = sorted({each.level for each in assignments})
     assembler = Assembler(list(number_of))

@@ -98,12 +98,13 @@ class ModelFile:
         """Of several initial states. A stored certificate counts on the one in which Storm's SMT solver lists them."""
         try:
             theirs = built_by_storm(content.starts_for_storm(more), self.building.deadline, exact=False).variables
-            listed = np.column_stack([theirs[variable.name] for variable in content.program.variables])
+            known = [at for at, variable in enumerate(content.program.variables) if variable.name in theirs]
+            listed = np.column_stack([theirs[content.program.variables[at].name] for at in known])
         except OutOfTimeError:
             raise
-        except (BridgeError, KeyError):  # No earlier release could read this model either.
+        except BridgeError:  # No earlier release could read this model either.
             return np.arange(len(rows))
-        first, same = classify(*np.vstack([listed, rows]).T)
+        first, same = classify(*np.vstack([listed, rows[:, known]]).T)
         return np.argsort(first[same[len(listed) :]], kind="stable")
 
 
@@ -112,6 +113,7 @@ def _valuation(name: str, program: Program) -> Valuation | None:
     values = dict.fromkeys(program.shown_unless_zero, 0) | valuation_in(name)
     if values.keys() != program.shown.keys():
         return None
+    values = {each.name: each.initial.value for each in program.variables if each.initial} | values
     own = {variable.name: values[variable.name] for variable in program.variables}
     return own if all(each.range[0] <= own[each.name] <= each.range[1] for each in program.variables) else None
 
@@ -179,7 +181,7 @@ def _jani(path: Path, building: Building, more: Sequence[Definition]) -> tuple[_
     from bridge.programs.jani.printing import for_storm
     from bridge.programs.jani.properties import with_properties
 
-    network = read_network(source_of(path), building.constants, more, building.deadline)
+    network = read_network(source_of(path), building, more)
     initial = initial_states(network.program, building.deadline)
     program, properties = with_properties(network, has_one_start=len(initial) == 1)
     content = _Unexplored(program, initial, lambda _: for_storm(network), lambda _: for_storm(network, idle=True))

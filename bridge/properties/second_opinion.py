@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from bridge.arrays import Floats, Indices, StateMask, classify
+from bridge.arrays import Floats, Indices, Mask, StateMask, classify
 from bridge.deadline import Deadline
 from bridge.errors import EngineError, Notice
 from bridge.model.rationals import Rationals
@@ -24,11 +24,11 @@ _ABSENT = -1
 
 def _matched(theirs: StateSpace, ours: StateSpace) -> tuple[Indices, Indices]:
     """For each of Storm's states, ours with the same valuation, and the other way round. Either may be _ABSENT."""
-    if missing := ours.columns.keys() - theirs.columns.keys():
-        raise EngineError(f"its states lack the variable {min(missing)}.")
     count = len(ours.states)
-    columns = (np.append(ours.columns[name], theirs.columns[name]) for name in ours.columns)
+    columns = (np.append(ours.columns[name], theirs.columns[name]) for name in ours.columns if name in theirs.columns)
     first, same = classify(np.zeros(count + len(theirs.states), dtype=np.int8), *columns)
+    if len(np.unique(same[:count])) < count:
+        raise EngineError("its states lack some of the variables.")
     own = np.where(first[same[count:]] < count, first[same[count:]], _ABSENT)
     other = np.full(count + 1, _ABSENT)
     other[own] = np.arange(len(own))
@@ -53,7 +53,7 @@ class StormsModel:
             with warnings.catch_warnings(action="ignore", category=Notice):  # Ours have been given.
                 self._built = listed_space(listing_of(archive, space.source), space.source)
             self.our_state, self.their_state = _matched(self._built, space)
-            rewards = Lazy({name: lambda name=name: self._rewards(name) for name in space.rewards})  # type: ignore[misc]
+            rewards = Lazy({name: partial(self._rewards, name) for name in space.rewards})
             self.theirs = replace(self._built, rewards=rewards, reward_names=space.reward_names)
 
     @cached_property
@@ -66,23 +66,38 @@ class StormsModel:
         choice: Indices = np.minimum(start[state] + position, start[state + 1] - 1)
         return choice
 
+    def _require_same_order(self) -> None:
+        """Raises EngineError unless the choices in the same position lead to the same, where a state has several."""
+        ours = self.ours.motion.mdp
+        theirs = self._built.motion.mdp
+        mark = np.random.default_rng(0).random(ours.states)
+        differs = ~np.isclose(theirs.expectation(mark[self.our_state]), ours.expectation(mark)[self._our_choice])
+        has_several = (np.diff(ours.choice_start) > 1)[self.our_state] & (self.our_state != _ABSENT)
+        if (differs & has_several[theirs.owner]).any():
+            raise EngineError("it is given a reward expression by the order of the choices, and has another.")
+
     def _rewards(self, name: str) -> RewardStructure:
         """Ours stand in at a deadlock, where Storm drops them, and for an expression, which it is not given."""
         built = self._built
-        theirs = built.rewards.get(name.partition(" by ")[0])
+        variable, _, counted = name.partition(" by ")
+        ours = self.ours.rewards[name]
+        theirs = built.rewards.get(variable)
+        if not theirs and ours.on_choices:
+            self._require_same_order()
+
+        def part(own: Rationals | None, other: Rationals | None, items: Indices, is_stuck: Mask) -> Rationals | None:
+            if not theirs or (counted and not own):
+                return own[items] if own else None
+            nothing = Rationals.same(0, len(items))
+            return (own[items] if own else nothing).where(is_stuck, other or nothing)
+
         stuck = built.labels["deadlock"]
-        parts = []
-        for at, (items, is_ours) in enumerate(
-            ((self.our_state, stuck), (self._our_choice, stuck[built.motion.mdp.owner]))
-        ):
-            ours = self.ours.rewards[name][at]
-            assert not isinstance(ours, int)
-            part = ours[items] if ours else None
-            if theirs and (part or " by " not in name):
-                nothing = Rationals.same(0, len(items))
-                part = (part or nothing).where(is_ours, theirs[at] or nothing)  # type: ignore[arg-type]
-            parts.append(part)
-        return RewardStructure(parts[0], parts[1])
+        return RewardStructure(
+            part(ours.on_states, theirs.on_states if theirs else None, self.our_state, stuck),
+            part(
+                ours.on_choices, theirs.on_choices if theirs else None, self._our_choice, stuck[built.motion.mdp.owner]
+            ),
+        )
 
     def values(
         self,

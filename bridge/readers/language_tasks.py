@@ -43,7 +43,9 @@ def read_checker_model(
     start = sections.get("initial")
     definitions, properties = _file_beside(path, needed=not task)
     starts = tuple(map(fields.name_of, start if isinstance(start, Mapping) else [start] if start else []))
-    building = Building({str(name): value for name, value in constants.items()}, deadline.at_most(MAX_BUILD_SECONDS))
+    building = Building(
+        {str(name): value for name, value in constants.items()}, deadline.at_most(MAX_BUILD_SECONDS), names_actions=True
+    )
     try:
         model = open_model(path, building, definitions)
         space = model.for_robot(starts)

@@ -160,7 +160,7 @@ def value_on_matrix(
         return np.array([float(result.get_value(state)) for state in range(states)])
     result = stormpy.model_checking(model, formula, only_initial_states=True)
     if result.is_pareto_curve_check_result():
-        return tuple(sorted(tuple(map(float, point)) for point in result.get_points()))
+        return tuple(sorted(tuple(map(float, point)) for point in result.get_under_approximation().vertices))
     return bool(_at_start(result, model)) if result.is_qualitative() else np.array([_at_start(result, model)])
 
 

@@ -93,6 +93,8 @@ class Translator:
         if "constant" in tree:
             return self._irrational(_CONSTANTS[tree["constant"]])
         operator = tree["op"]
+        if operator == "-" and "exp" in tree:
+            return self.node("-", self.of(tree["exp"], names))
         if operator in _OPERANDS:
             if missing := [key for key in _OPERANDS[operator] if key not in tree]:
                 raise self.place.error(f"the operator {quote(operator)} lacks its operand {quote(missing[0])}. Add it.")

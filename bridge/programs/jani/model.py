@@ -3,24 +3,27 @@
 import contextlib
 import json
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from bridge.deadline import Deadline
 from bridge.errors import InputError, quote, suggest
 from bridge.model.sums import NEVER_ROUNDING
+from bridge.programs.building import Building
+from bridge.programs.jani.edge_order import released_order
 from bridge.programs.jani.expressions import Function, Names, Translator, Value
 from bridge.programs.jani.variables import Declarations, Shape, filler, paired, scalar_type, shape_of
 from bridge.programs.program import Program, Synchronisation
-from bridge.programs.scope import NUMBER, Resolver, Scope, check_constants, require_values
+from bridge.programs.scope import NUMBER, Resolver, Scope, check_constants, require_values, truncated
 from bridge.programs.syntax import (
     BOOL,
     DOUBLE,
     INT,
     READING,
+    STORM_DIALECT,
     Assignment,
     Branch,
     Command,
@@ -65,9 +68,7 @@ class _Automaton(NamedTuple):
     locations: Mapping[str, int]
 
 
-def read_network(
-    source: Source, constants: Mapping[str, Any], more: Sequence[Definition], deadline: Deadline
-) -> Network:
+def read_network(source: Source, building: Building, more: Sequence[Definition]) -> Network:
     """`more` are the definitions of a properties file, which may use some of the constants."""
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _MOST_FRAMES))
     try:
@@ -78,18 +79,18 @@ def read_network(
         raise InputError(f"{source.name}: it is nested too deeply, or a number is too long. Flatten it.") from None
     shapes: dict[str, Shape] = {}
     while True:  # An array is as long as the longest value that it is given, which one reading may not show.
-        reader = _Reader(source, document, shapes, deadline)
+        reader = _Reader(source, document, shapes, building)
         with reader.at(""):
-            network = reader.network(constants, more)
+            network = reader.network(more)
         if not reader.has_grown:
             return network
 
 
 class _Reader:
-    def __init__(self, source: Source, document: Json, shapes: dict[str, Shape], deadline: Deadline) -> None:
+    def __init__(self, source: Source, document: Json, shapes: dict[str, Shape], building: Building) -> None:
         self.source = source
         self.document = document
-        self.deadline = deadline
+        self.building = building
         self.has_grown = False
         self.constants = Resolver(Scope())
         self.translator = Translator(Place(Source(source.name)), lambda: self.constants, flattens=True)
@@ -97,11 +98,12 @@ class _Reader:
         self.in_states: dict[str, Expression] = {}
         """Each transient variable's value, by the locations."""
         self.guards: list[Expression] = []
+        self.commands: list[Command] = []
 
     @contextlib.contextmanager
     def at(self, where: str) -> Iterator[Place]:
         """Errors in the block name this part of the file."""
-        self.deadline.check(READING)
+        self.building.deadline.check(READING)
         outer = self.translator.place
         place = self.translator.place = Place(Source(f"{self.source.name}, {where}" if where else self.source.name))
         try:
@@ -119,7 +121,7 @@ class _Reader:
     def scalar(self, tree: Any, names: Names) -> Expression:
         return self.translator.scalar(self.translator.of(tree, names))
 
-    def network(self, constants: Mapping[str, Any], more: Sequence[Definition]) -> Network:
+    def network(self, more: Sequence[Definition]) -> Network:
         document = self.document
         place = self.translator.place
         if document["type"] not in ("mdp", "dtmc"):
@@ -128,10 +130,13 @@ class _Reader:
             raise TypeError("properties")
         names = Names({}, {})
         self.define_functions(document, "", names)
-        self.define_constants(names, constants, more)
+        self.define_constants(names, self.building.constants, more)
         self.declare(document, "", "", names)
         shared = list(self.variables.transient.values())
-        automata = [self.automaton(element, where, names) for element, where in self.elements()]
+        automata: list[_Automaton] = []
+        for element, where in self.elements():
+            copies = sum(each.declared is element for each in automata)
+            automata.append(self.automaton(element, where, names, f"Copy__{copies}_Of" if copies else ""))
         for automaton in automata:
             self.read_transient_values(automaton)
         restrictions = [self.restriction(document, "", names), *map(self.start_of, automata)]
@@ -139,6 +144,9 @@ class _Reader:
         transients = self.variables.transient
         labels = [each.name for each in shared if each.type == BOOL and each.name not in BUILT_IN_LABELS]
         shown = {**self.variables.stored, **{name: each for name, each in transients.items() if each.type != DOUBLE}}
+        assigned = {each.variable for own in self.commands for branch in own.branches for each in branch.assignments}
+        constant = {name for name, each in self.variables.stored.items() if each.initial and name not in assigned}
+        constant -= {name for name, array in self.variables.array_of.items() if name != array}
         program = Program(
             place,
             document["type"] == "dtmc",
@@ -148,7 +156,7 @@ class _Reader:
             {name: self.named(name) for name in labels},
             tuple(self.rewards(each) for each in sorted(shared, key=lambda each: each.name) if each.type != BOOL),
             Scope(self.state.scope.variables, self.state.scope.names, dict.fromkeys([*BUILT_IN_LABELS, *labels])),
-            {name: self.named(name) for name in sorted(shown)},
+            {name: self.named(name) for name in sorted(shown.keys() - constant)},
             tuple(transients.values()),
             frozenset(name for name in self.variables.stored if name.startswith("_")),
             NEVER_ROUNDING,
@@ -227,18 +235,18 @@ class _Reader:
                     raise place.error("input-enable is not supported. Add an edge that stays in place.")
             yield known[element["automaton"]]
 
-    def automaton(self, declared: Json, where: str, outer: Names) -> _Automaton:
-        """Declares its location and its variables."""
+    def automaton(self, declared: Json, where: str, outer: Names, copy: str) -> _Automaton:
+        """Declares its location and its variables. Their names begin with `copy`."""
         with self.at(where) as place:
             names = outer.inner({})
             locations = {each["name"]: number for number, each in enumerate(declared["locations"])}
             if len(locations) != len(declared["locations"]):
                 raise place.error("two locations have one name. Rename one.")
-            name = self.variables.unused(f"_loc_{declared['name']}")
+            name = self.variables.unused(f"{copy}_loc_{declared['name']}")
             limits = (self.translator.literal(0), self.translator.literal(len(locations) - 1))
             self.variables.stored[name] = Variable(name, INT, limits, None, place)
             self.define_functions(declared, where, names)
-            self.declare(declared, where, f"{declared['name']}_", names)
+            self.declare(declared, where, f"{copy}{declared['name']}_", names)
             location = self.translator.node("name", value=name) if len(locations) > 1 else None
             return _Automaton(declared, where, names, location, locations)
 
@@ -314,6 +322,8 @@ class _Reader:
                     "&", condition, translator.node("=", translator.undefined(), translator.literal(0))
                 )
             for name, part in paired(target, value, translator):
+                if name not in variables.stored and name not in variables.transient:
+                    raise translator.place.error("a constant, or a real that is not transient, cannot be assigned.")
                 variable = variables.stored.get(name) or variables.transient[name]
                 if isinstance(value, tuple):
                     self.make_room(variables.array_of[name], value, isinstance(declared["ref"], str))
@@ -336,7 +346,10 @@ class _Reader:
                 made = []
                 for name, value, condition in self.settings(declared, names):
                     kind = self.move.scope.variables[name]
-                    value = self.move.typed(value, *(NUMBER if kind == DOUBLE else (kind,)))
+                    value = self.move.typed(value, *((BOOL,) if kind == BOOL else NUMBER))
+                    if kind == INT and value.type == DOUBLE:
+                        place.notice(f"{STORM_DIALECT}: this real is cut to a whole number. Round it with floor.")
+                        value = truncated(value)
                     made.append(Assignment(name, value, place, level, condition and self.move.typed(condition, BOOL)))
             yield from made
 
@@ -361,13 +374,25 @@ class _Reader:
                 raise place.error("this edge has no destination. Add one.")
             return Command(str(edge.get("action", "")), guard, tuple(branches), place)
 
+    def edges(self, automaton: _Automaton) -> list[tuple[Json, str]]:
+        listed = list(self.each(automaton.declared, "edges", automaton.where))
+        if not self.building.names_actions:
+            return listed
+        actions = {each["name"]: number for number, each in enumerate(self.document.get("actions", ()), 1)}
+        by_location = defaultdict(list)
+        for edge, where in listed:
+            by_location[edge.get("location")].append((edge, where))
+        return [
+            own[at]
+            for own in by_location.values()
+            for at in released_order([actions.get(edge.get("action"), 0) for edge, _ in own])
+        ]
+
     def synchronisations(self, automata: Sequence[_Automaton]) -> tuple[Synchronisation, ...]:
         """The silent edges come first, and then the vectors. As in Storm, a lone automaton needs no vectors."""
         system = self.document["system"]
-        commands = [
-            [self.command(edge, where, each) for edge, where in self.each(each.declared, "edges", each.where)]
-            for each in automata
-        ]
+        commands = [[self.command(edge, where, each) for edge, where in self.edges(each)] for each in automata]
+        self.commands = [each for own in commands for each in own]
         if len(automata) == 1 and "syncs" not in system:
             return (Synchronisation(None, (tuple(commands[0]),)),)
         found = [Synchronisation(None, (tuple(each for own in commands for each in own if not each.action),))]

@@ -79,7 +79,9 @@ class Declarations:
         is_transient = bool(declared.get("transient"))
         initial = translator.of(declared["initial-value"], names) if "initial-value" in declared else None
         if kind == DOUBLE and not is_transient:
-            raise place.error(f"{quote(name)} is a real. Make it an integer, or transient.")
+            if initial is None:
+                raise place.error(f"{quote(name)} is a real. Make it an integer, or transient.")
+            return initial  # It is taken as a constant.
         if initial is None and (is_transient or dimensions):
             raise place.error(f"{quote(name)} is transient or an array, and so needs an initial-value.")
         shape = tuple(map(max, shape_of(initial, dimensions), self.shapes.get(name, (0,) * dimensions)))
