@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -34,6 +34,8 @@ WON = 0
 LOST = 1
 """The two states that end a run. They come before the first layer, and have no choices."""
 FIRST_STATE = 2
+MOST_KEPT_TRANSITIONS = 60_000_000
+"""Where only a value is wanted, time matters more than memory. Keeping this many takes about 3 GB."""
 _MANY_LAYERS = 16
 """With this many, holding a few more at a time adds little memory."""
 _THREADS = 2
@@ -169,13 +171,24 @@ class LayeredMdp:
             yield made
             del made
 
+    def for_each(self, work: Callable[[Layer], None], among: StateMask | None, deadline: Deadline) -> None:
+        """Does work on each of those layers that needs no result of another, on both cores where that pays."""
+        deque(self.prepared(work, among, deadline), maxlen=0)
+
     def changed(self, change: Callable[[Layer], Layer]) -> "LayeredMdp":
         """The MDP in which each layer is changed as it is built."""
         return replace(self, build=lambda number: change(self.build(number)))
 
-    def under(self, policy: Policy) -> "LayeredMdp":
-        """The Markov chain that the policy induces."""
-        return self.changed(lambda layer: layer.select(layer.mdp.choice_start[:-1] + policy[layer.states]))
+    def under(self, policy: Policy, *, kept: bool = False) -> "LayeredMdp":
+        """The Markov chain that the policy induces. With `kept`, its layers are written once if it is small enough."""
+
+        def chosen(layer: Layer) -> Layer:
+            if layer.mdp.choices == layer.mdp.states:
+                return layer
+            return layer.select(layer.mdp.choice_start[:-1] + policy[layer.states])
+
+        chain = self.changed(chosen)
+        return replace(chain, build=cache(chain.build)) if kept and self.transitions <= MOST_KEPT_TRANSITIONS else chain
 
     def whole(self) -> Mdp:
         """Written out in full, for another tool or a small picture. WON and LOST stay in place."""

@@ -19,7 +19,9 @@ from bridge.arrays import (
     StateValues,
     group_of_items,
     mask_of,
+    run_starts,
     starts,
+    unsigned,
 )
 from bridge.deadline import Deadline
 from bridge.mdp.graph.components import blocks, contracted, end_components
@@ -30,6 +32,7 @@ from bridge.mdp.nature import extreme_distribution
 from bridge.mdp.quotient import DECIDED, Quotient, quotient, singletons
 from bridge.mdp.sparse import Mdp
 from bridge.numerics.linear import UnsolvableError
+from bridge.numerics.loosening import loosen
 from bridge.numerics.seeds import any_proper_policy, keep_proper
 from bridge.numerics.structure import Structure
 from bridge.numerics.total_reward import TotalReward
@@ -66,6 +69,8 @@ class Inequality:
     Wide areas that are almost end components let the shortfalls pile up without limit. Merging their states can
     only loosen the bound, and leaves a quotient that is left soon.
     """
+    by_sweeps: bool = False
+    """Whether a large model is first tried with sweeps, which is quick but loses a few more digits."""
 
     @property
     def with_cost(self) -> bool:
@@ -137,6 +142,8 @@ class _Correction:
         """Whether the inequality now holds at every checked choice."""
         if self.mdp.large and self.layer.is_flat and not self.layer.mdp.intervals:
             return self._by_backward_induction()
+        if self.mdp.large and self.wanted.by_sweeps and not self.layer.mdp.intervals and self._by_sweeps():
+            return True
         try:
             return self._by_total_reward()
         except UnsolvableError:
@@ -153,6 +160,31 @@ class _Correction:
         loosest = np.maximum.reduceat(np.where(self.checked, worth, -np.inf), part.choice_start[:-1])[self.own]
         self.values.high[self.states] = self.sign * np.minimum(loosest, self.sign * self.wanted.trivial)
         return bool(np.isfinite(loosest).all())
+
+    def _by_sweeps(self) -> bool:
+        """If they do not come to rest, the values are left as they were."""
+        layer = self.layer
+        part = layer.mdp
+        high, low = self.values
+        before = high[layer.states].copy()
+        rests = loosen(
+            unsigned(part.choice_start),
+            unsigned(part.entry_start),
+            unsigned(part.target),
+            part.probability,
+            layer.cost if self.wanted.with_cost else layer.cost[:0],
+            self.checked,
+            unsigned(np.append(run_starts(layer.component), part.states)),
+            layer.first,
+            high,
+            low,
+            float(self.sign),
+            _CUSHION * float(relative_error(self.mdp, layer).max()),
+            float(self.wanted.trivial),
+        )
+        if not rests:
+            high[layer.states] = before
+        return rests
 
     def _by_total_reward(self) -> bool:
         """Adds the greatest expected total of the shortfalls, round after round, until none is left."""

@@ -25,7 +25,7 @@ from bridge.deadline import Deadline
 from bridge.errors import TooLargeError
 from bridge.kernels import expect_transitions
 from bridge.mdp.graph.search import strong_components
-from bridge.mdp.layers import FIRST_STATE, LOST, WON, Layer, LayeredMdp
+from bridge.mdp.layers import FIRST_STATE, LOST, MOST_KEPT_TRANSITIONS, WON, Layer, LayeredMdp
 from bridge.mdp.matrices import sorted_by, sparse_rows
 from bridge.mdp.sparse import Intervals, Mdp
 from bridge.model.environment import Environment, Limits
@@ -41,6 +41,8 @@ MAX_LAYER_TRANSITIONS = 100_000_000
 """A layer is held whole, at about 70 bytes for each transition."""
 LAYER_STATES = 8_000
 """Small components are gathered up to this size, which fits the cache and makes Python's overhead negligible."""
+_WIDER_FOR_VALUE = 4
+"""A checker's model has few transitions for each state, so it takes more states to outweigh that overhead."""
 _STORED_TRANSITIONS = 2_000_000
 """A product this small is written out once, since the interpreter is slow to write it again."""
 
@@ -73,6 +75,8 @@ class Product:
     layer_start: Starts
     layer_choices: Indices
     layer_entries: Indices
+    for_value: bool = False
+    """Whether only a value is wanted of it. No certificate then counts on its layers, and memory may go to speed."""
 
     @property
     def exact(self) -> bool:
@@ -94,7 +98,9 @@ class Product:
         transitions = int(self.layer_entries.sum())
         roundings = self.modes.roundings + self.environment.motion.roundings + 1
         # One layer is held whole anyway. So all are kept where the others add little to the largest.
-        stored = transitions - self.layer_entries.max() <= _STORED_TRANSITIONS
+        stored = transitions - self.layer_entries.max() <= (
+            MOST_KEPT_TRANSITIONS if self.for_value else _STORED_TRANSITIONS
+        )
         build = self._stored_layer if stored else self.layer
         return LayeredMdp(self.layer_start, build, transitions, roundings, self.environment.has_intervals)
 
@@ -270,7 +276,7 @@ def _expected_transitions(memory: Memory, modes: Modes) -> float:
     return total * len(motion.vertices) / len(motion.choice_action) if memory.strategy else total
 
 
-def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask) -> Product:
+def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask, *, for_value: bool = False) -> Product:
     """The part that a run can reach from the start, or from the cells that `roots` has by [mode, vertex].
 
     The states are ordered by the rank of their mode, and then by their strongly connected component. Stored
@@ -284,7 +290,9 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask)
     first = modes.before_start * vertices + environment.initial_vertices.astype(np.int64)
     find_components(tables, np.append(np.flatnonzero(roots), first), number, degree)
     deadline.check("building the product")
-    cells, components, cuts = _in_order(number, _mode_ranks(modes), vertices)
+    cells, components, cuts = _in_order(
+        number, _mode_ranks(modes), vertices, LAYER_STATES * (_WIDER_FOR_VALUE if for_value else 1)
+    )
     layer_entries = np.append(np.add.reduceat(degree[cells], cuts, dtype=np.int64), len(first))
     _check_transitions(layer_entries)
     del number, degree  # Each takes up to 200 MB.
@@ -303,38 +311,41 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask)
         layer_start=np.append(cuts + FIRST_STATE, [start, start + 1]),
         layer_choices=layer_choices,
         layer_entries=layer_entries,
+        for_value=for_value,
     )
 
 
-def product_for(memory: Memory, deadline: Deadline) -> Product:
+def product_for(memory: Memory, deadline: Deadline, *, for_value: bool = False) -> Product:
     """The part that a run can reach, or with `every_charge` that of every mode at every vertex."""
     modes = explore_modes(memory, deadline)
     roots = np.zeros((modes.count, len(modes.kind)), dtype=bool)
     roots[: len(modes.states)] = memory.every_charge
-    return build_product(memory, modes, deadline, roots)
+    return build_product(memory, modes, deadline, roots, for_value=for_value)
 
 
-def _in_order(number: Indices, mode_rank: Indices, vertices: int) -> tuple[Indices, Indices, Indices]:
+def _in_order(
+    number: Indices, mode_rank: Indices, vertices: int, layer_states: int
+) -> tuple[Indices, Indices, Indices]:
     """The cells that `find_components` numbered, in order, and where the components and the layers begin."""
     cells = np.arange(len(number), dtype=np.int32)[number != 0]
     cells = sorted_by(cells, ~number[cells])
     cells = sorted_by(cells, mode_rank[cells // vertices])
     components = run_starts(number[cells])
-    return cells, components, _cuts(components, run_starts(mode_rank[cells // vertices]), len(cells))
+    return cells, components, _cuts(components, run_starts(mode_rank[cells // vertices]), len(cells), layer_states)
 
 
-def _cuts(components: Indices, mode_groups: Indices, size: int) -> Indices:
+def _cuts(components: Indices, mode_groups: Indices, size: int, layer_states: int) -> Indices:
     """Where the layers begin, given where the components and the groups of modes do.
 
     A group of modes is kept whole unless it is far too large. Small pieces are gathered, and large ones stand alone.
     """
-    too_large = np.diff(mode_groups, append=size) > 4 * LAYER_STATES
+    too_large = np.diff(mode_groups, append=size) > 4 * layer_states
     first_of_group = np.searchsorted(components, mode_groups)
     begins_piece = np.repeat(too_large, np.diff(first_of_group, append=len(components)))
     begins_piece[first_of_group] = True
     pieces = components[begins_piece]
-    large = np.diff(pieces, append=size) >= LAYER_STATES // 2
-    return np.union1d(pieces[run_starts(pieces // LAYER_STATES)], pieces[large | np.append(False, large[:-1])])
+    large = np.diff(pieces, append=size) >= layer_states // 2
+    return np.union1d(pieces[run_starts(pieces // layer_states)], pieces[large | np.append(False, large[:-1])])
 
 
 def _check_transitions(layer_entries: Indices) -> None:

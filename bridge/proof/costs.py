@@ -5,7 +5,7 @@ import numpy as np
 from bridge.arrays import EPSILON, Numbers, StateMask, StateValues
 from bridge.deadline import Deadline
 from bridge.mdp.direction import Direction
-from bridge.mdp.layers import FIRST_STATE
+from bridge.mdp.layers import FIRST_STATE, Layer
 from bridge.proof.bellman import (
     can_take,
     descending,
@@ -41,12 +41,15 @@ def prove_cost_at_most(question: CostQuestion, certificate: CostCertificate, dea
     known, finite = _finite_part(values)
     checked = finite & ~question.goal
     require(not checked[:FIRST_STATE].any(), "a run that ends outside the goal has a finite cost")
-    for layer in mdp.layers(checked, deadline):
+
+    def check(layer: Layer) -> None:
         open_choices = checked[layer.states][layer.mdp.owner]
         require(layer.mdp.all_entries(finite[layer.mdp.target])[open_choices], "a finite cost risks an infinite one")
         found = residual(mdp, layer, known, question.nature, with_cost=True)
         require((found.value + found.error <= 0)[open_choices], "a choice costs more than the bound allows")
         require(makes_progress(layer, certificate.rank)[open_choices], "a strategy may never reach the goal")
+
+    mdp.for_each(check, checked, deadline)
     return values.rounded(Side.UPPER)
 
 
@@ -64,7 +67,8 @@ def prove_cost_at_least(question: CostQuestion, certificate: CostCertificate, de
     checked = ~values.beyond(0, Side.LOWER)
     require(not checked[question.goal].any(), "the goal has a cost")
     known, finite = _finite_part(values)
-    for layer in mdp.layers(checked, deadline):
+
+    def check(layer: Layer) -> None:
         part = layer.mdp
         to_infinite = ~finite[part.target]
         found = residual(mdp, layer, known, nature, with_cost=True)
@@ -75,6 +79,8 @@ def prove_cost_at_least(question: CostQuestion, certificate: CostCertificate, de
             stays = keeps_label(layer, label) & part.all_entries(to_infinite)
             trapped = stays | can_take(layer, to_infinite & descending(layer, label), nature)
             require(trapped[endless], "a strategy may reach the goal where the cost is said to be infinite")
+
+    mdp.for_each(check, checked, deadline)
     return np.maximum(values.rounded(Side.LOWER), 0)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from bridge.arrays import EPSILON, TINY, Indices, Numbers, Starts, unsigned
 from bridge.deadline import Deadline
-from bridge.kernels import LARGE_TRANSITIONS, kernel, with_unsigned
+from bridge.kernels import LARGE_TRANSITIONS, kernel, with_unsigned, without_allocation
 from bridge.mdp.direction import Direction
 from bridge.mdp.sparse import Mdp
 from bridge.proof.bellman import require
@@ -144,7 +144,8 @@ _RAISED = 2
 
 
 @kernel
-@with_unsigned("state choice last entry end")
+@without_allocation
+@with_unsigned("state choice last entry end row")
 def _back_up(
     choice_start: Starts,
     entry_start: Starts,
@@ -167,11 +168,11 @@ def _back_up(
         entry = entry_start[choice]
         best = -1.0
         while choice < last:
-            row = table[offset[use[choice]] :]
+            row = offset[use[choice]]
             worth = cost[choice] if len(cost) else 0
             end = entry_start[choice + 1]
             while entry < end:
-                worth += probability[entry] * row[target[entry]]
+                worth += probability[entry] * table[row + target[entry]]
                 entry += 1
             if best < 0 or (worth > best) == maximises:
                 best = worth

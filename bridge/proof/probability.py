@@ -62,7 +62,8 @@ def prove_upper(question: Question, certificate: UpperCertificate, deadline: Dea
     require(not checked[WON], "the upper value of a won run is too low")
     labels = {avoid: certificate.labels.get(avoid, np.broadcast_to(0, mdp.states)) for avoid, _ in acceptance}
     require(all(label.shape == (mdp.states,) for label in labels.values()), "it does not have one label for each state")
-    for layer in mdp.layers(checked, deadline):
+
+    def check(layer: Layer) -> None:
         part = layer.mdp
         open_choices = checked[layer.states][part.owner]
         holds = is_inductive(question, layer, residual(mdp, layer, values, question.nature), Side.UPPER)
@@ -72,6 +73,8 @@ def prove_upper(question: Question, certificate: UpperCertificate, deadline: Dea
             require((fixed | _never_accepting(layer, acceptance))[open_choices], "nature can make new end components")
         for avoid, label in labels.items():
             _require_no_accepting_component(layer, acceptance, avoid, label, open_choices)
+
+    mdp.for_each(check, checked, deadline)
     return np.minimum(values.rounded(Side.UPPER), payoff.won)
 
 
@@ -119,12 +122,15 @@ def prove_lower(question: Question, certificate: LowerCertificate, deadline: Dea
         checked &= ~winning.states
     require(not (checked & counting).any(), "a counter runs outside the winning sets")
     require(certificate.rank.shape == (chain.states,), "it does not have one rank for each state")
-    for layer in chain.layers(checked, deadline):
+
+    def check(layer: Layer) -> None:
         open_choices = checked[layer.states][layer.mdp.owner]
         holds = is_inductive(question, layer, residual(chain, layer, values, question.nature), Side.LOWER)
         require(holds[open_choices], "a step lowers the lower values")
         descends = can_take(layer, descending(layer, certificate.rank), question.nature)
         require(descends[open_choices], "the strategy may wait for ever")
+
+    chain.for_each(check, checked, deadline)
     return np.maximum(values.rounded(Side.LOWER), payoff.lost)
 
 

@@ -222,7 +222,7 @@ class Evaluator:
             return found
         question = self._question(path, states)
         question = replace(question, formula=apply("!", question.formula)) if complement else question
-        solved = question.solved(Objective.PROBABILITY, strategy, nature, self.budget)
+        solved = question.solved(Objective.PROBABILITY, strategy, nature, self.budget, hands_over=self.needs_strategy)
         self.solved.append((question, solved))
         return solved.values
 
@@ -277,7 +277,7 @@ class Evaluator:
             self.is_rounded |= bool(structure.roundings)
         goal = None if path.operator in ("average", "total", "cumulative", "instant") else self._question(path, states)
         question = RewardQuestion(
-            path, motion, states, nature, self.budget, goal, lambda *both: self.solved.append(both)
+            path, motion, states, nature, self.budget, goal, lambda *both: self.solved.append(both), self.needs_strategy
         )
         return question.value(amounts, robot)
 

@@ -31,7 +31,7 @@ class Solved(NamedTuple):
 
     values: Enclosure
     """For each of the question's starts."""
-    machine: Machine
+    machine: Machine | None
     task: Formula
     """The formula that the machine follows."""
 
@@ -47,7 +47,9 @@ class PathQuestion:
     counter: Battery | None = None
     """Makes `stranded` true once more than its capacity has been gathered."""
 
-    def solved(self, objective: Objective, robot: Direction, nature: Direction, budget: Budget) -> Solved:
+    def solved(
+        self, objective: Objective, robot: Direction, nature: Direction, budget: Budget, *, hands_over: bool = False
+    ) -> Solved:
         """`robot` and `nature` say what each does to the value."""
         expect_transitions(_PASSES * len(self.motion.target))
         places = [np.flatnonzero(holds).astype(np.int32) for holds in self.atoms.values()]
@@ -57,8 +59,8 @@ class PathQuestion:
         seen = Observations(names, vertex, proposition, Rationals.ones(len(vertex)))
         chances = Rationals.of([Fraction(1, len(self.starts))])[np.zeros(len(self.starts), dtype=np.int32)]
         problem = Problem(Environment(self.motion, seen, self.starts, chances, self.counter), self.formula, "model")
-        answer = solve(Query(problem, objective, robot, nature, Starts.EACH), budget)
-        return Solved(answer.enclosure, answer.machine, answer.plan.problem.formula)
+        answer = solve(Query(problem, objective, robot, nature, Starts.EACH, hands_over=hands_over), budget)
+        return Solved(answer.enclosure, answer.candidate.machine, answer.plan.problem.formula)
 
 
 def common_denominator(amounts: Rationals) -> int:

@@ -78,6 +78,7 @@ class RewardQuestion:
     goal: PathQuestion | None
     """For a reward that is gathered until a formula is met."""
     on_solved: Callable[[PathQuestion, Solved], None]
+    hands_over: bool
 
     def value(self, amounts: Rationals, robot: Direction) -> Enclosure:
         """`amounts` has one for each choice or, for `I`, for each state. `robot` says what it does to the value."""
@@ -135,6 +136,6 @@ class RewardQuestion:
                     return found
             question = _after_steps(motion, self.starts, steps + (kind == "instant"))
         objective = Objective.LAST_COST if kind == "instant" else Objective.TOTAL_COST
-        solved = _witnessed(question).solved(objective, robot, self.nature, self.budget)
+        solved = _witnessed(question).solved(objective, robot, self.nature, self.budget, hands_over=self.hands_over)
         self.on_solved(question, solved)
         return solved.values

@@ -49,6 +49,7 @@ class Answer:
     @property
     def machine(self) -> Machine:
         """The strategy."""
+        assert self.candidate.machine is not None
         return self.candidate.machine
 
     @property

@@ -20,17 +20,38 @@ from bridge.strategy.machine import Machine
 
 
 @dataclass(frozen=True, eq=False)
-class ClosedLoop:
-    """The Markov chain of a strategy, in step with the automaton of the product that was planned on."""
+class WinningChain:
+    """A Markov chain, with what its graph says of success."""
 
-    plan: Plan
-    product: Product
     question: Question
     winning: tuple[WinningSet, ...]
     accepted: StateMask
     """WON, and the winning sets."""
     success: Reaching
     """How each state stands towards those."""
+
+    @property
+    def undecided(self) -> StateMask:
+        """The states whose chance is neither 0 nor 1."""
+        return ~self.success.prob0 & ~self.success.prob1
+
+
+def winning_chain(plan: Plan, chain: LayeredMdp, counting: StateMask | None, deadline: Deadline) -> WinningChain:
+    """For a chain whose marks are those of the plan's automaton. `counting` is as in `Question`."""
+    # A winning set lies in an accepting component.
+    acceptance = plan.automaton.acceptance if plan.reach.graph.accepting else ()
+    winning = winning_sets(chain, acceptance, mask_of(chain.states, []) if counting is None else counting, deadline)
+    accepted = np.logical_or.reduce([mask_of(chain.states, [WON]), *(each.states for each in winning)])
+    question = replace(plan.reach.question, mdp=chain, counting=counting)
+    return WinningChain(question, winning, accepted, reaching(chain, accepted, deadline, question.nature))
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedLoop(WinningChain):
+    """The Markov chain of a strategy, in step with the automaton of the product that was planned on."""
+
+    plan: Plan
+    product: Product
 
     @property
     def chain(self) -> LayeredMdp:
@@ -42,11 +63,6 @@ class ClosedLoop:
         """With its vertices in the model's order."""
         assert self.product.memory.strategy is not None
         return self.product.memory.strategy.machine
-
-    @property
-    def undecided(self) -> StateMask:
-        """The states whose chance is neither 0 nor 1."""
-        return ~self.success.prob0 & ~self.success.prob1
 
     def against(self, chances: StateValues) -> LayeredMdp:
         """The chain in which nature makes the mean of the chances as low as it can."""
@@ -82,10 +98,5 @@ class ClosedLoop:
 def close_loop(plan: Plan, machine: Machine, deadline: Deadline, *, everywhere: bool = False) -> ClosedLoop:
     """With `everywhere`, it also has each place that the plan covers, wherever the robot may have been put."""
     product = loop_product(plan.product, machine, deadline, everywhere=everywhere)
-    chain = product.mdp
-    counting = counting_states(product)
-    # A winning set lies in an accepting component.
-    winning = winning_sets(chain, plan.automaton.acceptance if plan.reach.graph.accepting else (), counting, deadline)
-    accepted = np.logical_or.reduce([mask_of(chain.states, [WON]), *(each.states for each in winning)])
-    question = replace(plan.reach.question, mdp=chain, counting=counting)
-    return ClosedLoop(plan, product, question, winning, accepted, reaching(chain, accepted, deadline, question.nature))
+    chain = winning_chain(plan, product.mdp, counting_states(product), deadline)
+    return ClosedLoop(chain.question, chain.winning, chain.accepted, chain.success, plan, product)

@@ -34,12 +34,20 @@ _FIRST_MARGIN = 1e-9
 
 
 def cost_proposal(
-    question: CostQuestion, estimate: StateValues, side: Side, rank: StateLabels, deadline: Deadline
+    question: CostQuestion,
+    estimate: StateValues,
+    side: Side,
+    rank: StateLabels,
+    deadline: Deadline,
+    *,
+    by_sweeps: bool = False,
 ) -> Proposal:
     """A bound on one side of an estimate of the costs, which may be infinite."""
     infinite = np.isinf(estimate)
     first = np.where(infinite, 0, estimate) * (1 + side.sign * _FIRST_MARGIN)
-    values = inductive_vector(Inequality(question, side), first, ~infinite & ~question.goal, deadline, infinite)
+    values = inductive_vector(
+        Inequality(question, side, by_sweeps=by_sweeps), first, ~infinite & ~question.goal, deadline, infinite
+    )
     values.high[infinite] = np.inf
     return Proposal(question, CostCertificate(side, values, rank))
 
@@ -95,6 +103,8 @@ class CostSearch:
             self._question = replace(self._question, mdp=exact)
             self._fractions = Vector.of(np.where(finite, robot.sign * payoffs, np.inf))
             return
+        if self._estimate is not None:
+            return
         criterion = Criterion.of_cost(robot, self._query.nature, _ACCURACY)
         found = optimise(
             mdp,
@@ -107,7 +117,7 @@ class CostSearch:
         self._policy = np.where(undecided, found.policy, self._policy)
         self._estimate = np.where(finite, found.cost, np.inf)
 
-    def _proposal(self, question: CostQuestion, side: Side, deadline: Deadline) -> Proposal:
+    def _proposal(self, question: CostQuestion, side: Side, attempt: Attempt, deadline: Deadline) -> Proposal:
         """A certificate on that side of the estimate, with the ranking that this side needs."""
         assert self._estimate is not None
         if side is Side.LOWER:
@@ -116,13 +126,13 @@ class CostSearch:
             rank = (self._every or inevitability(question.mdp, deadline)).rank
         if self._fractions:
             return Proposal(question, CostCertificate(side, self._fractions, rank))
-        return cost_proposal(question, self._estimate, side, rank, deadline)
+        return cost_proposal(question, self._estimate, side, rank, deadline, by_sweeps=attempt.by_sweeps)
 
     def beyond(self, attempt: Attempt | None) -> Proposal:
         """The bound on every strategy's cost."""
         if attempt is None:
             return trivial(self._question, self._side)
-        return self._proposal(self._question, self._side, self._budget.deadline)
+        return self._proposal(self._question, self._side, attempt, self._budget.deadline)
 
     def is_near(self, beyond: Bound) -> bool:
         """Always, since the bound is made from the policy's own estimate."""
@@ -130,12 +140,12 @@ class CostSearch:
 
     def candidates(self, beyond: Bound, attempt: Attempt) -> Iterator[Candidate]:
         """The one policy."""
-        yield Candidate(from_policy(self._plan.product, self._policy, ()))
+        yield Candidate(from_policy(self._plan.product, self._policy, ()) if self._query.hands_over else None)
 
     def evaluate(self, candidate: Candidate, attempt: Attempt, deadline: Deadline) -> Evaluation:
         """The opposite bound, on that policy's chain."""
         assert self._estimate is not None
-        chain = replace(self._question, mdp=self._question.mdp.under(self._policy))
+        chain = replace(self._question, mdp=self._question.mdp.under(self._policy, kept=not self._query.hands_over))
         return Evaluation(
-            self._estimate, self._proposal(chain, self._side.opposite, deadline), self._plan.reach.watched
+            self._estimate, self._proposal(chain, self._side.opposite, attempt, deadline), self._plan.reach.watched
         )

@@ -96,8 +96,16 @@ def _attempts(query: Query, plan: Plan, budget: Budget) -> list[Attempt]:
     searches = query.objective is Objective.PROBABILITY and query.beyond is Beyond.OPTIMUM
     priced = plan.problem.environment.motion.cost is not None
     floats = _float_attempts(plan.reach, budget.precision, priced=priced) if searches else [Attempt(final=True)]
+    if not query.hands_over and plan.reach.mdp.large and not plan.reach.mdp.has_intervals:
+        floats = [_quick_attempt(plan, searches), *floats]
     exact = allows_exact(plan.product) or budget.exactness is Exactness.REQUIRED
     return [*floats, *([Attempt(exact=True, final=True)] if exact else [])]
+
+
+def _quick_attempt(plan: Plan, searches: bool) -> Attempt:
+    """For a large model of which only the value is wanted. Most of those that people check are nearly acyclic."""
+    needs_price = searches and not plan.reach.is_decided and plan.has_choices_in_cycles
+    return Attempt(_FINE_MULTIPLIER * needs_price, merge_within=_MERGES[0], by_sweeps=True)
 
 
 def _float_attempts(problem: ReachProblem, precision: float, *, priced: bool) -> list[Attempt]:

@@ -80,6 +80,13 @@ class Plan:
         """That of the task."""
         return self.product.memory.automaton
 
+    @property
+    def has_choices_in_cycles(self) -> bool:
+        """Whether a policy might go round among undecided states. Otherwise each one is proper, with no price on steps."""
+        motion = self.problem.environment.motion
+        undecided = self.product.component[self.reach.undecided]
+        return motion.mdp.choices > motion.mdp.states and not np.diff(undecided).all()
+
     def starts_in(self, product: Product) -> Indices:
         """The states of this product, or of a closed loop on it, at which the value is wanted."""
         return np.array([product.mdp.start]) if self.reach.starts is None else product.initial_states
@@ -126,7 +133,11 @@ def make_plan(query: Query, budget: Budget) -> Plan:
         memory = memory_for(problem, deadline, query.strategy)
     began = time.perf_counter()
     with log.phase("product", "building the product"):
-        product = product_for(replace(memory, every_charge=False) if query.starts is Starts.EACH else memory, deadline)
+        product = product_for(
+            replace(memory, every_charge=False) if query.starts is Starts.EACH else memory,
+            deadline,
+            for_value=not query.hands_over,
+        )
     mdp = product.mdp
     modes = product.modes.states
     log.sizes.update(automaton_states=len(modes), product_states=mdp.states, product_transitions=mdp.transitions)

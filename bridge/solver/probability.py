@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bridge.arrays import Policy
+from bridge.arrays import Policy, group_argmax
 from bridge.deadline import Deadline
 from bridge.errors import OutOfTimeError
 from bridge.mdp.graph.reachability import sure_policy
@@ -14,7 +14,7 @@ from bridge.options import Options
 from bridge.proof.checker import Bound
 from bridge.solver.component_choice import Maximiser
 from bridge.solver.cycle import Cycling
-from bridge.solver.evaluation import evaluated
+from bridge.solver.evaluation import evaluated, evaluated_policy
 from bridge.solver.machines import from_policy
 from bridge.solver.pareto import cheapest_within
 from bridge.solver.patrol import Tour, plan_tours
@@ -35,6 +35,7 @@ class ProbabilitySearch(PolicySearch):
     def __init__(self, query: Query, plan: Plan, budget: Budget, maximise: Maximiser) -> None:
         reserve = min(_VERIFYING_SHARE * plan.seconds, budget.deadline.remaining / 2)
         super().__init__(plan.reach, replace(budget, deadline=budget.deadline.sooner_by(reserve)))
+        self.is_prompt = query.hands_over or plan.reach.mdp.has_intervals
         self._query = query
         self._plan = plan
         self._maximise = maximise
@@ -96,9 +97,30 @@ class ProbabilitySearch(PolicySearch):
         if self._plan.problem.cycle is not None:
             yield from self._cycling_candidates(self._plan.problem.cycle, policies)
             return
+        if not self.is_prompt and self._needs_no_tour:
+            yield from (Candidate(None, policy=self._staying(policy)) for policy in policies)
+            return
         tours = self.tours
         for policy in policies:
             yield Candidate(from_policy(self._plan.product, policy, tours), self.budget.deadline.passed)
+
+    @property
+    def _needs_no_tour(self) -> bool:
+        """Whether any choice that stays in an accepting component will do there."""
+        motion = self._plan.problem.environment.motion
+        accepting = self.problem.graph.accepting
+        is_safety = len(self._plan.automaton.acceptance) == 1 and not any(each.clause.recur for each in accepting)
+        return not accepting or is_safety or motion.mdp.choices == motion.mdp.states
+
+    def _staying(self, policy: Policy) -> Policy:
+        """The policy with such choices, and with any choice where none matters."""
+        policy = np.maximum(policy, 0)
+        for found in self.problem.graph.accepting:
+            for layer in self.problem.mdp.layers(found.states, self.budget.deadline.with_grace):
+                start = layer.mdp.choice_start
+                staying = group_argmax(found.choices(layer).astype(float), start) - start[:-1]
+                policy[layer.states] = np.where(found.states[layer.states], staying, policy[layer.states])
+        return policy
 
     def _cycling_candidates(self, proposition: str, policies: Iterator[Policy]) -> Iterator[Candidate]:
         """Those that prefer the components with cheap cycles, and then those that take any."""
@@ -120,4 +142,8 @@ class ProbabilitySearch(PolicySearch):
 
     def evaluate(self, candidate: Candidate, attempt: Attempt, deadline: Deadline) -> Evaluation:
         """In closed loop with the model and the task."""
+        if candidate.machine is None:
+            assert candidate.policy is not None
+            known = self.payoffs if attempt.by_sweeps else None
+            return evaluated_policy(self._plan, candidate.policy, known, attempt, self._whole_budget, deadline)
         return evaluated(self._query, self._plan, candidate.machine, attempt, self._whole_budget, deadline)

@@ -11,6 +11,7 @@ import numpy as np
 from bridge.arrays import ChoiceMask, Policy, StateMask, StateValues
 from bridge.deadline import Deadline
 from bridge.mdp.direction import Direction
+from bridge.mdp.graph.reachability import sure_policy
 from bridge.mdp.layers import Layer, LayeredMdp
 from bridge.numerics import thresholds
 from bridge.numerics.exact import exact_optimum, keeps_value
@@ -58,11 +59,11 @@ def pareto_point(problem: ReachProblem, multiplier: float, start: Policy | None,
     return ParetoPoint.of(optimise(problem.mdp, problem.undecided, criterion, first, budget.deadline), multiplier)
 
 
-def upper_proposal(problem: ReachProblem, estimate: StateValues, merge_within: float, deadline: Deadline) -> Proposal:
+def upper_proposal(problem: ReachProblem, estimate: StateValues, attempt: Attempt, deadline: Deadline) -> Proposal:
     """An upper bound near an estimate of the optimum."""
     graph = problem.graph
     undecided = ~graph.prob0 & ~graph.prob1
-    wanted = Inequality(problem.question, Side.UPPER, merge_within)
+    wanted = Inequality(problem.question, Side.UPPER, attempt.merge_within, attempt.by_sweeps)
     values = inductive_vector(wanted, np.where(undecided, estimate, problem.payoffs(graph.prob1)), undecided, deadline)
     return Proposal(problem.question, UpperCertificate(values, graph.labels))
 
@@ -74,6 +75,9 @@ def _each_step_costing_one(layer: Layer) -> Layer:
 
 class PolicySearch:
     """Walks along the Pareto curve, one attempt at a time."""
+
+    is_prompt = True
+    """Whether a way to sure success is to be short."""
 
     def __init__(self, problem: ReachProblem, budget: Budget) -> None:
         self.problem = problem
@@ -94,6 +98,11 @@ class PolicySearch:
     def is_out_of_time(self) -> bool:
         """Whether the share of the time for improving is spent."""
         return self._time_to_improve.passed
+
+    @property
+    def payoffs(self) -> StateValues:
+        """At each state, as estimated for the latest policy."""
+        return self._estimate.payoff
 
     @property
     def likeliest(self) -> ParetoPoint:
@@ -122,6 +131,7 @@ class PolicySearch:
                 nature=self.problem.question.nature,
                 accuracy=thresholds.policy_accuracy(size, thorough=self.budget.thorough),
                 patience=_ROUGH_PATIENCE * attempt.rough,
+                counts_cost=self.is_prompt,
             )
             self._estimate = optimise(mdp, self._undecided, criterion, self._estimate, self._time_to_improve)
         self.points.append(ParetoPoint.of(self._estimate, 0.0 if self.problem.is_decided else multiplier))
@@ -131,6 +141,13 @@ class PolicySearch:
         """Takes the cheapest policy that keeps success sure wherever it is sure, and leaves those states alone."""
         problem = self.problem
         graph = self.problem.graph
+        self._undecided &= ~graph.prob1
+        if not self.is_prompt:
+            policy = sure_policy(
+                problem.mdp, graph, problem.question.nature, self._estimate.policy, self.budget.deadline.with_grace
+            )
+            self._estimate = Estimate.at_first(problem.payoffs(graph.prob1), policy)
+            return
         accuracy = thresholds.way_accuracy(problem.mdp.states, thorough=self.budget.thorough)
         found = optimise(
             problem.mdp,
@@ -141,7 +158,6 @@ class PolicySearch:
             lambda layer: layer.stays_in(graph.prob1),
         )
         self._estimate = found._replace(payoff=problem.payoffs(graph.prob1))
-        self._undecided &= ~graph.prob1
 
     def _scale(self) -> float:
         """The precision is relative for a small optimum, so the price of a step must be too."""
@@ -184,7 +200,7 @@ class PolicySearch:
         if problem.is_decided:
             certificate = UpperCertificate(Vector.of(problem.payoffs(~problem.graph.prob0)), problem.graph.labels)
             return Proposal(problem.question, certificate)
-        return self._exact or upper_proposal(problem, self._estimate.payoff, attempt.merge_within, self.budget.deadline)
+        return self._exact or upper_proposal(problem, self._estimate.payoff, attempt, self.budget.deadline)
 
     def is_near(self, beyond: Bound) -> bool:
         """A small model is worth the tighter bound that leaves more of the precision for promptness."""

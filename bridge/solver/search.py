@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bridge.arrays import Indices, StateValues
+from bridge.arrays import Indices, Policy, StateValues
 from bridge.deadline import Deadline
 from bridge.proof.bellman import ProofError
 from bridge.proof.certificates import (
@@ -37,6 +37,8 @@ class Attempt:
     """As in `numerics.inductive.Inequality`."""
     proves: bool = True
     """Otherwise the bound would be coarse, and is worth its time only if no better is to come."""
+    by_sweeps: bool = False
+    """As in `numerics.inductive.Inequality`."""
     exact: bool = False
     final: bool = False
     """Whether no other attempt in the same arithmetic follows."""
@@ -75,11 +77,13 @@ def proved(proposal: Proposal, deadline: Deadline) -> Bound:
 class Candidate:
     """A strategy that has yet to be evaluated."""
 
-    machine: Machine
+    machine: Machine | None
+    """None where the query hands none over, and a policy on the product will do."""
     unfinished: bool = False
     """Whether time ran out before its cost was minimised."""
     least_cycle_cost: Callable[[float, float], float | None] = lambda *_: None
     """For the strategies whose probability lies between two numbers."""
+    policy: Policy | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import bridge
-from bridge.programs.prism.modules import resolve_program
+from bridge.programs.prism.modules import resolve_model
 from bridge.programs.prism.parsing import parse_model, parse_properties
 from bridge.programs.prism.printing import safe_text
 from bridge.programs.syntax import Source
@@ -122,7 +122,7 @@ def test_a_mutated_file_gives_a_model_or_a_located_error(seed):
             )
         source = Source("m", " ".join(tokens))
         try:
-            program = resolve_program(parse_model(source if original is model else Source("m", model)), source, {})
+            program = resolve_model(parse_model(source if original is model else Source("m", model)), source, {})
             assert "module" in safe_text(program)
             for _, expression in parse_properties(source)[1] if original is properties else ():
                 program.scope.resolve(expression)

@@ -135,7 +135,11 @@ def sure_policy(mdp: LayeredMdp, found: Reachability, nature: Direction, others:
     """Where success can be sure, a choice that keeps it so and can get nearer to a won state. No number is used."""
     policy = others.copy()
     on_the_way = found.prob1 & ~found.won
-    for layer in mdp.layers(on_the_way, deadline):
+
+    def choose(layer: Layer) -> None:
+        if layer.mdp.choices == layer.mdp.states:
+            policy[layer.states][on_the_way[layer.states]] = 0
+            return
         layer = layer if nature is Direction.MINIMISE else layer.without_intervals()
         graph = layer.graph(found.prob1)
         safe = layer.stays_in(found.prob1)
@@ -144,6 +148,8 @@ def sure_policy(mdp: LayeredMdp, found: Reachability, nature: Direction, others:
         start = layer.mdp.choice_start
         chosen = group_argmax(nearer.astype(float), start) - start[:-1]
         policy[layer.states] = np.where(on_the_way[layer.states], chosen, policy[layer.states])
+
+    mdp.for_each(choose, on_the_way, deadline)
     return policy
 
 
