@@ -18,12 +18,13 @@ import threading
 from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
-
-import psutil
+from typing import TYPE_CHECKING, Any
 
 from bridge.deadline import Deadline
 from bridge.errors import BridgeError, EngineError, OutOfTimeError, TooLargeError
+
+if TYPE_CHECKING:
+    import psutil
 
 _POLL_SECONDS = 0.02
 _POLLS_PER_SURVEY = 25
@@ -114,6 +115,8 @@ class Child:
 
     def close(self) -> None:
         """Ends the child's whole group, which outlives a child that the system has killed for memory."""
+        import psutil
+
         if not self.closed:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
@@ -125,6 +128,8 @@ class Child:
         self._directory.cleanup()
 
     def _resident_bytes(self) -> int:
+        import psutil
+
         with contextlib.suppress(psutil.Error):
             if self._polls % _POLLS_PER_SURVEY == 0:
                 process = psutil.Process(self._process.pid)

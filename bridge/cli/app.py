@@ -11,7 +11,7 @@ import typer
 import bridge
 from bridge import isolation
 from bridge.backends.storm import STORM_MODULE
-from bridge.cli import checking, driving, files, output, showing, solving
+from bridge.cli import checking, driving, files, output, showing, solving, startup
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (
@@ -76,6 +76,7 @@ def invoke(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    startup.start_quickly()
     # Leaving by an exception lets child processes and temporary files be cleared up.
     for ending in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(ending) != signal.SIG_IGN:  # As under nohup.
@@ -86,4 +87,5 @@ def main() -> None:
     asks_storm = sys.argv[1:2] in (["solve"], ["check"]) and "--no-confirm" not in sys.argv
     with isolation.shared_child(*([STORM_MODULE] if asks_storm else [])):
         code = invoke(sys.argv[1:])
+    startup.end_quickly()
     sys.exit(code)

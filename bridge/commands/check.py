@@ -95,7 +95,7 @@ def check(
         results = []
         for number, each in enumerate(asked, 1):
             heading = f"property {number} of {len(asked)}, on {len(space.states):,} states"
-            log = Log(lambda activity, *_, heading=heading: progress(f"{heading}: {activity}"))  # type: ignore[misc]
+            log = _log(heading, progress)
             result, evaluator = answer(
                 space, each, Budget(options.precision, deadline, log=log), needs_strategy=with_strategy
             )
@@ -107,6 +107,10 @@ def check(
             results.append(result)
             deadline = options.deadline()
         return results
+
+
+def _log(heading: str, progress: Callable[[str], None]) -> Log:
+    return Log(lambda activity, *_: progress(f"{heading}: {activity}"))
 
 
 def answer(

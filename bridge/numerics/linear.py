@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import SuperLU, gcrotmk, splu
 
 from bridge.arrays import Floats, Indices, group_of_items
 from bridge.deadline import Deadline
 from bridge.errors import EngineError
+from bridge.kernels import kernel
 from bridge.mdp.graph.search import strong_components
-from bridge.mdp.matrices import Matrix
+from bridge.mdp.matrices import Matrix, Rows, rows_of
 from bridge.numerics.elimination import Elimination, Factors
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import SuperLU
 
 _WELL_CONDITIONED_STEPS = 1e11
 """LU loses a digit for each factor of ten in the expected number of steps. This leaves five to refine."""
@@ -104,7 +107,7 @@ class Solver:
 
 
 def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bool) -> Iterator[_Method]:
-    """The ladder: incomplete elimination, a Krylov method, LU, and last elimination with nothing dropped."""
+    """The ladder: substitution, incomplete elimination, a Krylov method, LU, and elimination with nothing dropped."""
     size = len(leak)
     elimination = cache(partial(Elimination.of, chain, leak, order))
 
@@ -113,6 +116,10 @@ def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bo
         factors = elimination().factorise(0.0, min(size * size, _MOST_EXACT_ENTRIES))
         return factors and _eliminating(elimination(), factors, complete=True)
 
+    if (chain.indices < group_of_items(chain.indptr)).all():
+        yield _Method(
+            lambda right, *_: _substituted(chain, right), lambda first: _substituted(chain, first, backwards=True)
+        )
     for drop, room in _DROPS if large else ():
         if factors := elimination().factorise(drop, room * size + chain.nnz):
             method = _eliminating(elimination(), factors, complete=False)
@@ -127,6 +134,27 @@ def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bo
         yield _Method(lambda right, *_: leaky.solve(right), partial(leaky.solve, trans="T"))
     if last := complete():
         yield last
+
+
+def _substituted(chain: Matrix, right: Floats, *, backwards: bool = False) -> Floats:
+    """For a chain in which each state leads only to earlier ones. Backwards, it solves the transposed system."""
+    values = right.astype(float)
+    _substitute(rows_of(chain), values, backwards)
+    return values
+
+
+@kernel
+def _substitute(rows: Rows, values: Floats, backwards: bool) -> None:
+    """Does that in place."""
+    start, column, value = rows
+    if backwards:
+        for row in range(len(values) - 1, -1, -1):
+            for entry in range(start[row], start[row + 1]):
+                values[column[entry]] += value[entry] * values[row]
+    else:
+        for row in range(len(values)):
+            for entry in range(start[row], start[row + 1]):
+                values[row] += value[entry] * values[column[entry]]
 
 
 def _unless_slow(method: _Method, complete: Callable[[], _Method | None]) -> _Method:
@@ -183,6 +211,8 @@ def _fills_in(chain: Matrix) -> bool:
 
 def _krylov(chain: Matrix) -> Inverse:
     """A chain that is this well connected mixes quickly, which suits a Krylov method. A failure gives NaN."""
+    from scipy.sparse.linalg import gcrotmk
+
     system = sparse.eye_array(chain.shape[0], format="csr") - chain
 
     def inverse(right: Floats) -> Floats:
@@ -195,8 +225,10 @@ def _krylov(chain: Matrix) -> Inverse:
     return inverse
 
 
-def _lu(chain: Matrix, leak: float = 0.0) -> SuperLU | None:
+def _lu(chain: Matrix, leak: float = 0.0) -> "SuperLU | None":
     """SuperLU's factorisation, or None if the matrix is singular in floating point."""
+    from scipy.sparse.linalg import splu  # Loading it takes longer than a small model with no cycle does.
+
     system = (sparse.eye_array(chain.shape[0], format="csr") * (1 + leak) - chain).tocsc()
     degree = (np.diff(system.indptr) + np.diff(chain.indptr)).astype(float)
     has_hubs = degree @ degree > 300 * degree.sum()  # Minimum degree takes quadratic time on those.

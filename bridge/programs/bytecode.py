@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Indices
+from bridge.arrays import Array
 from bridge.programs.code import CALL, COPY_AND_JUMP, COPY_AND_JUMP_UNLESS, OPCODES, RETURN, Instructions
 from bridge.programs.syntax import Expression, Real
 
@@ -87,7 +87,7 @@ class Assembler:
                 entry[register] = len(code)
                 self._write(register, code)
                 code.append([RETURN, register, register, register])
-        columns: Indices = np.array(code, dtype=np.uint32).reshape(-1, 4).T.copy()
+        columns: Array = np.array(code, dtype=np.uint32).reshape(-1, 4).T.copy()
         return Instructions(columns[0], columns[1], columns[2], columns[3], entry)
 
     def _operand(self, register: int, code: list[list[int]]) -> int:

@@ -47,7 +47,7 @@ def distributions(command: Command, columns: Mapping[str, Array], count: int, sl
     """In `count` states. A sum within `slack` of 1 is rescaled, and so is one of constants with too few decimals."""
     ends = [ends_of(branch.probability) for branch in command.branches]
     exact = {end: exact_values(end, columns, count) for both in ends for end in dict.fromkeys(both)}
-    near = {end: found.values.floats() for end, found in exact.items()}
+    every = np.array([found.values.floats() for found in exact.values()])
     zero = Quotients.of(0, count)
     values = {end: zero.where(found.values.top < 0, found.values) for end, found in exact.items()}
     low, high = ([values[end] for end in side] for side in zip(*ends, strict=True))
@@ -55,9 +55,9 @@ def distributions(command: Command, columns: Mapping[str, Array], count: int, sl
     least = reduce(Quotients.plus, low)
     total = least.floats()
     faults: list[tuple[Mask, Callable[[int], str]]] = [
-        (np.isnan(list(near.values())).any(axis=0), lambda _: "a probability of this command is no number, as 1/0 is"),
+        (np.isnan(every.sum(axis=0)), lambda _: "a probability of this command is no number, as 1/0 is"),
         (
-            np.less(list(near.values()), -ROUNDED_ZERO).any(axis=0),
+            every.min(axis=0) < -ROUNDED_ZERO,
             lambda _: "a probability of this command is negative",
         ),
     ]

@@ -50,7 +50,10 @@ DEADLOCK = -1
 STOPPED = -2
 """In place of an action, for a state that is made to stay: it has no move, or its moves do not matter."""
 
-# The kinds of terms. Each has two parts.
+TERM_WIDTH = 2
+"""In words: one for its kind and its first part, and one for its second."""
+
+# The kinds of terms.
 PARAMETER = 1
 """The parameters so far, and the value of one more."""
 COMMAND = 2
@@ -104,8 +107,8 @@ class Table(NamedTuple):
     words: Indices
     slots: Indices
     """0, or 30 bits of a row's hash and then 32 of its number plus 1. There are at least twice as many as rows."""
-    count: Indices
-    """Its one element is the number of rows."""
+    rows: Indices
+    """Its one element is their number."""
 
 
 class Work(NamedTuple):
@@ -243,7 +246,7 @@ def _value(code: Code, work: Work, register: int, command: int) -> float:
 @subroutine
 def _number(table: Table, work: Work, key: Indices, at: int, rows: int) -> int:
     """The number of the row that begins at `key[at]`. A new one takes that many rows, unless the call has failed."""
-    kind, width, words, slots, count = table
+    kind, width, words, slots, taken = table
     mixed = 0
     for word in range(width):
         mixed = (mixed ^ key[at + word]) * _MIXER & _ALL_BITS
@@ -260,7 +263,7 @@ def _number(table: Table, work: Work, key: Indices, at: int, rows: int) -> int:
             if word == width:
                 return int(number)
         slot = (slot + 1) & last
-    number = count[0]
+    number = taken[0]
     if (number + rows) * width > len(words):
         _fail(work, FULL, kind, 0)
     if work.status[OUTCOME] != GOING:
@@ -268,7 +271,7 @@ def _number(table: Table, work: Work, key: Indices, at: int, rows: int) -> int:
     for word in range(width):
         words[number * width + word] = key[at + word]
     slots[slot] = tag << 32 | (number + 1)
-    count[0] = number + rows
+    taken[0] = number + rows
     return int(number)
 
 
@@ -326,7 +329,7 @@ def _weigh(code: Code, found: Found, work: Work, command: int, state: int) -> No
         key = _term(found, work, PARAMETER, key, int(value if abs(value) < _LARGEST_WHOLE else _LARGEST_WHOLE), 1)
     first = commands.branch_start[command]
     end = commands.branch_start[command + 1]
-    known = found.terms.count[0]
+    known = found.terms.rows[0]
     term = _term(found, work, COMMAND, key, command, end - first)
     for branch in range(first, end):
         work.term[branch] = term + branch - first
@@ -557,7 +560,7 @@ def expand(code: Code, found: Found, work: Work, blank: Indices, state: int, mos
     width = len(blank)
     for word in range(width):
         work.words[word] = blank[word]
-    while state < states.count[0]:
+    while state < states.rows[0]:
         if found.entry_start[state if code.is_chain else found.move_start[state]] >= most_entries:
             break
         for word in range(states.width):

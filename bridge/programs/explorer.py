@@ -119,20 +119,28 @@ class _Search:
             low, _, word, shift, _ = (part[number] for part in packing.fields)
             self.blank[word] |= variable.initial.value - low << shift
         participants = int(self.code.slots.participants.max(initial=0)) + 1
-        per_register = np.zeros((2, len(compiled.registers)), dtype=np.int64)
+
+        def zeros(count: int) -> Indices:
+            return np.zeros(count, dtype=np.int64)
+
         self.work = Work(
-            np.zeros(expansion.EPOCH + 1, dtype=np.int64),
-            np.array(compiled.registers, dtype=float),
-            per_register[0],
-            per_register[1],
-            compiled.terms.copy(),
-            np.zeros(len(self.code.slots.command), dtype=np.int64),
-            *np.zeros((5, participants), dtype=np.int64),
-            *np.zeros((2, (participants + 1) * packing.whole_width), dtype=np.int64),
-            np.zeros(2, dtype=np.int64),
+            status=zeros(expansion.EPOCH + 1),
+            registers=np.array(compiled.registers, dtype=float),
+            computed_at=zeros(len(compiled.registers)),
+            caller=zeros(len(compiled.registers)),
+            term=compiled.terms.copy(),
+            enabled=zeros(len(self.code.slots.command)),
+            first=zeros(participants),
+            picked=zeros(participants),
+            command=zeros(participants),
+            cursor=zeros(participants),
+            chance=zeros(participants),
+            words=zeros((participants + 1) * packing.whole_width),
+            written=zeros((participants + 1) * packing.whole_width),
+            key=zeros(expansion.TERM_WIDTH),
         )
         states = _empty_table(expansion.STATES, packing.width, 0, len(initial))
-        terms = _empty_table(expansion.TERMS, 2, self.values.settled, 0)
+        terms = _empty_table(expansion.TERMS, expansion.TERM_WIDTH, self.values.settled, 0)
         room = len(terms.slots) // 2
         self.found = Found(
             states,
@@ -152,7 +160,7 @@ class _Search:
     @property
     def states(self) -> int:
         """How many have been found."""
-        return int(self.found.states.count[0])
+        return int(self.found.states.rows[0])
 
     @property
     def moves(self) -> int:
@@ -245,7 +253,7 @@ class _Search:
 
     def _fault(self) -> InputError:
         """The one that ended the inner loop."""
-        outcome, culprit, register = self.work.status[[OUTCOME, CULPRIT, VALUE]].tolist()
+        outcome, culprit, register = (int(self.work.status[at]) for at in (OUTCOME, CULPRIT, VALUE))
         state = self._name(self.state)
         if outcome == expansion.UNDEFINED:
             place = (self.compiled.program if culprit == NO_REGISTER else self.compiled.commands[culprit]).place

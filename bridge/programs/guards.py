@@ -81,8 +81,8 @@ def compile_guards(
             high = max(window.last for window, _ in pairs)
             if high - low < _WIDEST_TABLE:
                 table = np.full(high - low + 1, -1, dtype=np.int64)
-                for window, own in pairs:
-                    table[~window.holds.take(np.arange(low, high + 1) - window.first, mode="clip")] &= ~own
+                for window, users_bits in pairs:
+                    table[~window.holds.take(np.arange(low, high + 1) - window.first, mode="clip")] &= ~users_bits
                 tests.append((variable, low, high, size - low))
                 tables.append(table)
                 size += len(table)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from bridge.errors import TooLargeError
 from bridge.ltl.formula import FALSE, TRUE, UNBOUNDED, Formula, Window, apply, atom
 from bridge.ltl.parser import MAX_WINDOW
+from bridge.programs.scope import Scope
 from bridge.programs.syntax import BOOL, CONNECTIVES, INT, TEMPORAL, Bound, Expression, Query, Real
 
 _OURS = {"=>": "->", "<=>": "<->"}
@@ -57,6 +58,14 @@ def to_formula(path: Expression, name_of: Callable[[Expression], str], *, split:
         ends = (left, right) if operator == "R" else (right, apply("&", left, right))
         return apply("!", apply("U", *ends, window=window))
     return apply(_OURS.get(operator, operator), *operands, window=window)
+
+
+def atom_name(part: Expression, scope: Scope) -> str:
+    """A name that is read back as a label or an expression with the same meaning."""
+    if part.operator == "label":
+        return str(part.value)
+    text = shown(part)
+    return f"({text})" if text in scope.labels else text
 
 
 def shown(expression: Expression) -> str:

@@ -45,7 +45,7 @@ class Constants:
 
 def parts_of(table: Table, first: int = 0) -> tuple[Indices, Indices, Indices]:
     """The kind and the two parts of each term from `first` on."""
-    head, second = table.words[first * table.width : table.count[0] * table.width].reshape(-1, table.width).T
+    head, second = table.words[first * table.width : table.rows[0] * table.width].reshape(-1, table.width).T
     return head >> 32, head & 0xFFFFFFFF, second
 
 
@@ -66,11 +66,11 @@ class Values:
         kind, _, command = parts_of(table, self.settled)
         new = np.flatnonzero(kind == COMMAND)
         found = [(number, self.settled + new[command[new] == number]) for number in np.unique(command[new]).tolist()]
-        self.settled = int(table.count[0])
+        self.settled = int(table.rows[0])
         return found
 
     def settle(self, command: Command, terms: Indices, columns: Mapping[str, Array]) -> tuple[Distributions, Mask]:
-        """Works out a command's terms from their example states. It also says, by [term, branch], which are positive."""
+        """Works out a command's terms from their example states. It says, by [term, branch], which are positive."""
         found = distributions(command, columns, len(terms), self._slack)
         for branch, ends in enumerate(zip(found.low, found.high, strict=True)):
             self._parts.append((terms + branch, np.array(ends, dtype=object).transpose(2, 0, 1)))

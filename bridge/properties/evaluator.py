@@ -14,7 +14,7 @@ from bridge.mdp.direction import Direction
 from bridge.model.environment import STRANDED
 from bridge.model.rationals import Rationals
 from bridge.programs.evaluation import ROUNDING, enclosure_of, exact_value
-from bridge.programs.paths import to_formula, whole_range
+from bridge.programs.paths import atom_name, to_formula, whole_range
 from bridge.programs.state_space import StateSpace, with_costs
 from bridge.programs.syntax import BOOL, INT, LARGEST_INT, Expression, Query
 from bridge.proof.enclosures import Enclosure, combined, total
@@ -23,7 +23,6 @@ from bridge.properties.existence import some_path
 from bridge.properties.horizons import Horizon
 from bridge.properties.paths import PathQuestion, Solved, common_denominator, counter
 from bridge.properties.rewards import RewardQuestion
-from bridge.readers.language_tasks import atom_name
 from bridge.solver.query import Budget, Exactness, Objective
 
 if TYPE_CHECKING:
@@ -109,7 +108,7 @@ class Evaluator:
         atoms: dict[str, StateMask] = {}
 
         def name_of(part: Expression) -> str:
-            name = atom_name(part, self.space)
+            name = atom_name(part, self.space.scope)
             holds = self.states_where(part)
             while name == STRANDED or not np.array_equal(atoms.setdefault(name, holds), holds):
                 name = f"({name})"

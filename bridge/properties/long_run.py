@@ -50,7 +50,8 @@ def long_run_average(motion: Motion, states: Indices, robot: Direction, budget: 
     if robot is Direction.MINIMISE:  # Rounding would hide that a gain is exactly 0.
         idle = proved_components(mdp, ~motion.cost.positive, budget.deadline).roots
         is_free = mask_of(mdp.states, components.root[idle])[components.roots]
-        gains = tuple(Rationals.same(0, len(is_free)).where(is_free, end) for end in gains)
+        nothing = Rationals.same(0, len(is_free))
+        gains = (nothing.where(is_free, gains[0]), nothing.where(is_free, gains[1]))
     never = np.zeros(len(gains[0]), dtype=bool)
     lower = upper = _until_settled(motion, free, components, gains[0], never, states, robot, budget)
     if not gains[0].equals(gains[1]).all():
@@ -70,7 +71,7 @@ def _until_settled(
     robot: Direction,
     budget: Budget,
 ) -> Enclosure:
-    """The optimal cost in the quotient. Settling costs the component's `worth`, or infinitely much if it is `endless`."""
+    """The optimal cost in the quotient. Settling costs a component's `worth`, or infinity if it is `endless`."""
     mdp = motion.mdp
     block = blocks(components.root)
     settled = int(block.max()) + 1

@@ -20,7 +20,7 @@ from bridge.model.environment import Motion
 from bridge.model.problem import Original
 from bridge.programs.building import IRRATIONAL, Building
 from bridge.programs.files import PropertiesFile, open_model, read_properties
-from bridge.programs.paths import shown, to_formula
+from bridge.programs.paths import atom_name, shown, to_formula
 from bridge.programs.prism.parsing import parse_expression
 from bridge.programs.state_space import StateSpace, with_costs
 from bridge.programs.suffixes import PRISM_SUFFIXES, properties_beside
@@ -156,14 +156,6 @@ def _first_task(properties: Sequence[Property], space: StateSpace, findings: Fin
     return None
 
 
-def atom_name(part: Expression, space: StateSpace) -> str:
-    """A name that `states_where` reads back with the same meaning."""
-    if part.operator == "label":
-        return str(part.value)
-    text = shown(part)
-    return f"({text})" if text in space.scope.labels else text
-
-
 def task_formula(query: Expression, space: StateSpace) -> Formula:
     """The atoms keep the user's spelling, and so the tree is walked as it was written."""
     space.scope.resolve(query.operands[0], BOOL, PATH)
@@ -174,7 +166,7 @@ def task_formula(query: Expression, space: StateSpace) -> Formula:
         operands = tuple(map(with_bounds, part.operands))
         return replace(part, operands=operands, value=space.scope.resolve(part).value if part.value else None)
 
-    return to_formula(with_bounds(query.operands[0]), lambda part: atom_name(part, space), split=True)
+    return to_formula(with_bounds(query.operands[0]), lambda part: atom_name(part, space.scope), split=True)
 
 
 def states_where(text: str, space: StateSpace) -> StateMask:

@@ -66,20 +66,6 @@ def check(text: str, query: str, method: str, precision: float | None, schedule:
     return Answer(Fraction(str(value)), scheduler)
 
 
-def check_file(files: tuple[Path, ...], name: str, constants: dict[str, str]) -> float:
-    """Storm on its own, by its sound method: the baseline for a benchmark."""
-    if files[1:]:
-        description = stormpy.parse_prism_program(str(files[0]))
-        listed = stormpy.parse_properties(files[1].read_text(encoding="utf-8-sig"), description)
-    else:
-        description, listed = stormpy.parse_jani_model(files[0])
-    values = ",".join(f"{constant}={value}" for constant, value in constants.items())
-    description, asked = stormpy.instantiate_constants(description, values, [p for p in listed if p.get_name() == name])
-    model = stormpy.build_model(description, asked)
-    result = stormpy.model_checking(model, asked[0], only_initial_states=True, environment=settings_for("sound", None))
-    return _at_start(result, model)
-
-
 def _at_start(result: Any, model: Any) -> float:
     if not result.is_qualitative():
         return float(result.get_value(model.initial_states[0]))

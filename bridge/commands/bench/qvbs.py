@@ -6,9 +6,11 @@ Each property gets a fresh process for us and another for Storm, and the times i
 
 import json
 import math
+import os
+import re
+import sys
 import threading
-import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -19,6 +21,7 @@ import pandas as pd
 from bridge import isolation
 from bridge.commands.bench.running import run_here
 from bridge.commands.bench.table import Layout, Row, saved_table
+from bridge.commands.bench.timing import Timed
 from bridge.deadline import Deadline
 from bridge.errors import BridgeError, InputError, check_range, quote, suggest
 from bridge.options import Options
@@ -27,11 +30,18 @@ from bridge.programs.suffixes import PRISM_SUFFIXES, PROPERTY_SUFFIXES
 from bridge.text import read_text
 
 MOST_STATES = 2_000_000
+MOST_BYTES = 12 * 10**9
 SECONDS = 120.0
 _NUMBERS = ("states", "value", "lower", "upper", "published", "seconds", "storm_value", "storm_seconds")
+_MEMORY = ("peak_megabytes", "storm_megabytes")
 LAYOUT = Layout(
-    ("run_id", "benchmark", "parameters", "property", "status", *_NUMBERS, "storm_status", "note"), _NUMBERS
+    ("run_id", "benchmark", "parameters", "property", "status", *_NUMBERS, "storm_status", "note", *_MEMORY),
+    (*_NUMBERS, *_MEMORY),
+    _MEMORY,
 )
+_PACKAGE = Path(isolation.__file__).parent
+_GRACE_SECONDS = 5.0
+"""For a run of ours that stops at its own time limit to say what it has."""
 _ROUNDED = 1e-12
 """A published value that is exact is given as a float."""
 
@@ -105,17 +115,26 @@ def _selected(checkout: Path, selection: Selection) -> list[Instance]:
     return found
 
 
-def _timed(function: str, *arguments: object, seconds: float, stop: threading.Event) -> tuple[Any, float]:
-    began = time.perf_counter()
+def _timed(arguments: Sequence[object], seconds: float, stop: threading.Event) -> Timed | BridgeError:
+    """Python with these arguments. A child process watches it, whose own start does not count."""
+    command = [sys.executable, "-P", *map(str, arguments)]
+    paths = [str(_PACKAGE.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
     child = isolation.Child(stop)
     try:
-        return child.call(
-            function, *arguments, tool="It", deadline=Deadline.after(seconds), memory=8 << 30
-        ), time.perf_counter() - began
+        found: Timed = child.call(
+            "bridge.commands.bench.timing:timed",
+            command,
+            environment,
+            tool="It",
+            deadline=Deadline.after(seconds),
+            memory=MOST_BYTES,
+        )
     except BridgeError as error:
-        return error, time.perf_counter() - began
+        return error
     finally:
         child.close()
+    return found
 
 
 def _published(value: Any) -> tuple[float, float] | None:
@@ -130,36 +149,44 @@ def _published(value: Any) -> tuple[float, float] | None:
     )
 
 
-def _row(instance: Instance, name: str, seconds: float, stop: threading.Event) -> Row:
-    arguments = (instance.files, name, instance.constants)
+def _ours(instance: Instance, name: str, seconds: float, stop: threading.Event) -> Row:
+    constants = [f"--const={constant}={value}" for constant, value in instance.constants.items()]
+    options = [f"--property={name}", f"--timeout={seconds}", "--no-confirm", "--json"]
+    run = _timed(["-m", "bridge", "check", *instance.files, *constants, *options], seconds + _GRACE_SECONDS, stop)
+    if isinstance(run, BridgeError):
+        return {"status": failure_status(run), "note": str(run)}
+    row: Row = {"seconds": run.seconds, "peak_megabytes": run.peak_megabytes}
+    if not run.output:
+        return row | {"status": "unanswered", "note": run.errors.strip().rpartition("\n")[2]}
+    (result,) = json.loads(run.output)["results"]
+    row |= {key: float(result[key]) for key in ("value", "lower", "upper") if result[key] is not None}
+    status = "ok" if result["proved"] else "unanswered" if result["value"] is None else "unproved"
     known = _published(instance.published[name])
-    ours, took = _timed(
-        "bridge.commands.bench.one_property:check_alone", *arguments, seconds, seconds=seconds, stop=stop
-    )
-    storm, storm_took = _timed("bridge.backends.storm.programs:check_file", *arguments, seconds=seconds, stop=stop)
-    row: Row = dict.fromkeys(_NUMBERS, math.nan) | {
-        "states": instance.states,
-        "seconds": took,
-        "storm_seconds": storm_took,
-    }
-    row |= {"benchmark": instance.benchmark, "parameters": instance.parameters, "property": name}
-    row |= {"run_id": _key(instance, name), "published": sum(known) / 2 if known else math.nan}
-    row |= (
-        {"storm_status": failure_status(storm)}
-        if isinstance(storm, BridgeError)
-        else {"storm_status": "ok", "storm_value": storm}
-    )
-    if isinstance(ours, BridgeError):
-        return row | {"status": failure_status(ours), "note": str(ours)}
-    row |= {key: float(value) for key in ("value", "lower", "upper") if (value := getattr(ours, key)) is not None}
-    status = "ok" if ours.proved else "unanswered" if ours.value is None else "unproved"
     if (
         known
-        and ours.lower is not None
-        and (ours.lower > known[1] * (1 + _ROUNDED) or ours.upper < known[0] * (1 - _ROUNDED))
+        and "lower" in row
+        and (row["lower"] > known[1] * (1 + _ROUNDED) or row["upper"] < known[0] * (1 - _ROUNDED))
     ):
         status = "wrong"
-    return row | {"status": status, "note": ours.note}
+    return row | {"status": status, "note": result["note"]}
+
+
+def _storms(instance: Instance, name: str, seconds: float, stop: threading.Event) -> Row:
+    constants = ",".join(f"{constant}={value}" for constant, value in instance.constants.items())
+    run = _timed([_PACKAGE / "backends" / "storm" / "alone.py", name, constants, *instance.files], seconds, stop)
+    if isinstance(run, BridgeError):
+        return {"storm_status": failure_status(run)}
+    row: Row = {"storm_seconds": run.seconds, "storm_megabytes": run.peak_megabytes, "storm_status": "crashed"}
+    printed = re.search(r"^value (\S+)$", run.output, re.MULTILINE)
+    return row | {"storm_status": "ok", "storm_value": float(printed[1])} if printed else row
+
+
+def _row(instance: Instance, name: str, seconds: float, stop: threading.Event) -> Row:
+    known = _published(instance.published[name])
+    row: Row = dict.fromkeys(LAYOUT.numbers, math.nan) | {"states": instance.states}
+    row |= {"benchmark": instance.benchmark, "parameters": instance.parameters, "property": name}
+    row |= {"run_id": _key(instance, name), "published": sum(known) / 2 if known else math.nan}
+    return row | _ours(instance, name, seconds, stop) | _storms(instance, name, seconds, stop)
 
 
 def _key(instance: Instance, name: str) -> str:

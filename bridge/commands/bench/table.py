@@ -21,6 +21,8 @@ Row = dict[str, Any]
 class Layout(NamedTuple):
     columns: Collection[str]
     numbers: Collection[str]
+    optional: Collection[str] = ()
+    """The last columns, which a table of an earlier release lacks."""
 
 
 def saved_table(
@@ -79,6 +81,7 @@ def _saved_rows(output: Path, layout: Layout) -> dict[str, Row]:
         return {}
     try:
         saved = pd.read_csv(io.StringIO(text), dtype=object, keep_default_na=False).map(unguarded)
+        saved = saved.assign(**{name: "" for name in layout.optional if name not in saved})
         if list(saved.columns) != list(layout.columns):
             raise ValueError
         for name in layout.numbers:

@@ -29,12 +29,13 @@ class Words(NamedTuple):
     """A column of text."""
 
     distinct: Sequence[str]
-    index: Indices
+    code: Indices
+    """For each row: which of the words it has."""
     line: Indices
 
     def of(self, rows: Indices | Mask) -> "Words":
         """These rows alone."""
-        index = self.index[rows]
+        index = self.code[rows]
         used = np.bincount(index, minlength=len(self.distinct)) > 0
         return Words(
             [self.distinct[at] for at in np.flatnonzero(used).tolist()], (np.cumsum(used) - 1)[index], self.line[rows]
@@ -42,9 +43,7 @@ class Words(NamedTuple):
 
     def equals(self, word: str) -> Mask:
         """For each row."""
-        return (
-            self.index == self.distinct.index(word) if word in self.distinct else np.zeros(len(self.index), dtype=bool)
-        )
+        return self.code == self.distinct.index(word) if word in self.distinct else np.zeros(len(self.code), dtype=bool)
 
     def parsed(self, parse: Callable[[str], Parsed], findings: Findings) -> list[Parsed]:
         """For each distinct word. A ValueError becomes an error at the word's first line."""
@@ -53,18 +52,18 @@ class Words(NamedTuple):
             try:
                 found.append(parse(word))
             except ValueError as error:
-                raise findings.failure(Line(int(self.line[(self.index == number).argmax()])), str(error)) from None
+                raise findings.failure(Line(int(self.line[(self.code == number).argmax()])), str(error)) from None
         return found
 
     def integers(self) -> Indices:
         """Of a column that has only digits."""
-        values: Indices = np.fromiter(map(int, self.distinct), np.int64, len(self.distinct))[self.index]
+        values: Indices = np.fromiter(map(int, self.distinct), np.int64, len(self.distinct))[self.code]
         return values
 
     def probabilities(self, findings: Findings, meaning: Callable[[str], str] = str) -> Rationals | Limits:
         """Limits, if any is an interval."""
         ends = self.parsed(lambda word: interval(meaning(word)), findings)
-        low, high = (Rationals.of(each[side] for each in ends)[self.index] for side in (0, 1))
+        low, high = (Rationals.of(each[side] for each in ends)[self.code] for side in (0, 1))
         return Limits(low, high) if any("[" in meaning(word) for word in self.distinct) else low
 
 
@@ -111,7 +110,7 @@ def read_columns(
     )
     for row in np.flatnonzero(~wrong.equals(""))[:1]:
         raise findings.failure(
-            Line(int(lines[row])), f"{quote(wrong.distinct[wrong.index[row]])} cannot be read. {expected}"
+            Line(int(lines[row])), f"{quote(wrong.distinct[wrong.code[row]])} cannot be read. {expected}"
         )
     kept = ~matched.equals("")
     return [column.of(kept) for column in columns]

@@ -62,7 +62,7 @@ def read_drn(path: Path, deadline: Deadline) -> Listing:
     findings = Findings(str(path))
     sections, body = _header(text, findings)
     texts = {name: section.text for name, section in sections.items()}
-    placeholders = {
+    placeholders: dict[str, str] = {
         name: value.strip() for name, value in re.findall(r"(\$\S+?)\s*:(.*)", texts.get("placeholders", ""))
     }
 
@@ -79,7 +79,7 @@ def read_drn(path: Path, deadline: Deadline) -> Listing:
         raise findings.failure(Line(first_line), "the model must begin with `state 0`.")
     numbers = name.of(is_state)
     given = np.array([int(word) if word.isdecimal() and len(word) < 19 else -1 for word in numbers.distinct])[
-        numbers.index
+        numbers.code
     ]
     for state in np.flatnonzero(given != np.arange(len(given)))[:1]:
         raise findings.failure(Line(int(numbers.line[state])), f"expected `state {state}`. Number the states in order.")
@@ -89,7 +89,7 @@ def read_drn(path: Path, deadline: Deadline) -> Listing:
             raise findings.failure(sections[key].line, message)
     actions = name.of(begins_choice)
     # Such a choice has no rewards, though its first line has more to it.
-    of_choices = Words([*rest.distinct, ""], np.where(is_entry, len(rest.distinct), rest.index), rest.line)
+    of_choices = Words([*rest.distinct, ""], np.where(is_entry, len(rest.distinct), rest.code), rest.line)
     names = texts.get("reward_models", "").split()
     on_states, labels = _annotations(rest.of(is_state), names, meaning, findings)
     on_choices, _ = _annotations(of_choices.of(begins_choice), names, meaning, findings)
@@ -102,7 +102,7 @@ def read_drn(path: Path, deadline: Deadline) -> Listing:
         target.of(is_entry).integers(),
         rest.of(is_entry).probabilities(findings, meaning),
         [each.replace(_NO_LABEL, "") for each in actions.distinct],
-        actions.index,
+        actions.code,
         labels,
         {own: RewardStructure(on_states.get(at), on_choices.get(at)) for at, own in enumerate(names)},
         actions.line,
@@ -130,8 +130,8 @@ def _annotations(
 
     parsed = rests.parsed(parse, findings)
     rewards = {
-        at: Rationals.of(amounts[at] if at < len(amounts) else 0 for amounts, _ in parsed)[rests.index]
+        at: Rationals.of(amounts[at] if at < len(amounts) else 0 for amounts, _ in parsed)[rests.code]
         for at in range(max((len(amounts) for amounts, _ in parsed), default=0))
     }
     every = {label for _, labels in parsed for label in labels}
-    return rewards, {label: np.array([label in own for _, own in parsed])[rests.index] for label in every}
+    return rewards, {label: np.array([label in own for _, own in parsed])[rests.code] for label in every}

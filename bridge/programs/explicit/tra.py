@@ -83,8 +83,8 @@ class _File(NamedTuple):
         *indices, value, action = self.columns(
             _INDEX * (3 - is_chain) + _VALUE + r"(?:[ \t]+(\S+))?", f"`{form}` without commas"
         )
-        self.require_count(self.counts(3 - is_chain)[-1], len(value.index), "rows")
-        slot = np.zeros(len(value.index), dtype=np.int64) if is_chain else indices[1].integers()
+        self.require_count(self.counts(3 - is_chain)[-1], len(value.code), "rows")
+        slot = np.zeros(len(value.code), dtype=np.int64) if is_chain else indices[1].integers()
         return np.array([self.states(indices[0], states), slot, self.states(indices[-1], states)]), value, action
 
 
@@ -101,7 +101,7 @@ def read_tra(path: Path, deadline: Deadline) -> Listing:
     first, choice = classify(rows[0], rows[1])
     if not is_chain:
         file.require_count(more[0], len(first), "choices")
-        file.require(action.index != action.index[first][choice], action, "one choice has two actions. Keep one.")
+        file.require(action.code != action.code[first][choice], action, "one choice has two actions. Keep one.")
     beside = files_beside(path)
     listing = Listing(
         is_chain,
@@ -111,7 +111,7 @@ def read_tra(path: Path, deadline: Deadline) -> Listing:
         rows[2],
         value.probabilities(findings),
         action.distinct,
-        action.index[first],
+        action.code[first],
         _labels(_File.read(beside["lab"], deadline), states) if "lab" in beside else {"init": mask_of(states, [0])},
         {},
         value.line[first],
@@ -146,7 +146,7 @@ def _labels(file: _File, states: int) -> dict[str, StateMask]:
     sets = listed.parsed(known, file.findings)
     where = file.states(state, states)
     return {
-        name: mask_of(states, where[np.array([index in own for own in sets], dtype=bool)[listed.index]])
+        name: mask_of(states, where[np.array([index in own for own in sets], dtype=bool)[listed.code]])
         for index, name in names.items()
     }
 
@@ -175,7 +175,7 @@ def _spread(file: _File, amounts: Words, items: Indices, count: int) -> Rational
     first, same = classify(items)
     file.require(first[same] != np.arange(len(items)), amounts, "this reward is given twice. Keep one.")
     index = np.zeros(count, dtype=np.int32)
-    index[items] = amounts.index + 1
+    index[items] = amounts.code + 1
     return Rationals.of([0, *amounts.parsed(number, file.findings)])[index]
 
 
@@ -183,7 +183,7 @@ def _state_rewards(file: _File, states: int) -> Rationals:
     stated, count = file.counts(2)
     file.require_count(stated, states, "states")
     state, amount = file.columns(_INDEX + _VALUE, "`state reward`")
-    file.require_count(count, len(state.index), "rows")
+    file.require_count(count, len(state.code), "rows")
     return _spread(file, amount, file.states(state, states), states)
 
 

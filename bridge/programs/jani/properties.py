@@ -116,7 +116,8 @@ class _Properties(Translator):
         """A transient variable has its value on edges, which "steps" counts, or in states, which "exit" does."""
         written = tree["exp"]
         counted = set(tree.get("accumulate") or ["exit"])
-        name = f"{written if isinstance(written, str | int) else f'expression {len(self.rewards)}'} by {' and '.join(sorted(counted))}"
+        subject = written if isinstance(written, str | int) else f"expression {len(self.rewards)}"
+        name = f"{subject} by {' and '.join(sorted(counted))}"
         amount = self.expression(written, self.network.names)
         in_states = Reward(None, self.literal(True), self.network.program.scope.resolve(amount, *NUMBER))
         on_moves = self.network.on_moves.resolve(amount, *NUMBER) if "steps" in counted else None
