@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 LARGE_TRANSITIONS = 400_000
 """From here on, compiled loops save more time than loading Numba takes."""
@@ -46,6 +47,43 @@ def _for_interpreter(value: Any) -> Any:
     return value.data if isinstance(value, np.ndarray) and value.dtype != object else value
 
 
+class _Address:
+    """Of an array's elements, which Numba takes as a plain pointer."""
+
+    def __init__(self, array: NDArray[Any]) -> None:
+        assert array.flags.c_contiguous
+        self.address = array.ctypes.data
+        self._numba_type_ = _pointer_type(np.dtype(np.uint8) if array.dtype == bool else array.dtype)
+
+
+@functools.cache
+def _pointer_type(element: np.dtype[Any]) -> Any:
+    import numba
+
+    _teach_pointers()
+    return numba.types.CPointer(numba.from_dtype(element))
+
+
+@functools.cache
+def _teach_pointers() -> None:
+    """Tells Numba how to read an `_Address`."""
+    from numba import extending, types
+
+    def read(kind: Any, value: Any, unboxing: Any) -> Any:
+        address = unboxing.pyapi.object_getattr_string(value, "address")
+        pointer = unboxing.pyapi.long_as_voidptr(address)
+        unboxing.pyapi.decref(address)
+        return extending.NativeValue(unboxing.builder.bitcast(pointer, unboxing.context.get_value_type(kind)))
+
+    extending.unbox(types.CPointer)(read)
+
+
+def _by_address(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return type(value)(*map(_by_address, value))
+    return _Address(value) if isinstance(value, np.ndarray) else value
+
+
 class _Compiled:
     """A kernel in machine code. The cache on disk only saves time, so a damaged or unwritable one stops nothing."""
 
@@ -58,12 +96,14 @@ class _Compiled:
         types = dict.fromkeys(getattr(function, "unsigned_variables", ()), numba.uint32)
         options = {"nogil": True, "error_model": "numpy", "_nrt": getattr(function, "allocates", True)}
         compile_with = functools.partial(numba.njit, function, locals=types, **options)
+        self._takes_addresses = getattr(function, "takes_addresses", False)
         self._uncached = compile_with()
         self._cached = None
         with contextlib.suppress(RuntimeError):  # No directory can hold the cache.
             self._cached = compile_with(cache=True)
 
     def __call__(self, *arguments: Any) -> Any:
+        arguments = tuple(map(_by_address, arguments)) if self._takes_addresses else arguments
         if (cached := self._cached) is not None:
             try:
                 return cached(*arguments)
@@ -86,6 +126,15 @@ def without_allocation(function: Callable[Arguments, Result]) -> Callable[Argume
     """Marks a kernel that makes no array or list. It then need not count the references to those that it passes on."""
     function.__dict__["allocates"] = False
     return function
+
+
+def by_address(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Marks a kernel that only indexes its arrays from 0, and so needs no more than their addresses.
+
+    With dozens of arrays, that cuts the time of compiling by half.
+    """
+    function.__dict__["takes_addresses"] = True
+    return without_allocation(function)
 
 
 def with_unsigned(names: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:

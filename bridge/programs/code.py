@@ -69,6 +69,7 @@ class Guards(NamedTuple):
     table: Indices
     rest: Indices
     """For each slot: the register of what the tests leave open, or NO_REGISTER."""
+    slots: int
 
 
 class Slots(NamedTuple):
@@ -106,6 +107,9 @@ class Code(NamedTuple):
     """A compiled program."""
 
     fields: Fields
+    variables: int
+    width: int
+    """The number of words that hold them, with the transient ones."""
     instructions: Instructions
     guards: Guards
     slots: Slots

@@ -162,6 +162,8 @@ def compile_program(program: Program, stop: Expression | None, deadline: Deadlin
     bit_number[[2**bit % BIT_MODULUS for bit in range(WORD_BITS)]] = np.arange(WORD_BITS)
     code = Code(
         packing.fields,
+        len(packing.variables),
+        packing.whole_width,
         assembler.instructions(),
         guards,
         slots,

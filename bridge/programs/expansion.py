@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import Floats, Indices, Mask, Starts
-from bridge.kernels import kernel, subroutine, without_allocation
+from bridge.kernels import by_address, kernel, subroutine
 from bridge.programs.code import (
     ADD,
     AT_MOST,
@@ -104,9 +104,11 @@ class Table(NamedTuple):
     kind: int
     """STATES or TERMS."""
     width: int
+    room: int
+    """For this many rows, which is a power of two."""
     words: Indices
     slots: Indices
-    """0, or 30 bits of a row's hash and then 32 of its number plus 1. There are at least twice as many as rows."""
+    """0, or 30 bits of a row's hash and then 32 of its number plus 1. There are twice as many as `room`."""
     rows: Indices
     """Its one element is their number."""
 
@@ -132,7 +134,7 @@ class Work(NamedTuple):
     chance: Indices
     """For each number of participants: the term of the product of their branches."""
     words: Indices
-    """For each number of participants: the state as their assignments leave it."""
+    """For each number of participants: the state as their assignments leave it, and the transient variables."""
     written: Indices
     """The bits of those words that have been assigned."""
     key: Indices
@@ -153,6 +155,8 @@ class Found(NamedTuple):
     entry_start: Starts
     target: Indices
     probability: Indices
+    room_for_moves: int
+    room_for_entries: int
 
 
 @subroutine
@@ -246,13 +250,13 @@ def _value(code: Code, work: Work, register: int, command: int) -> float:
 @subroutine
 def _number(table: Table, work: Work, key: Indices, at: int, rows: int) -> int:
     """The number of the row that begins at `key[at]`. A new one takes that many rows, unless the call has failed."""
-    kind, width, words, slots, taken = table
+    kind, width, room, words, slots, taken = table
     mixed = 0
     for word in range(width):
         mixed = (mixed ^ key[at + word]) * _MIXER & _ALL_BITS
         mixed ^= mixed >> 29
     tag = (mixed * _MIXER & _ALL_BITS) >> 32
-    last = len(slots) - 1
+    last = 2 * room - 1
     slot = tag & last
     while slots[slot]:
         if slots[slot] >> 32 == tag:
@@ -264,7 +268,7 @@ def _number(table: Table, work: Work, key: Indices, at: int, rows: int) -> int:
                 return int(number)
         slot = (slot + 1) & last
     number = taken[0]
-    if (number + rows) * width > len(words):
+    if number + rows > room:
         _fail(work, FULL, kind, 0)
     if work.status[OUTCOME] != GOING:
         return 0
@@ -289,7 +293,7 @@ def _unpack(code: Code, work: Work, row: int) -> None:
     low, _, word, shift, mask = code.fields
     registers = work.registers
     words = work.words
-    for variable in range(len(low)):
+    for variable in range(code.variables):
         registers[variable] = (words[row + word[variable]] >> shift[variable] & mask[variable]) + low[variable]
     work.status[EPOCH] += 1
 
@@ -297,12 +301,12 @@ def _unpack(code: Code, work: Work, row: int) -> None:
 @subroutine
 def _list_enabled(code: Code, work: Work) -> int:
     """Lists the slots whose guards hold, and says how many they are."""
-    test_start, variable, low, high, offset, table, rest = code.guards
+    test_start, variable, low, high, offset, table, rest, slots = code.guards
     registers = work.registers
     count = 0
-    for word in range(len(test_start) - 1):
+    for word in range((slots + WORD_BITS - 1) // WORD_BITS):
         first = word * WORD_BITS
-        bits = (1 << min(WORD_BITS, len(rest) - first)) - 1
+        bits = (1 << min(WORD_BITS, slots - first)) - 1
         for test in range(test_start[word], test_start[word + 1]):
             value = int(registers[variable[test]])
             value = low[test] if value < low[test] else high[test] if value > high[test] else value
@@ -367,9 +371,10 @@ def _assign(code: Code, work: Work, assignment: int, command: int, row: int) -> 
 
 
 @subroutine
-def _assign_later_levels(code: Code, work: Work, participants: int, width: int) -> None:
+def _assign_later_levels(code: Code, work: Work, participants: int) -> None:
     """The assignments of each level read what the earlier levels left."""
     commands = code.commands
+    width = code.width
     row = participants * width
     unpacked = 0
     begun = 0
@@ -384,7 +389,7 @@ def _assign_later_levels(code: Code, work: Work, participants: int, width: int) 
                             work.written[row + word] = 0
                             work.words[row + width + word] = work.words[row + word]
                     register = commands.value[assignment]
-                    is_literal = register >= len(code.fields.low) and code.instructions.entry[register] < 0
+                    is_literal = register >= code.variables and code.instructions.entry[register] < 0
                     if unpacked != level and not (is_literal and commands.condition[assignment] == NO_REGISTER):
                         unpacked = level
                         _unpack(code, work, row + width)
@@ -394,9 +399,10 @@ def _assign_later_levels(code: Code, work: Work, participants: int, width: int) 
 
 
 @subroutine
-def _add_successors(code: Code, found: Found, work: Work, participants: int, width: int, entry: int) -> int:
+def _add_successors(code: Code, found: Found, work: Work, participants: int, entry: int) -> int:
     """Writes an entry for each way to take one branch of every picked command, and returns the next free one."""
     commands = code.commands
+    width = code.width
     words = work.words
     written = work.written
     cursor = work.cursor
@@ -426,11 +432,11 @@ def _add_successors(code: Code, found: Found, work: Work, participants: int, wid
             depth += 1
             work.chance[depth] = term
             cursor[depth] = commands.branch_start[work.command[depth]]
-        elif entry == len(found.target):
+        elif entry == found.room_for_entries:
             _fail(work, FULL, ENTRIES, 0)
         else:
             if code.levels > 1:
-                _assign_later_levels(code, work, participants, width)
+                _assign_later_levels(code, work, participants)
             found.target[entry] = _number(found.states, work, words, row, 1)
             found.probability[entry] = term
             entry += 1
@@ -458,7 +464,7 @@ def _merge(found: Found, work: Work, first: int, end: int) -> int:
     last = first
     for entry in range(first + 1, end):
         if target[entry] == target[last]:
-            probability[last] = _term(found, work, SUM, probability[last], probability[entry], 1)
+            probability[last] = _term(found, work, SUM, probability[last] + 0, probability[entry] + 0, 1)
         else:
             last += 1
             target[last] = target[entry]
@@ -481,7 +487,7 @@ def _pick_commands(code: Code, found: Found, work: Work, participants: int, stat
 
 
 @subroutine
-def _expand_state(code: Code, found: Found, work: Work, state: int, width: int) -> None:
+def _expand_state(code: Code, found: Found, work: Work, state: int) -> None:
     """Writes the state's moves and rows. A chain takes each of its moves with the same probability."""
     slots = code.slots
     enabled = work.enabled
@@ -489,8 +495,9 @@ def _expand_state(code: Code, found: Found, work: Work, state: int, width: int) 
     picked = work.picked
     stopped = code.stop != NO_REGISTER and _value(code, work, code.stop, NO_REGISTER) != 0
     count = 0 if stopped else _list_enabled(code, work)
-    move = found.move_start[state]
-    entry = found.entry_start[state if code.is_chain else move]
+    # Adding 0 widens them, so that Numba compiles each subroutine once.
+    move = found.move_start[state] + 0
+    entry = row = found.entry_start[state if code.is_chain else move] + 0
     at = 0
     while at < count:
         slot = enabled[at]
@@ -503,13 +510,13 @@ def _expand_state(code: Code, found: Found, work: Work, state: int, width: int) 
         first[participants] = at
         turning = participants - 1 if participants == slots.participants[slot] else -1
         while turning >= 0:
-            if move == len(found.action):
+            if move == found.room_for_moves:
                 _fail(work, FULL, MOVES, 0)
                 return
             found.action[move] = slots.action[enabled[picked[0]]]
             found.origin[move] = _pick_commands(code, found, work, participants, state)
             began = entry
-            entry = _add_successors(code, found, work, participants, width, entry)
+            entry = _add_successors(code, found, work, participants, entry)
             if work.status[OUTCOME] != GOING:
                 return
             move += 1
@@ -522,16 +529,16 @@ def _expand_state(code: Code, found: Found, work: Work, state: int, width: int) 
                 turning -= 1
             if turning >= 0:
                 picked[turning] += 1
-    _end_state(code, found, work, state, move, entry, STOPPED if stopped else DEADLOCK)
+    _end_state(code, found, work, state, move, row, entry, STOPPED if stopped else DEADLOCK)
 
 
 @subroutine
-def _end_state(code: Code, found: Found, work: Work, state: int, move: int, entry: int, staying: int) -> None:
-    """Gives a state with no move a loop, and a chain's state its one row."""
+def _end_state(code: Code, found: Found, work: Work, state: int, move: int, row: int, entry: int, staying: int) -> None:
+    """Gives a state with no move a loop, and a chain's state its one row, which begins at `row`."""
     moves = move - found.move_start[state]
     if not moves:
-        if move == len(found.action) or entry == len(found.target):
-            _fail(work, FULL, MOVES if move == len(found.action) else ENTRIES, 0)
+        if move == found.room_for_moves or entry == found.room_for_entries:
+            _fail(work, FULL, MOVES if move == found.room_for_moves else ENTRIES, 0)
             return
         found.action[move] = staying
         found.origin[move] = ONE
@@ -539,34 +546,31 @@ def _end_state(code: Code, found: Found, work: Work, state: int, move: int, entr
         found.probability[entry] = ONE
         move += 1
         entry += 1
-    elif code.is_chain and entry - found.entry_start[state] > 1:
-        entry = _merge(found, work, found.entry_start[state], entry)
+    elif code.is_chain and entry - row > 1:
+        entry = _merge(found, work, row, entry)
         if moves > 1:
-            for at in range(found.entry_start[state], entry):
-                found.probability[at] = _term(found, work, SHARE, found.probability[at], moves, 1)
+            for at in range(row, entry):
+                found.probability[at] = _term(found, work, SHARE, found.probability[at] + 0, moves, 1)
     found.move_start[state + 1] = move
     found.entry_start[state + 1 if code.is_chain else move] = entry
 
 
 @kernel
-@without_allocation
-def expand(code: Code, found: Found, work: Work, blank: Indices, state: int, most_entries: int) -> int:
+@by_address
+def expand(code: Code, found: Found, work: Work, state: int, most_entries: int) -> int:
     """Expands the states from this one on, and returns the first that is left. `work.status` says why it is.
 
-    It ends once that many entries have been written in all. `blank` has the words of the transient variables.
-    A state that fails can be expanded again, and then numbers its successors as it would have.
+    It ends once that many entries have been written in all. A state that fails can be expanded again, and then numbers
+    its successors as it would have.
     """
     states = found.states
-    width = len(blank)
-    for word in range(width):
-        work.words[word] = blank[word]
     while state < states.rows[0]:
         if found.entry_start[state if code.is_chain else found.move_start[state]] >= most_entries:
             break
         for word in range(states.width):
             work.words[word] = states.words[state * states.width + word]
         _unpack(code, work, 0)
-        _expand_state(code, found, work, state, width)
+        _expand_state(code, found, work, state)
         if work.status[OUTCOME] != GOING:
             break
         state += 1
@@ -574,10 +578,10 @@ def expand(code: Code, found: Found, work: Work, blank: Indices, state: int, mos
 
 
 @kernel
-@without_allocation
-def add_rows(table: Table, work: Work, words: Indices) -> None:
+@by_address
+def add_rows(table: Table, work: Work, words: Indices, count: int) -> None:
     """Numbers the rows. The table must have room for them."""
-    for row in range(len(words) // table.width):
+    for row in range(count):
         _number(table, work, words, row * table.width, 1)
 
 

@@ -95,13 +95,15 @@ def _grown(table: Table, rows: int) -> Table:
     """With room for that many rows, which must be a power of two."""
     slots = np.zeros(2 * rows, dtype=np.int64)
     expansion.rehash(table.slots, slots)
-    return table._replace(words=_with_room(table.words, rows * table.width), slots=slots)
+    return table._replace(room=rows, words=_with_room(table.words, rows * table.width), slots=slots)
 
 
 def _empty_table(kind: int, width: int, reserved: int, rows: int) -> Table:
     """Its first `reserved` numbers are taken, and it has room for `rows` more."""
     room = max(_FIRST_ROOM, 1 << (reserved + rows).bit_length())
-    return Table(kind, width, np.zeros(room * width, np.int64), np.zeros(2 * room, np.int64), np.array([reserved]))
+    return Table(
+        kind, width, room, np.zeros(room * width, np.int64), np.zeros(2 * room, np.int64), np.array([reserved])
+    )
 
 
 class _Search:
@@ -113,11 +115,6 @@ class _Search:
         self.values = Values(compiled.constants)
         self.state = 0
         packing = compiled.packing
-        self.blank = np.zeros(packing.whole_width, dtype=np.int64)
-        for number, variable in list(enumerate(packing.variables))[packing.stored :]:
-            assert variable.initial
-            low, _, word, shift, _ = (part[number] for part in packing.fields)
-            self.blank[word] |= variable.initial.value - low << shift
         participants = int(self.code.slots.participants.max(initial=0)) + 1
 
         def zeros(count: int) -> Indices:
@@ -139,23 +136,29 @@ class _Search:
             written=zeros((participants + 1) * packing.whole_width),
             key=zeros(expansion.TERM_WIDTH),
         )
+        for number, variable in list(enumerate(packing.variables))[packing.stored :]:
+            assert variable.initial
+            low, _, word, shift, _ = (part[number] for part in packing.fields)
+            self.work.words[word] |= variable.initial.value - low << shift
         states = _empty_table(expansion.STATES, packing.width, 0, len(initial))
         terms = _empty_table(expansion.TERMS, expansion.TERM_WIDTH, self.values.settled, 0)
-        room = len(terms.slots) // 2
+        room = terms.room
         self.found = Found(
             states,
             terms,
             np.zeros(room, dtype=np.int32),
             _with_room(np.array([high > 0 for _, high in compiled.constants.terms]), room),
-            np.zeros(len(states.slots) // 2 + 1, dtype=np.int32),
+            np.zeros(states.room + 1, dtype=np.int32),
             np.zeros(_FIRST_ROOM, dtype=np.int32),
             np.zeros(_FIRST_ROOM, dtype=np.int32),
             np.zeros(_FIRST_ROOM + 1, dtype=np.int32),
             np.zeros(_FIRST_ROOM, dtype=np.int32),
             np.zeros(_FIRST_ROOM, dtype=np.int32),
+            _FIRST_ROOM,
+            _FIRST_ROOM,
         )
         expect_transitions(len(initial) * _LOOKAHEAD)
-        expansion.add_rows(states, self.work, packing.packed(initial).ravel())
+        expansion.add_rows(states, self.work, packing.packed(initial).ravel(), len(initial))
 
     @property
     def states(self) -> int:
@@ -191,7 +194,7 @@ class _Search:
             deadline.check(READING)
             more = _COMPILED_ENTRIES if is_compiling() and most_states == math.inf else _INTERPRETED_ENTRIES
             status[OUTCOME] = GOING
-            self.state = expansion.expand(self.code, self.found, self.work, self.blank, self.state, self.entries + more)
+            self.state = expansion.expand(self.code, self.found, self.work, self.state, self.entries + more)
             self._settle()
             if status[OUTCOME] == FULL:
                 self._make_room()
@@ -285,12 +288,12 @@ class _Search:
         found = self.found
         match int(self.work.status[CULPRIT]):
             case expansion.STATES:
-                rows = len(found.states.slots)
+                rows = 2 * found.states.room
                 found = found._replace(
                     states=_grown(found.states, rows), move_start=_with_room(found.move_start, rows + 1)
                 )
             case expansion.TERMS:
-                rows = len(found.terms.slots)
+                rows = 2 * found.terms.room
                 found = found._replace(
                     terms=_grown(found.terms, rows),
                     example=_with_room(found.example, rows),
@@ -299,6 +302,7 @@ class _Search:
             case expansion.MOVES:
                 rows = 2 * len(found.action)
                 found = found._replace(
+                    room_for_moves=rows,
                     action=_with_room(found.action, rows),
                     origin=_with_room(found.origin, rows),
                     entry_start=_with_room(found.entry_start, rows + 1),
@@ -306,6 +310,8 @@ class _Search:
             case _:
                 rows = 2 * len(found.target)
                 found = found._replace(
-                    target=_with_room(found.target, rows), probability=_with_room(found.probability, rows)
+                    room_for_entries=rows,
+                    target=_with_room(found.target, rows),
+                    probability=_with_room(found.probability, rows),
                 )
         self.found = found

@@ -100,4 +100,5 @@ def compile_guards(
         offset_of,
         np.concatenate(tables),
         np.array(rest, dtype=np.int64),
+        len(rest),
     )
