@@ -21,6 +21,7 @@ from bridge.programs.terms import Constants
 
 _MANTISSA_BITS = 55
 """A float's 53, and two for a logarithm that is rounded."""
+_TWO = Real(2.0, Fraction(2))
 _LARGEST_PART = 2**58
 _CANCELLED = 1e-14
 """What floating point leaves of a sum of probabilities that is 0. It is only a first guess."""
@@ -67,7 +68,7 @@ def _carriers(program: Program, assignments: Sequence[Assignment]) -> list[Varia
 
 def _split(real: Expression) -> tuple[Expression, Expression]:
     """Two whole numbers m and e, such that m × 2^e is the very same float."""
-    zero, two, digits = (literal(number, real.place) for number in (0, 2, -_MANTISSA_BITS))
+    zero, two, digits = (literal(number, real.place) for number in (0, _TWO, -_MANTISSA_BITS))
     size = applied("ceil", applied("log", applied("max", real, applied("-", real)), two))
     exponent = applied("?", applied("=", real, zero), zero, applied("+", size, digits))
     return applied("floor", applied("/", real, applied("pow", two, exponent))), exponent
@@ -87,7 +88,7 @@ def _in_whole_numbers(
                 Variable(own, INT, limits, start, place) for own, start in zip(names, _split(initial), strict=True)
             ]
             mantissa, exponent = (Expression("name", (), place, own, INT) for own in names)
-            meanings[name] = applied("*", mantissa, applied("pow", literal(Real(2.0, Fraction(2)), place), exponent))
+            meanings[name] = applied("*", mantissa, applied("pow", literal(_TWO, place), exponent))
 
     def whole(assignment: Assignment) -> list[Assignment]:
         assignment = with_meanings(assignment, meanings)

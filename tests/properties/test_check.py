@@ -66,6 +66,8 @@ def shop(write):
         ('filter(count, P>0 [ F "served" ])', 2),
         ('filter(forall, "served" => P>=1 [ G "served" ])', True),
         ('Pmax=? [ F "served" {s=1} ]', 1),
+        ('S max=? [ "served" ]', 0.6),
+        ("Rmax=? [ C ]", 5),
         ("E [ G s=0 ] & !A [ F s>0 ]", True),
     ],
 )
@@ -143,11 +145,6 @@ def test_the_command_keeps_the_order_and_goes_on_after_a_failure(cli, shop, writ
     assert (multi["engine"], multi["proved"], multi["value"]) == ("storm", False, pytest.approx(0.55, abs=1e-3))
     assert cli("check", shop, "--property", "first", "--const", "K=1").code == 0
     assert "Did you mean 'first'" in cli("check", shop, "--property", "frist").err
-
-
-def test_a_long_run_average_is_storms_and_marked_so(shop):
-    (result,) = bridge.check(shop, property='S max=? [ "served" ]')
-    assert (result.value, result.proved, result.lower) == (pytest.approx(0.6, abs=1e-4), False, None)
 
 
 @pytest.mark.parametrize(
@@ -239,7 +236,7 @@ def test_the_real_prism_agrees(shop, write):
     assert bridge.crosscheck(bridge.load(shop, task="s=0 U served")).runs[-1].note == "On shop.nm."
 
 
-def test_a_large_model_is_built_in_floats_and_only_as_far_as_its_goal(write):
+def test_a_large_model_is_built_only_as_far_as_its_goal(write):
     """Beyond the goal lies a command that is no distribution.
 
     The chance is that of a fair walk from a third of the way.
@@ -248,7 +245,7 @@ def test_a_large_model_is_built_in_floats_and_only_as_far_as_its_goal(write):
     model = write("m.pm", f"dtmc module m s:[0..30001] init 10000; {walk} endmodule")
     (result,) = bridge.check(model, write("m.props", "P=? [ F s=30000 ]"))
     assert result.proved and result.lower <= Fraction(1, 3) <= result.upper
-    assert "sum to 0.5" in refusal(bridge.check, model, property="P=? [ G s<30000 ]")
+    assert "sum to 0.5" in refusal(bridge.check, model, property="P=? [ G s<30002 ]")
 
 
 def test_storm_says_whether_two_thresholds_can_be_met_together(shop):
