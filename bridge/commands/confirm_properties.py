@@ -72,7 +72,14 @@ class Confirmer:
 
     def _values(self, proved: Proved, evaluator: Evaluator, deadline: Deadline, *, exact: bool = False) -> Floats:
         assert self._model
-        return self._model.values(proved.query, evaluator.states_where, deadline, exact=exact)[proved.states]
+        if not exact:
+            try:
+                return self._model.values(proved.query, evaluator.states_where, deadline)[proved.states]
+            except OutOfTimeError:
+                raise
+            except EngineError:  # Rounding can make its system singular.
+                pass
+        return self._model.values(proved.query, evaluator.states_where, deadline, exact=True)[proved.states]
 
     def _conflict(self, proved: Proved, values: Floats) -> str:
         """At the state where Storm's value lies furthest outside the bounds. It is empty if there is none."""

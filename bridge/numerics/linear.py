@@ -33,6 +33,8 @@ _MOST_EXACT_ENTRIES = 5_000_000
 """Of complete elimination, whose time grows faster than its entries."""
 _LOST_MASS = 1e-7
 """The share of the runs that a count of visits may lose or gain. A report shows fewer digits."""
+_LONG_ROW = 50
+"""With rows this long on average, even incomplete elimination fills in, and a chain mixes quickly."""
 _DENSE_LU_STATES = 3_000
 """LU takes under a second at this size, even if it fills in completely."""
 
@@ -120,6 +122,8 @@ def _methods(chain: Matrix, leak: Floats, order: Indices, large: bool, rough: bo
         yield _Method(
             lambda right, *_: _substituted(chain, right), lambda first: _substituted(chain, first, backwards=True)
         )
+    if size > _DENSE_LU_STATES and chain.nnz > _LONG_ROW * size:
+        yield _once_refined(chain, leak, _krylov(chain), _krylov(chain.T))
     for drop, room in _DROPS if large else ():
         if factors := elimination().factorise(drop, room * size + chain.nnz):
             method = _eliminating(elimination(), factors, complete=False)

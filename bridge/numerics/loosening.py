@@ -1,5 +1,7 @@
-"""Makes an estimate inductive by sweeps that only loosen it, as optimistic value iteration does (Hartmanns and Kaminski,
-2020). It is many times faster than solving for the correction, where the components are small or mix quickly.
+"""Makes an estimate inductive by sweeps that only loosen it, as optimistic value iteration does.
+
+See Hartmanns and Kaminski (2020). Where the components are small or mix quickly, it is many times faster than solving
+for the correction.
 """
 
 from bridge.arrays import ChoiceMask, Floats, Indices, Starts

@@ -82,7 +82,7 @@ class Plan:
 
     @property
     def has_choices_in_cycles(self) -> bool:
-        """Whether a policy might go round among undecided states. Otherwise each one is proper, with no price on steps."""
+        """Whether a policy might go round among undecided states. If none can, steps need no price."""
         motion = self.problem.environment.motion
         undecided = self.product.component[self.reach.undecided]
         return motion.mdp.choices > motion.mdp.states and not np.diff(undecided).all()

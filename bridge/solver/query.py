@@ -60,7 +60,7 @@ class Query:
     prompt: bool = True
     """Whether most of the precision may go to a lower cost. It does only from the initial distribution."""
     hands_over: bool = True
-    """Otherwise only the value is wanted. A strategy is proved to attain it, but need be neither prompt nor a machine."""
+    """Otherwise only the value is wanted. A policy is proved to attain it, but is neither prompt nor a machine."""
     give_up: float = 0.0
     """The probability that may go to a lower cost, on top of the precision."""
     cycle_tolerance: float = Options.cycle_tolerance

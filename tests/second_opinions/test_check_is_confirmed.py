@@ -108,7 +108,8 @@ def test_a_pareto_query_gives_its_corners(cli, write):
     )
     done = cli("check", path, "--property", "multi(Pmax=? [ F s=1 ], Pmax=? [ F s=2 ])", "--json")
     (result,) = json.loads(done.out)["results"]
-    assert (done.code, result["value"], result["points"]) == (0, None, [[0, 0.25], [0.5, 0]])
+    assert (done.code, result["value"]) == (0, None)
+    assert result["points"] == [pytest.approx(corner, abs=1e-6) for corner in ([0, 0.25], [0.5, 0])]
 
 
 def test_objectives_that_need_an_infinite_reward_have_no_value(write):

@@ -15,6 +15,8 @@ from bridge.backends.storm.answers import Answer, Scheduler
 
 _FRACTION_OR_COMMENT = re.compile(r"//.*|(?<![\w.])(?:\d+(?:\.0)?/\d+(?:\.0)?|\d+\.\d+(?:e-?\d+)?|\d+e-?\d+)(?![\w.])")
 """In our own export, whose numbers `export.names.number` wrote."""
+_PARETO_PRECISION = 1e-6
+"""Storm's own is 1e-4, which shows in the digits that are printed."""
 _JSON_BASE = 10**9
 
 
@@ -144,7 +146,9 @@ def value_on_matrix(
         result = stormpy.model_checking(model, formula, only_initial_states=False, environment=settings)
         states = model.nr_states - isinstance(content, str)
         return np.array([float(result.get_value(state)) for state in range(states)])
-    result = stormpy.model_checking(model, formula, only_initial_states=True)
+    settings = stormpy.environments.sound()
+    settings.modelchecker().multi().precision = stormpy.Rational(_PARETO_PRECISION)
+    result = stormpy.model_checking(model, formula, only_initial_states=True, environment=settings)
     if result.is_pareto_curve_check_result():
         return tuple(sorted(tuple(map(float, point)) for point in result.get_under_approximation().vertices))
     return bool(_at_start(result, model)) if result.is_qualitative() else np.array([_at_start(result, model)])

@@ -32,8 +32,13 @@ def for_storm(network: Network, *, idle: bool = False) -> StormInput:
     """With `idle`, it has no edges. Raises EngineError for a model that Storm is known to misread."""
     if network.guards_read_transients and not idle:
         raise EngineError("it reads a transient variable in a guard as its initial value, not its location's.")
-    document = json.loads(network.source.text) | {"properties": []}
     program = network.program
+    made = [each for command in program.commands for branch in command.branches for each in branch.assignments]
+    first = min((each.level for each in made), default=0)
+    transients = {variable.name for variable in program.transients}
+    if any(each.level > first and each.variable in transients for each in made) and not idle:
+        raise EngineError("it can lose an assignment to a transient variable that is not of the lowest index.")
+    document = json.loads(network.source.text) | {"properties": []}
     for constant in document.get("constants", ()):
         if "value" not in constant:
             name = Expression("name", (), program.place, constant["name"])
