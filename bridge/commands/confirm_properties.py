@@ -8,7 +8,7 @@ import numpy as np
 from bridge.arrays import Floats
 from bridge.commands import confirm
 from bridge.deadline import Deadline
-from bridge.errors import BridgeError, EngineError, OutOfTimeError, quote
+from bridge.errors import BridgeError, EngineError, InputError, OutOfTimeError, quote
 from bridge.options import Options
 from bridge.oracles.comparison import conflict
 from bridge.programs.state_space import StateSpace
@@ -49,6 +49,8 @@ class Confirmer:
             if not excuse:
                 opinions = self._opinions(evaluator)
         except BridgeError as error:
+            if self._model and isinstance(error, InputError) and not self._options.confirm:
+                return result  # Storm has no such property, which is no news unless it was asked for.
             excuse = str(error)
             if self._model is None or (isinstance(error, OutOfTimeError) and not self._options.confirm):
                 self._excuse = excuse

@@ -40,8 +40,8 @@ _EXACT: dict[str, Callable[..., Any]] = {
     "-": operator.neg,
     "*": operator.mul,
     "/": operator.truediv,
-    "min": min,
-    "max": max,
+    "min": lambda *terms: min(terms),
+    "max": lambda *terms: max(terms),
 }
 
 

@@ -256,6 +256,9 @@ def _folded(expression: Expression) -> Expression:
     if operator == "?" and operands[0].operator == "literal":
         chosen = _as_type(operands[1 if operands[0].value else 2], expression.type)
         return replace(chosen, place=expression.place) if chosen.type == expression.type else expression
+    begins_with_constant = operator in ("&", "|", "=>") and expression.is_plain and operands[0].operator == "literal"
+    if begins_with_constant and operands[0].value == (operator == "|"):  # PRISM does not look at the rest.
+        return literal(operator != "&", expression.place)
     foldable = expression.is_plain and expression.type != PATH and operator not in ("?", "interval")
     if foldable and all(operand.operator == "literal" for operand in operands):
         value = folded(operator, expression.type, [operand.value for operand in operands])

@@ -1,6 +1,10 @@
 """Hands Storm one operator of a property. It gets the model as a matrix, with a label for each state formula."""
 
+import contextlib
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +13,13 @@ from bridge.arrays import Floats, StateMask, mask_of
 from bridge.backends import umb
 from bridge.backends.storm import STORM_MODULE
 from bridge.deadline import Deadline
-from bridge.errors import BridgeError, InputError, NegativeRewardError, TooLargeError
+from bridge.errors import BridgeError, EngineError, InputError, NegativeRewardError, TooLargeError
 from bridge.model.rationals import Rationals
 from bridge.programs.evaluation import exact_value
 from bridge.programs.paths import whole_range
+from bridge.programs.scope import applied
 from bridge.programs.state_space import RewardStructure, StateSpace
-from bridge.programs.syntax import BOOL, Bound, Expression, Query
+from bridge.programs.syntax import BOOL, Bound, Expression, Query, literal
 
 _FORMS = {
     "total": "C",
@@ -24,13 +29,23 @@ _FORMS = {
     "!": "!({})",
     "=>": "(!({})) | ({})",
 }
-_FORMS |= {"R": "!((!({0})) U{bound} (!({1})))", "W": "!((!({1})) U{bound} ((!({0})) & (!({1}))))"}
+_FORMS |= {"R": "!((!({0})) U (!({1})))", "W": "!((!({1})) U ((!({0})) & (!({1}))))"}
 _FORMS |= {"<=>": "(({0}) & ({1})) | ((!({0})) & (!({1})))", "U": "({0}) U{bound} ({1})"}
 
 
+_AS_UNTIL = {"F": ("true", "{0}"), "U": ("{0}", "{1}"), "G": ("true", "!({0})")}
+_AS_UNTIL |= {"R": ("!({0})", "!({1})"), "W": ("!({1})", "(!({0})) & (!({1}))")}
+"""The two sides of the U that each operator is, or is the negation of."""
+_LONGEST_WRITTEN_OUT = 12
+"""Steps. Storm's automaton can double with each."""
 _SPANS = ("total", "average", "cumulative", "instant")
 _MOST_EXACT_TRANSITIONS = 200_000
 """Writing this many fractions takes a second."""
+_MOST_EXACT_MULTI_TRANSITIONS = 2_000
+_EXACT_MULTI_SECONDS = 5.0
+"""Several objectives are first tried in fractions, up to this size and for this long."""
+_MULTI_SLACK = Fraction(1, 10**5)
+"""Ten times the precision to which Storm finds the Pareto curve."""
 _PRECISION = 1e-8
 """A hundredth of what a second opinion is allowed."""
 
@@ -62,18 +77,22 @@ class _Writer:
         )
         return f'{{"{own}"}}'
 
-    def query(self, expression: Expression, in_multi: bool = False) -> str:
-        """The text of a P, R or S operator."""
+    def query(self, expression: Expression, slack: Fraction | None = None) -> str:
+        """The text of a P, R or S operator. Only with a `slack` has it its threshold, which is looser by that share."""
         query: Query = expression.value
         head = {"probability": "P", "steady": "LRA"}.get(expression.operator) or "R" + self.structure(query.rewards)
         asked = f"{'' if self.space.is_chain else query.strategy or ''}=?"
-        if in_multi and query.threshold:
-            asked = f"{query.threshold.relation}{float(exact_value(query.threshold.amount.value))!r}"
+        if slack is not None and query.threshold:
+            relation, amount = query.threshold
+            limit = exact_value(amount.value)
+            if not (expression.operator == "probability" and limit == 1):
+                limit *= 1 + slack if relation.startswith("<") else 1 - slack
+            asked = f"{relation}{limit.numerator}/{limit.denominator}"
         path = expression.operands[0]
         is_plain_goal = path.operator == "F" and not path.value and path.operands[0].type == BOOL
         if expression.operator == "reward" and not (is_plain_goal or path.operator in _SPANS):
             raise InputError("Storm gathers a reward only until a state formula holds.")
-        return f"{head}{asked} [ {self.path(expression.operands[0])} ]"
+        return f"{head}{asked} [ {self.path(path, outermost=True)} ]"
 
     def bound(self, bound: Bound | None) -> str:
         """The text of a bound on steps or on a reward."""
@@ -85,7 +104,7 @@ class _Writer:
         first, last = whole_range(bound) if bound else (0, None)
         return (f">={first}" if first else "") if last is None else f"[{first},{last}]" if first else f"<={last}"
 
-    def path(self, path: Expression) -> str:
+    def path(self, path: Expression, *, outermost: bool = False) -> str:
         """The text of a path formula, with a label for each state formula."""
         if path.type == BOOL:
             self.labels[name := f"l{len(self.labels)}"] = self.states_where(path)
@@ -93,9 +112,43 @@ class _Writer:
         if path.operator in ("cumulative", "instant"):
             return _FORMS[path.operator].format(path.operands[0].value)
         terms = list(map(self.path, path.operands))
+        is_plain_until = outermost and path.operator in ("F", "U") and all(each.type == BOOL for each in path.operands)
+        if path.value and (not is_plain_until or _has_no_end(path.value)):
+            return _written_out(path, terms)
         if path.operator in ("&", "|"):
             return f" {path.operator} ".join(f"({term})" for term in terms)
         return _FORMS.get(path.operator, path.operator + "{bound} ({0})").format(*terms, bound=self.bound(path.value))
+
+
+def _has_no_end(bound: Bound) -> bool:
+    return not bound.rewards and whole_range(bound)[1] is None
+
+
+def _written_out(path: Expression, terms: list[str]) -> str:
+    """A window as a chain of X. Storm takes one as it stands only on an outermost F or U, and with an end."""
+    first, last = (0, None) if path.value.rewards else whole_range(path.value)
+    if path.value.rewards or path.operator == "X" or max(first, last or 0) > _LONGEST_WRITTEN_OUT:
+        raise InputError("Storm cannot take this bound here.")
+    stay, goal = (form.format(*terms) for form in _AS_UNTIL[path.operator])
+    text = f"({stay}) U ({goal})" if last is None else goal
+    for step in reversed(range(first if last is None else last)):
+        text = f"({goal}) | " * (step >= first) + f"(({stay}) & (X ({text})))"
+    return text if path.operator in "FU" else f"!({text})"
+
+
+def _as_failure(expression: Expression) -> Expression | None:
+    """For the probability of a bounded G, R or W: that of its failure, which is a U."""
+    path = expression.operands[0]
+    if expression.operator != "probability" or path.operator not in ("G", "R", "W") or not path.value:
+        return None
+    if any(operand.type != BOOL for operand in path.operands):
+        return None
+    negated = [applied("!", operand) for operand in path.operands]
+    ends = {"G": (literal(True, path.place), negated[0]), "R": negated, "W": (negated[-1], applied("&", *negated))}
+    query = expression.value._replace(strategy="min" if expression.value.strategy == "max" else "max")
+    return replace(
+        expression, operands=(replace(path, operator="U", operands=tuple(ends[path.operator])),), value=query
+    )
 
 
 def storm_values(
@@ -109,25 +162,47 @@ def storm_values(
     """For each state, by Storm's sound method or in fractions. A threshold outside `multi` is left to the caller."""
     if space.motion.limits:
         raise InputError("Storm cannot answer it on intervals.")
-    writer = _Writer(space, states_where)
-    if isinstance(expression.value, Query):
-        text = writer.query(expression)
-    elif expression.operator != "multi":
+    if expression.operator == "multi":
+        return _multi(expression, space, states_where, deadline)
+    if not isinstance(expression.value, Query):
         raise InputError("Storm has no E or A.")
-    elif all(isinstance(operand.value, Query) for operand in expression.operands):
-        text = f"multi({', '.join(writer.query(operand, True) for operand in expression.operands)})"
-    else:
+    if failure := _as_failure(expression):
+        return 1 - storm_values(failure, space, states_where, deadline, exact=exact)
+    writer = _Writer(space, states_where)
+    values: Floats = _asked(writer.query(expression), writer, deadline, exact=exact)
+    return values
+
+
+def _asked(text: str, writer: _Writer, deadline: Deadline, *, exact: bool) -> Any:
+    content = _as_drn(writer.space, writer) if exact else _as_umb(writer.space, writer)
+    return isolation.call(f"{STORM_MODULE}:value_on_matrix", content, text, _PRECISION, tool="Storm", deadline=deadline)
+
+
+def _multi(
+    expression: Expression, space: StateSpace, states_where: Callable[[Expression], StateMask], deadline: Deadline
+) -> Floats:
+    """The start's value. In floating point, Storm misses thresholds that can only just be met."""
+    if not all(isinstance(operand.value, Query) for operand in expression.operands):
         raise expression.place.error("multi takes P and R operators.")
-    content = _as_drn(space, writer) if exact else _as_umb(space, writer)
-    values: Floats | bool | tuple[tuple[float, ...], ...]
-    values = isolation.call(
-        f"{STORM_MODULE}:value_on_matrix", content, text, _PRECISION, tool="Storm", deadline=deadline
-    )
-    if isinstance(values, tuple):
-        raise ParetoCurve(values)
-    if isinstance(values, bool) and expression.type != BOOL:
+
+    def asked(slack: Fraction, *, exact: bool) -> Any:
+        writer = _Writer(space, states_where)
+        text = f"multi({', '.join(writer.query(operand, slack) for operand in expression.operands)})"
+        return _asked(text, writer, deadline.at_most(_EXACT_MULTI_SECONDS) if exact else deadline, exact=exact)
+
+    found = None
+    if len(space.motion.target) <= _MOST_EXACT_MULTI_TRANSITIONS:
+        with contextlib.suppress(EngineError):
+            found = asked(Fraction(0), exact=True)
+    if found is None:
+        found = asked(Fraction(0), exact=False)
+        if isinstance(found, bool) and asked(-_MULTI_SLACK if found else _MULTI_SLACK, exact=False) is not found:
+            raise InputError("The thresholds are too close to what can be met for Storm to call.")
+    if isinstance(found, tuple):
+        raise ParetoCurve(found)
+    if isinstance(found, bool) and expression.type != BOOL:
         raise InputError("Storm finds no strategy that meets the thresholds and keeps every reward finite.")
-    return np.broadcast_to(values, len(space.states)).astype(float)
+    return np.broadcast_to(found, len(space.states)).astype(float)
 
 
 def _as_umb(space: StateSpace, writer: _Writer) -> bytes:

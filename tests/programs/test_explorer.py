@@ -363,7 +363,7 @@ def test_an_endless_model_shows_progress_until_time_runs_out(write, clock, monke
     model = open_model(
         write("m.pm", module("n : int; [] true -> (n'=n+1);")), Building({}, Deadline.after(60), shown.append)
     )
-    with pytest.raises(bridge.OutOfTimeError, match="m.pm: time ran out while building"):
+    with pytest.raises(bridge.OutOfTimeError, match=r"m\.pm: time ran out while building"):
         model.for_properties([], model.scope)
     assert len(set(shown)) > 1 and shown[0].startswith("exploring: ")
 

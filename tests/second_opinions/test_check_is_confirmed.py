@@ -42,6 +42,12 @@ def test_every_kind_of_operator_is_confirmed(machine):
         "Rmax=? [ C ]",
     ]
     asked += ['R{"rent"}max=? [ C<=5 ]', "P>=1 [ F s=1 ]", "filter(min, Pmax=? [ X P>=0.19 [ F<=2 s=1 ] ]) + 1"]
+    asked += [
+        "Pmin=? [ G[1,30] s<2 ]",
+        "Pmax=? [ s<2 W<=3 s=3 ]",
+        "Pmax=? [ s=0 U>=3 s=1 ]",
+        "Pmin=? [ X (s=1 R<=2 s=0) ]",
+    ]
     assert [result.confirmed_by for result in bridge.check(machine, property=asked)] == ["storm"] * len(asked)
 
 
@@ -86,7 +92,7 @@ def test_a_fault_in_the_rewards_is_a_failure(machine, monkeypatch):
     monkeypatch.setattr(
         rewards, "exact_values", lambda amount, *rest: original(literal(amount.value + 1, amount.place), *rest)
     )
-    with pytest.raises(bridge.EngineError, match="Storm computes 10, but ltl-bridge proves at least 19.9"):
+    with pytest.raises(bridge.EngineError, match=r"Storm computes 10, but ltl-bridge proves at least 19\.9"):
         bridge.check(machine, property="Rmax=? [ F s=1 ]")
 
 

@@ -141,12 +141,11 @@ def value_on_matrix(
             Path(directory, "model.drn").write_text(content, encoding="utf-8")
             model = stormpy.build_model_from_drn[stormpy.Rational](Path(directory, "model.drn"))
     formula = stormpy.parse_property(query)
+    settings = settings_for("sound" if isinstance(content, bytes) else "exact", precision)
     if not query.startswith("multi"):
-        settings = settings_for("sound" if isinstance(content, bytes) else "exact", precision)
         result = stormpy.model_checking(model, formula, only_initial_states=False, environment=settings)
         states = model.nr_states - isinstance(content, str)
         return np.array([float(result.get_value(state)) for state in range(states)])
-    settings = stormpy.environments.sound()
     settings.modelchecker().multi().precision = stormpy.Rational(_PARETO_PRECISION)
     result = stormpy.model_checking(model, formula, only_initial_states=True, environment=settings)
     if result.is_pareto_curve_check_result():
