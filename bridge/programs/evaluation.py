@@ -37,7 +37,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 _EXACT: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: sum(terms),
-    "-": operator.neg,
+    "-": lambda term: -term,
     "*": operator.mul,
     "/": operator.truediv,
     "min": lambda *terms: min(terms),

@@ -68,10 +68,11 @@ def prove_within_budget(
     values = values[wanted]
     if exact:
         return Enclosure(values, values, values.astype(float))
-    error = induction.depth * (int(mdp.lengths.max()) + roundings + _OWN_ROUNDINGS) * EPSILON
-    most = sum(float(each.max()) for each in given) * (induction.depth + 1)
+    depth = max(induction.depth, 1)  # A value that is given has been rounded too.
+    error = depth * (int(mdp.lengths.max()) + roundings + _OWN_ROUNDINGS) * EPSILON
+    most = sum(float(each.max()) for each in given) * depth
     require(error <= _MOST_ERROR and most < 1 / TINY, "the horizon is too long for floating point")
-    raised = 4 * floor * (induction.depth + 1) * induction.has_raised
+    raised = 2 * floor * (depth + 1) * induction.has_raised
     return Enclosure(np.maximum(values * (1 - error) - raised, 0), values * (1 + error), values)
 
 

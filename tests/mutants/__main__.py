@@ -26,7 +26,13 @@ from tests.mutants.changes import mutants_of
 from tests.support import ROOT
 
 TRUSTED = ["bridge/proof/*.py", "bridge/product/*.py", "bridge/mdp/nature.py", "bridge/model/intervals.py"]
-TESTS = ["tests/proof", "tests/product"]
+EXPLORER = "bytecode compiler distributions exact expansion explorer goals guards initial packing rewards terms"
+TRUSTED += [f"bridge/programs/{name}.py" for name in EXPLORER.split()]
+TESTS = [
+    "tests/proof",
+    "tests/product",
+    *(f"tests/programs/test_{name}.py" for name in ("explorer", "jani", "random_programs")),
+]
 EXCUSES = Path(__file__).with_name("equivalent.yaml")
 SECONDS_FOR_A_TEST = 20
 """Of processor time. A test takes under one, so a mutant that takes this long never ends."""

@@ -210,7 +210,8 @@ def test_a_remainder_by_zero_is_a_fault_only_where_it_is_computed():
 
 def test_commands_that_move_together_must_agree_on_a_global():
     def both(first, second):
-        return f"mdp global g : [0..3]; module a [go] g=0 -> (g'={first}); endmodule\nmodule b [go] true -> (g'={second}); endmodule"
+        own = f"module a [go] g=0 -> (g'={first}); endmodule"
+        return f"mdp global g : [0..3]; {own}\nmodule b [go] true -> (g'={second}); endmodule"
 
     assert chain(both(2, 2))["g=0"] == {"g=2": 1}
     assert "line 2, column 23: in state 'g=0', two commands that move together set g" in refusal(space_of, both(0, 2))

@@ -271,3 +271,23 @@ def test_nothing_is_known_of_what_is_made_from_an_undefined_number(kind):
     assert ends("min", undefined, two) == ends("pow", two, undefined) == (-INF, INF)
     assert ends("?", between(True), two, undefined) == (2, 2)
     assert ends("<=", between(kind(0), INF), INF) == ends(">=", between(-INF, kind(0)), -INF) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "at_one"),
+    [("sin", Fraction("0.84147098480789650665250232163")), ("cos", Fraction("0.54030230586813971740093660744"))],
+)
+def test_a_wave_is_enclosed_over_its_whole_argument(name, at_one):
+    function = getattr(np, name)
+    point = combined(name, [Enclosure.of_fraction(Fraction(1))])
+    assert point.is_exact and at_one - Fraction(1, 10**14) < point.lower[0] < at_one < point.upper[
+        0
+    ] < at_one + Fraction(1, 10**14)
+    lower, upper, estimate = combined(
+        name, [Enclosure(np.array([0, 1, -0.5, 3]), np.array([0, 4, 0.25, np.inf]), np.ones(4))]
+    )
+    assert lower[0] == upper[0] == function(0) and estimate[0] == function(1)
+    for at, (first, last) in enumerate([(1, 4), (-0.5, 0.25), (3, 99)], 1):
+        values = function(np.linspace(first, last, 50))
+        assert lower[at] <= values.min() and values.max() <= upper[at]
+    assert upper[2] - lower[2] < 1.51

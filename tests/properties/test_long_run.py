@@ -100,7 +100,8 @@ def test_a_negative_reward_until_a_goal(cli, write):
     def model(kind, more="", reward="s<2 : -1;"):
         return write(
             "m.nm",
-            f"{kind} module m s:[0..3]; [] s<2 -> 0.95:(s'=1-s) + 0.05:(s'=2); {more} endmodule rewards \"r\" {reward} endrewards",
+            f"{kind} module m s:[0..3]; [] s<2 -> 0.95:(s'=1-s) + 0.05:(s'=2);"
+            f' {more} endmodule rewards "r" {reward} endrewards',
         )
 
     def asked(path, *properties):

@@ -122,7 +122,8 @@ def test_objectives_that_need_an_infinite_reward_have_no_value(write):
     commands = "[walk] s=0 -> (s'=1); [taxi] s=0 -> (s'=2); [wander] s=1 -> true; [home] s=2 -> true;"
     path = write(
         "m.nm",
-        f'mdp module m s:[0..2]; {commands} endmodule rewards "fare" [taxi] true : 7; endrewards rewards "steps" [wander] true : 1; endrewards',
+        f"mdp module m s:[0..2]; {commands} endmodule"
+        ' rewards "fare" [taxi] true : 7; endrewards rewards "steps" [wander] true : 1; endrewards',
     )
     asked = ['multi(R{"steps"}min=? [ C ], R{"fare"}<=0 [ C ])', 'multi(R{"steps"}max=? [ C ], R{"fare"}<=7 [ C ])']
     asked += ['multi(R{"steps"}min=? [ C ], R{"fare"}<=7 [ C ])', 'multi(R{"fare"}min=? [ C ], R{"steps"}>=5 [ C ])']
