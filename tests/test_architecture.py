@@ -9,8 +9,10 @@ import bridge
 from tests.support import ROOT
 
 LAYERS = [
-    {"errors", "arrays", "kernels"},
+    {"errors", "arrays"},
     {"files", "deadline", "examples", "figures"},
+    {"machine_code"},
+    {"kernels"},
     {"isolation", "options", "mdp", "findings"},
     {"ltl", "text"},
     {"model", "proof"},
@@ -46,7 +48,8 @@ def test_imports_point_downwards():
 
 def test_storm_spot_and_numba_each_have_one_door():
     assert {path.parent.name for path, _, target in imports() if target[0] == "stormpy"} == {"storm"}
-    assert {path.name for path, _, target in imports() if target[0] in ("spot", "numba")} == {"spot.py", "kernels.py"}
+    doors = {path.name for path, _, target in imports() if target[0] in ("spot", "numba", "llvmlite")}
+    assert doors == {"spot.py", "machine_code.py"}
 
 
 def test_the_reference_engine_shares_no_product_or_solver():

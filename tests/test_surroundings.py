@@ -11,9 +11,7 @@ from pathlib import Path
 import pytest
 
 import bridge
-from tests.support import CASES, ROOT, case, refusal
-
-COMPILED = "from bridge import kernels; kernels.expect_transitions(1e9); kernels.kernel(kernels._nothing)()"
+from tests.support import CASES, case, refusal
 
 
 def test_a_plain_install_brings_spot_where_it_has_wheels():
@@ -34,20 +32,6 @@ def test_a_solution_crosses_to_another_process_whole(tmp_path):
     assert copy.to_dict() == solution.to_dict() and copy.strategy.controller().step("start") == "go"
     copy.save_report(tmp_path / "r.html")
     assert "82" in (tmp_path / "r.html").read_text()
-
-
-def test_a_damaged_or_unwritable_cache_is_passed_over(tmp_path):
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.run([sys.executable, "-c", COMPILED], env=environment, cwd=ROOT, check=False).returncode
-
-    assert run() == 0
-    (index,) = tmp_path.rglob("*.nbi")
-    index.write_bytes(b"")
-    assert run() == 0 and index.stat().st_size
-    index.unlink()
-    index.mkdir()
-    assert run() == 0
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="There is no full device")

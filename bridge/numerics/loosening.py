@@ -5,7 +5,7 @@ for the correction.
 """
 
 from bridge.arrays import ChoiceMask, Floats, Indices, Starts
-from bridge.kernels import kernel, with_unsigned, without_allocation
+from bridge.kernels import kernel, with_unsigned
 
 _BONUS = 2e-14
 """For each change, relative to the value. It ends the sweeps, and a way of a million steps still keeps seven digits."""
@@ -17,7 +17,6 @@ _SPARE_UPDATES = 30
 
 
 @kernel
-@without_allocation
 @with_unsigned("state choice entry end first last")
 def loosen(
     choice_start: Starts,

@@ -33,10 +33,21 @@ from bridge.model.intervals import whole_shares
 from bridge.model.rationals import Rationals
 from bridge.product.memory import Memory
 from bridge.product.modes import Arrivals, Modes, explore_modes
-from bridge.product.transitions import EVERY_CHOICE, NO_MOVE, Amounts, Tables, Written, find_components, write_layer
+from bridge.product.transitions import (
+    EVERY_CHOICE,
+    NO_MOVE,
+    Amounts,
+    Stacks,
+    Tables,
+    Written,
+    find_components,
+    write_layer,
+)
 
 MAX_TRANSITIONS = 1_000_000_000
 """One pass over this many takes about half a minute, and solving makes several."""
+_PENDING_FOR_A_CELL = 16
+"""At the first try. A search of a slippery floor keeps about half as many cells waiting."""
 MAX_LAYER_TRANSITIONS = 100_000_000
 """A layer is held whole, at about 70 bytes for each transition."""
 LAYER_STATES = 8_000
@@ -286,9 +297,8 @@ def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask,
     environment = memory.world.environment
     vertices = len(environment.vertices)
     expect_transitions(_expected_transitions(memory, modes))
-    number, degree = np.zeros((2, modes.count * vertices), dtype=np.int32)
     first = modes.before_start * vertices + environment.initial_vertices.astype(np.int64)
-    find_components(tables, np.append(np.flatnonzero(roots), first), number, degree)
+    number, degree = _searched(tables, np.append(np.flatnonzero(roots), first), modes.count * vertices)
     deadline.check("building the product")
     cells, components, cuts = _in_order(
         number, _mode_ranks(modes), vertices, LAYER_STATES * (_WIDER_FOR_VALUE if for_value else 1)
@@ -321,6 +331,17 @@ def product_for(memory: Memory, deadline: Deadline, *, for_value: bool = False) 
     roots = np.zeros((modes.count, len(modes.kind)), dtype=bool)
     roots[: len(modes.states)] = memory.every_charge
     return build_product(memory, modes, deadline, roots, for_value=for_value)
+
+
+def _searched(tables: Tables, roots: Indices, cells: int) -> tuple[Indices, Indices]:
+    """The numbers and the degrees that `find_components` gives. Room that is never used takes no memory."""
+    room = _PENDING_FOR_A_CELL * cells
+    while True:
+        number, degree = np.zeros((2, cells), dtype=np.int32)
+        stacks = Stacks(*(np.empty(size, dtype=np.int32) for size in (cells + 1, cells + 1, room)))
+        if find_components(tables, roots, number, degree, stacks):
+            return number, degree
+        room *= 4
 
 
 def _in_order(

@@ -12,8 +12,6 @@ from bridge.mdp.layers import FIRST_STATE
 EVERY_CHOICE = -1
 NO_MOVE = -2
 """In place of a table. A state with NO_MOVE has one choice, which only looks."""
-_STACK_FLOOR = 1024
-"""Unused items at the bottom of a stack. A compiled list that is nearly empty is reallocated at every other change."""
 _PLACES = "vertices kinds mode vertex first end choice paid first_move move place row arrival last"
 """The variables of both loops that are never negative. The limits on a product's size keep them below 2³²."""
 
@@ -38,36 +36,50 @@ class Tables(NamedTuple):
     choices: Indices
 
 
+class Stacks(NamedTuple):
+    """Room for a search. The first two need a place for each cell, and one more."""
+
+    path: Indices
+    boundaries: Indices
+    pending: Indices
+
+
 @kernel
 @with_unsigned(f"{_PLACES} successor count")
-def find_components(tables: Tables, roots: Indices, number: Indices, degree: Indices) -> None:
+def find_components(tables: Tables, roots: Indices, number: Indices, degree: Indices, stacks: Stacks) -> bool:
     """Gives each cell that the roots reach the number -1 - c, where c is its strongly connected component.
 
-    No transition leads to a higher component. This is Gabow's path-based search (2000), in linear time.
+    No transition leads to a higher component. This is Gabow's path-based search (2000), in linear time. It gives up,
+    and returns False, if the pending cells need more room.
     """
     vertices = len(tables.kind)
     kinds = (len(tables.arrival_start) - 1) // len(tables.table_of)
-    path = [0] * _STACK_FLOOR
-    boundaries = [0] * _STACK_FLOOR
-    pending = [0] * _STACK_FLOOR
+    path, boundaries, pending = stacks
+    length = 0
+    boundary = 0
     components = 0
     for root in roots:
-        pending.append(int(root))
-        while len(pending) > _STACK_FLOOR:
-            cell = pending.pop()
+        pending[0] = root
+        waiting = 1
+        while waiting:
+            waiting -= 1
+            cell = pending[waiting]
             if cell < 0:  # Every successor has been searched.
-                if boundaries[-1] == number[~cell]:
+                if boundaries[boundary] == number[~cell]:
                     components += 1
-                    first = boundaries.pop()
-                    while len(path) > first:
-                        number[path.pop()] = -components
+                    while length >= boundaries[boundary]:
+                        number[path[length]] = -components
+                        length -= 1
+                    boundary -= 1
                 continue
             if number[cell] != 0:  # It was reached by a longer way since it was put here.
                 continue
-            number[cell] = len(path)
-            boundaries.append(len(path))
-            path.append(cell)
-            pending.append(~cell)
+            length += 1
+            boundary += 1
+            number[cell] = boundaries[boundary] = length
+            path[length] = cell
+            pending[waiting] = ~cell
+            waiting += 1
             mode = cell // vertices
             vertex = cell % vertices
             table = tables.table_of[mode]
@@ -89,11 +101,15 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
                         if tables.arrival_mode[arrival] >= 0:
                             successor = tables.arrival_mode[arrival] * vertices + place
                             if number[successor] == 0:
-                                pending.append(successor)
-                            while 0 < number[successor] < boundaries[-1]:
-                                boundaries.pop()
+                                if waiting == len(pending):
+                                    return False
+                                pending[waiting] = successor
+                                waiting += 1
+                            while 0 < number[successor] < boundaries[boundary]:
+                                boundary -= 1
                         arrival += 1
             degree[cell] = count
+    return True
 
 
 class Amounts(NamedTuple):

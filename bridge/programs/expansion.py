@@ -3,7 +3,7 @@
 It interprets the program, since compiling a kernel for each model would take seconds. It computes no probability.
 Each one is a term, such as the product of two others, and `terms` works out each distinct term once, in fractions.
 
-Numba's cache notices a change only in the kernel's own file, so all that the kernel calls is here.
+Kept machine code notices a change only in the kernel's own file, so all that the kernel calls is here.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import Floats, Indices, Mask, Starts
-from bridge.kernels import by_address, kernel, subroutine
+from bridge.kernels import kernel, subroutine
 from bridge.programs.code import (
     ADD,
     AT_MOST,
@@ -556,7 +556,6 @@ def _end_state(code: Code, found: Found, work: Work, state: int, move: int, row:
 
 
 @kernel
-@by_address
 def expand(code: Code, found: Found, work: Work, state: int, most_entries: int) -> int:
     """Expands the states from this one on, and returns the first that is left. `work.status` says why it is.
 
@@ -578,7 +577,6 @@ def expand(code: Code, found: Found, work: Work, state: int, most_entries: int) 
 
 
 @kernel
-@by_address
 def add_rows(table: Table, work: Work, words: Indices, count: int) -> None:
     """Numbers the rows. The table must have room for them."""
     for row in range(count):

@@ -10,7 +10,7 @@ import numpy as np
 from bridge.arrays import Array, Indices, Starts
 from bridge.deadline import Deadline
 from bridge.errors import InputError, TooLargeError, quote
-from bridge.kernels import expect_transitions, is_compiling
+from bridge.kernels import expect_transitions, use_kept_code
 from bridge.model.environment import Limits
 from bridge.model.rationals import Rationals
 from bridge.programs import expansion
@@ -27,13 +27,12 @@ MAX_TRANSITIONS = 150_000_000
 MAX_STATE_BYTES = 6 << 30
 """Of all the packed states."""
 _FIRST_ROOM = 1 << 12
-_INTERPRETED_ENTRIES = 2_000
-_COMPILED_ENTRIES = 500_000
-"""Between two looks at the time. Either takes under a tenth of a second."""
-_LOADING_SECONDS = 0.35
-"""What loading Numba takes. Once interpreting is seen to take longer, it gives way."""
-_LOOKAHEAD = 4
-"""The states that wait are taken to lead to at least this many times as many."""
+_FIRST_ENTRIES = 400
+"""Before the first look at the time. Interpreting that many takes half as long as loading machine code."""
+_LOOK_SECONDS = 0.05
+"""Between two later looks, or up to four times as long."""
+_MOST_SPARE_ROOM = 4
+"""Arrays are never this many times as long as what they hold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +156,7 @@ class _Search:
             _FIRST_ROOM,
             _FIRST_ROOM,
         )
-        expect_transitions(len(initial) * _LOOKAHEAD)
+        expect_transitions(len(initial))
         expansion.add_rows(states, self.work, packing.packed(initial).ravel(), len(initial))
 
     @property
@@ -188,13 +187,15 @@ class _Search:
 
     def run(self, deadline: Deadline, progress: Callable[[int], None], most_states: float) -> Explored | None:
         """Until no state is left to expand."""
-        began = time.perf_counter()
         status = self.work.status
+        more = _FIRST_ENTRIES
         while self.state < self.states:
             deadline.check(READING)
-            more = _COMPILED_ENTRIES if is_compiling() and most_states == math.inf else _INTERPRETED_ENTRIES
             status[OUTCOME] = GOING
+            began = time.perf_counter()
             self.state = expansion.expand(self.code, self.found, self.work, self.state, self.entries + more)
+            if status[OUTCOME] == GOING and time.perf_counter() - began < _LOOK_SECONDS and most_states == math.inf:
+                more *= 4
             self._settle()
             if status[OUTCOME] == FULL:
                 self._make_room()
@@ -203,9 +204,9 @@ class _Search:
             if self.states > most_states:
                 return None
             self._check_size()
-            foreseen = (self.state + _LOOKAHEAD * (self.states - self.state)) / max(self.state, 1)
-            if self.state < self.states and (time.perf_counter() - began) * foreseen > _LOADING_SECONDS:
-                expect_transitions(math.inf)
+            if self.state < self.states:
+                use_kept_code()
+                expect_transitions(self.entries)
             progress(self.states)
         self.values.give_notices()
         return self._result()
@@ -277,7 +278,7 @@ class _Search:
         for count, limit, what in (
             (self.states, MAX_STATES, "states"),
             (self.words.nbytes, MAX_STATE_BYTES, "bytes of states"),
-            (max(self.entries, len(self.found.target) // _LOOKAHEAD), MAX_TRANSITIONS, "transitions"),
+            (max(self.entries, len(self.found.target) // _MOST_SPARE_ROOM), MAX_TRANSITIONS, "transitions"),
         ):
             if count > limit:
                 cause = f"the model has more than {limit:,} {what}, which is the limit. Use smaller constants."

@@ -13,7 +13,7 @@ import numpy as np
 
 from bridge.arrays import EPSILON, TINY, Indices, Numbers, Starts, unsigned
 from bridge.deadline import Deadline
-from bridge.kernels import LARGE_TRANSITIONS, kernel, with_unsigned, without_allocation
+from bridge.kernels import LARGE_TRANSITIONS, kernel, with_unsigned
 from bridge.mdp.direction import Direction
 from bridge.mdp.sparse import Mdp
 from bridge.proof.bellman import require
@@ -145,7 +145,6 @@ _RAISED = 2
 
 
 @kernel
-@without_allocation
 @with_unsigned("state choice last entry end row")
 def _back_up(
     choice_start: Starts,

@@ -21,7 +21,7 @@ import pytest
 import yaml
 from _pytest.runner import runtestprotocol
 
-from bridge import kernels
+from bridge import kernels, machine_code
 from tests.mutants.changes import mutants_of
 from tests.support import ROOT
 
@@ -131,7 +131,8 @@ class Campaign:
 
 
 def main(words):
-    kernels.LARGE_TRANSITIONS = kernels.MOST_INTERPRETED_SECONDS = math.inf  # Numba's cache holds the unchanged code.
+    kernels.LARGE_TRANSITIONS = kernels.MOST_INTERPRETED_SECONDS = math.inf  # Only the interpreter sees a fault.
+    machine_code.kept = lambda *_: None
     paths = sorted(str(path.relative_to(ROOT)) for pattern in TRUSTED for path in ROOT.glob(pattern))
     every = [mutant for path in paths for mutant in mutants_of(path)]
     campaign = Campaign([mutant for mutant in every if not words or any(word in mutant.name for word in words)])

@@ -409,10 +409,9 @@ def test_layers_lead_backwards_even_if_scipy_orders_the_modes_otherwise(monkeypa
     ("groups", "size", "cuts"),
     [([0, 1, 2, 3, 4, 5], 6, [0, 5]), ([0, 1, 3], 4, [0, 1, 3]), ([0], 20, [0]), ([0, 1], 22, [0, 5, 10, 15, 20])],
 )
-def test_small_groups_of_modes_share_a_layer_and_huge_ones_are_split(groups, size, cuts, monkeypatch):
+def test_small_groups_of_modes_share_a_layer_and_huge_ones_are_split(groups, size, cuts):
     """With room for 5 states, a group of 2 stands alone, and one of over 20 falls into its components."""
-    monkeypatch.setattr(building, "LAYER_STATES", 5)
-    assert building._cuts(np.arange(size), np.array(groups), size).tolist() == cuts
+    assert building._cuts(np.arange(size), np.array(groups), size, 5).tolist() == cuts
 
 
 def test_rows_that_count_end_at_random_among_rows_that_do_not(monkeypatch):

@@ -35,7 +35,7 @@ def assert_as_interpreted(network, language):
 def test_a_random_program_has_the_interpreters_states_and_rewards(seed, language, monkeypatch):
     if seed % 2:  # Then every array has to grow, many times over.
         monkeypatch.setattr(explorer, "_FIRST_ROOM", 1)
-        monkeypatch.setattr(explorer, "_INTERPRETED_ENTRIES", 7)
+        monkeypatch.setattr(explorer, "_FIRST_ENTRIES", 7)
     assert_as_interpreted(random_network(random.Random(seed), jani=language == "jani", faulty=seed % 4 == 3), language)
 
 

@@ -28,6 +28,8 @@ from bridge.proof.checker import Bound, check
 from bridge.proof.probability import is_inductive
 from bridge.proof.rounding import Side
 from tests.proof.handmade import model, vector
+from tests.proof.test_horizon import UNBOUNDED
+from tests.proof.test_long_run import BAD_BIASES, FALSE_COMPONENTS
 from tests.support import ROOT
 
 FINITE, RECURS = Clause(1, 0), Clause(1, 2)
@@ -386,4 +388,5 @@ def test_every_check_has_its_forgery():
         call.args[1].value for call in calls if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "require"
     ]
     assert len(messages) > 25
-    assert [message for message in messages if not any(words in message for words, _ in FORGERIES)] == []
+    tested = [words for words, _ in FORGERIES] + [words for *_, words in (*UNBOUNDED, *FALSE_COMPONENTS, *BAD_BIASES)]
+    assert [message for message in messages if not any(words in message for words in tested)] == []

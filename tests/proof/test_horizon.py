@@ -129,22 +129,22 @@ def test_a_fixed_point_ends_the_rounds_and_a_pause_does_not(clock):
     assert proved([[{1: 1.0}], [{1: 1.0}]], [0, 0], (5, [0], [0, 1], None, [4, 1])).estimate.item() == 1
 
 
-@pytest.mark.parametrize(
-    ("states", "last", "stage", "words"),
-    [
-        (HALVING, [1, -1e-9], (1, [0], [0, 0], None, None), "negative"),
-        (HALVING, [1, 0], (1, [0], [0, -1], None, None), "negative"),
-        (HALVING, [1, 0], (1, [0], [0, 0], [1, -1], None), "negative"),
-        (HALVING, [np.nan, 0], (1, [0], [0, 0], None, None), "negative"),
-        (HALVING, [1, 0], (1, [0], [0, 0], [0, np.inf], None), "too large"),
-        (HALVING, [1, 0], (99, [0], [0, 0], [2e298, 0], None), "too long"),
-        (HALVING, [1, 0], (10**14, [0], [0, 0], None, None), "too long"),
-        (HALVING, [1, 0], (1, [0], [0, 0], None, [-1, 1]), "adds to the budget"),
-        (HALVING, [1, 0], (1, [0], [0, 0], None, [0, 1]), "a cycle"),
-        ([[{1: 1.0}], [{1: 1.0}]], [1, 0], (1, [0, 1], [0, 0], None, [0, 1]), "a cycle"),
-        ([[{0: 1.0, 1: 1e-160}], [{1: 1.0}]], [1, 0], (1, [0], [0, 0], None, None), "too small"),
-    ],
-)
+UNBOUNDED = [
+    (HALVING, [1, -1e-9], (1, [0], [0, 0], None, None), "negative"),
+    (HALVING, [1, 0], (1, [0], [0, -1], None, None), "negative"),
+    (HALVING, [1, 0], (1, [0], [0, 0], [1, -1], None), "negative"),
+    (HALVING, [np.nan, 0], (1, [0], [0, 0], None, None), "negative"),
+    (HALVING, [1, 0], (1, [0], [0, 0], [0, np.inf], None), "too large"),
+    (HALVING, [1, 0], (99, [0], [0, 0], [2e298, 0], None), "too long"),
+    (HALVING, [1, 0], (10**14, [0], [0, 0], None, None), "too long"),
+    (HALVING, [1, 0], (1, [0], [0, 0], None, [-1, 1]), "adds to the budget"),
+    (HALVING, [1, 0], (1, [0], [0, 0], None, [0, 1]), "a cycle"),
+    ([[{1: 1.0}], [{1: 1.0}]], [1, 0], (1, [0, 1], [0, 0], None, [0, 1]), "a cycle"),
+    ([[{0: 1.0, 1: 1e-160}], [{1: 1.0}]], [1, 0], (1, [0], [0, 0], None, None), "too small"),
+]
+
+
+@pytest.mark.parametrize(("states", "last", "stage", "words"), UNBOUNDED)
 def test_what_cannot_be_bounded_is_refused(states, last, stage, words):
     with pytest.raises(ProofError, match=words):
         proved(states, last, stage)

@@ -74,21 +74,21 @@ def test_only_the_true_components_are_accepted(seed):
         assert components_of(claim.root) == truth
 
 
-@pytest.mark.parametrize(
-    ("states", "claim", "words"),
-    [
-        ([[{1: 1}], [{1: 1}]], ([0, 1], [0, 0], [0, 0], [1, 0]), "cannot stay"),
-        ([[{1: 1}], [{1: 1}]], ([0, 0], [0, 0], [0, 1], [0, 0]), "not strongly"),
-        ([[{1: 1}], [{1: 1}]], ([1, 1], [1, 0], [0, 0], [0, 0]), "not strongly"),
-        (
-            [[{0: 1}], [{1: 1}, {0: 0.5, 2: 0.5}], [{2: 1}]],
-            ([0, 0, 2], [0, 1, 0], [0, 1, 0], [1, 1, 0]),
-            "not strongly",
-        ),
-        ([[{1: 1}, {2: 1}], [{0: 1}], [{1: 1}]], ([0, 0, -1], [0, 1, 0], [0, 1, 0], [2, 0, 1]), "several labels"),
-        ([[{0: 1}, {1: 1}], [{0: 1}]], ([0, -1], [0, 0], [0, 0], [0, 0]), "hide"),
-    ],
-)
+FALSE_COMPONENTS = [
+    ([[{1: 1}], [{1: 1}]], ([0, 1], [0, 0], [0, 0], [1, 0]), "cannot stay"),
+    ([[{1: 1}], [{1: 1}]], ([0, 0], [0, 0], [0, 1], [0, 0]), "not strongly"),
+    ([[{1: 1}], [{1: 1}]], ([1, 1], [1, 0], [0, 0], [0, 0]), "not strongly"),
+    (
+        [[{0: 1}], [{1: 1}, {0: 0.5, 2: 0.5}], [{2: 1}]],
+        ([0, 0, 2], [0, 1, 0], [0, 1, 0], [1, 1, 0]),
+        "not strongly",
+    ),
+    ([[{1: 1}, {2: 1}], [{0: 1}], [{1: 1}]], ([0, 0, -1], [0, 1, 0], [0, 1, 0], [2, 0, 1]), "several labels"),
+    ([[{0: 1}, {1: 1}], [{0: 1}]], ([0, -1], [0, 0], [0, 0], [0, 0]), "hide"),
+]
+
+
+@pytest.mark.parametrize(("states", "claim", "words"), FALSE_COMPONENTS)
 def test_each_kind_of_forgery_is_refused(states, claim, words):
     mdp = mdp_of(states)
     with pytest.raises(ProofError, match=words):
@@ -123,8 +123,11 @@ def test_the_gain_is_enclosed_by_any_bias_and_pinned_by_the_right_one(robot, gai
         assert -20 < lower < gain < upper < 25
 
 
+BAD_BIASES = [([np.nan, 0, 0, 0], "normal form"), ([-1.7e308, 1.7e308, 0, 0], "not finite"), ([0, 0, 0], "each state")]
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("bias", [[np.nan, 0, 0, 0], [-1.7e308, 1.7e308, 0, 0], [0, 0, 0]])
-def test_a_bias_that_is_no_number_is_refused(bias):
-    with pytest.raises(ProofError):
+@pytest.mark.parametrize(("bias", "words"), BAD_BIASES)
+def test_a_bias_that_is_no_number_is_refused(bias, words):
+    with pytest.raises(ProofError, match=words):
         gains(bias, Direction.MAXIMISE)

@@ -19,18 +19,23 @@ def released_order(actions: Sequence[int]) -> list[int]:
     """The positions of the edges with these numbers of actions."""
     order = np.arange(len(actions))
     expect_transitions(len(actions) ** 2)
-    _sort_after_each(np.array(actions, dtype=np.int64), order)
+    _sort_after_each(np.array(actions, dtype=np.int64), order, np.zeros(len(actions) + 2, dtype=np.int64))
     positions: list[int] = order.tolist()
     return positions
 
 
 @kernel
-def _sort_after_each(key: Indices, order: Indices) -> None:
-    """Sorts each prefix of the order in turn: by partitions around a median of three, and then by insertion."""
+def _sort_after_each(key: Indices, order: Indices, cuts: Indices) -> None:
+    """Sorts each prefix of the order in turn: by partitions around a median of three, and then by insertion.
+
+    `cuts` has room for the ends of the ranges that are still to be partitioned.
+    """
     for count in range(2, len(order) + 1):
-        ranges = [(0, count)]
+        ranges = 1
+        cuts[ranges] = count
         while ranges:
-            first, end = ranges.pop()
+            first = cuts[ranges - 1]
+            end = cuts[ranges]
             if end - first > _LEFT_TO_INSERTION:
                 middle = first + (end - first) // 2
                 left, centre, right = key[order[first + 1]], key[order[middle]], key[order[end - 1]]
@@ -52,8 +57,11 @@ def _sort_after_each(key: Indices, order: Indices) -> None:
                     order[low], order[high] = order[high], order[low]
                     low += 1
                     high -= 1
-                ranges.append((first, low))
-                ranges.append((low, end))
+                cuts[ranges] = low
+                ranges += 1
+                cuts[ranges] = end
+            else:
+                ranges -= 1
         for at in range(1, count):
             while at and key[order[at]] < key[order[at - 1]]:
                 order[at], order[at - 1] = order[at - 1], order[at]
