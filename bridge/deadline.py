@@ -1,10 +1,32 @@
 """A point in time that long computations watch."""
 
+import contextlib
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
+from time import perf_counter
 
 from bridge.errors import OutOfTimeError
+
+
+class _Clock:
+    """It stands still while the program is being compiled."""
+
+    uncounted = 0.0
+
+    @staticmethod
+    def now() -> float:
+        return time.monotonic() - _Clock.uncounted
+
+
+@contextlib.contextmanager
+def uncounted() -> Iterator[None]:
+    """The time of the block counts against no deadline. Blocks that overlap, in threads, count once."""
+    before = _Clock.uncounted
+    began = perf_counter()
+    yield
+    _Clock.uncounted = max(_Clock.uncounted, before + perf_counter() - began)
 
 
 @dataclass(frozen=True)
@@ -15,11 +37,11 @@ class Deadline:
 
     @staticmethod
     def after(seconds: float) -> "Deadline":
-        return Deadline(time.monotonic() + seconds)
+        return Deadline(_Clock.now() + seconds)
 
     @property
     def remaining(self) -> float:
-        return max(0.0, self.end - time.monotonic())
+        return max(0.0, self.end - _Clock.now())
 
     @property
     def as_timeout(self) -> float:

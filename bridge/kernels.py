@@ -12,6 +12,7 @@ from typing import Any, ClassVar, ParamSpec, TypeVar
 import numpy as np
 
 from bridge import machine_code
+from bridge.deadline import uncounted
 
 LARGE_TRANSITIONS = 400_000
 """From here on, compiled loops save more time than compiling takes."""
@@ -79,7 +80,8 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         if signature not in entries:
             entries[signature] = machine_code.kept(function, signature)
         if may_compile and not entries[signature]:
-            entries[signature] = machine_code.compiled(function, signature, _Compiler.subroutines)
+            with uncounted():
+                entries[signature] = machine_code.compiled(function, signature, _Compiler.subroutines)
         return entries[signature]
 
     @functools.wraps(function)

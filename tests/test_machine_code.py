@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 
-from bridge import kernels
+from bridge import deadline, kernels
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
@@ -82,3 +82,12 @@ def test_no_kernel_makes_a_list_or_raises():
     )
     kinds = {type(part) for function in functions for part in ast.walk(function)}
     assert ast.For in kinds and not kinds & {ast.List, ast.ListComp, ast.Raise, ast.Assert}
+
+
+def test_compiling_counts_against_no_deadline(monkeypatch):
+    monkeypatch.setattr(deadline._Clock, "uncounted", 0.0)
+    monkeypatch.setattr(deadline, "perf_counter", iter([0, 10, 90, 100]).__next__)
+    limit = deadline.Deadline.after(1000)
+    with deadline.uncounted(), deadline.uncounted():
+        pass
+    assert 1050 < limit.remaining <= 1100

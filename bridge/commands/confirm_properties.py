@@ -23,6 +23,13 @@ _TOLERANCE = 1e-6
 """Storm aims at a hundredth of this."""
 
 
+def _failure(result: PropertyResult, disagreement: str) -> EngineError:
+    return EngineError(
+        f"The check by Storm failed for {result.property}: {disagreement}. One of the two is wrong, so there is no "
+        "answer. Please report this with the model. --no-confirm gives ours alone."
+    )
+
+
 class Confirmer:
     """For the properties of one model. Storm builds it once, when it is first asked."""
 
@@ -61,10 +68,9 @@ class Confirmer:
                 with contextlib.suppress(BridgeError):  # Floating point may have misled it, as on a very slow leak.
                     values = self._values(proved, evaluator, self._options.deadline(), exact=True)
             if found := self._conflict(proved, values):
-                raise EngineError(
-                    f"The check by Storm failed for {result.property}: {found}. One of the two is wrong, so there is "
-                    "no answer. Please report this with the model. --no-confirm gives ours alone."
-                )
+                raise _failure(result, found)
+        if self._model and (missed := self._model.missed_state):
+            raise _failure(result, f"Storm reaches the state {quote(missed)}, and ltl-bridge does not")
         return replace(result, confirmed_by="storm") if result.proved else result
 
     def _opinions(self, evaluator: Evaluator) -> list[tuple[Proved, Floats]]:
@@ -76,12 +82,12 @@ class Confirmer:
         assert self._model
         if not exact:
             try:
-                return self._model.values(proved.query, evaluator.states_where, deadline)[proved.states]
+                return self._model.values(proved.query, proved.states, evaluator.states_where, deadline)
             except OutOfTimeError:
                 raise
             except EngineError:  # Rounding can make its system singular.
                 pass
-        return self._model.values(proved.query, evaluator.states_where, deadline, exact=True)[proved.states]
+        return self._model.values(proved.query, proved.states, evaluator.states_where, deadline, exact=True)
 
     def _conflict(self, proved: Proved, values: Floats) -> str:
         """At the state where Storm's value lies furthest outside the bounds. It is empty if there is none."""

@@ -133,6 +133,10 @@ class Rationals:
         renumbered = np.array([palette.setdefault(pair, len(palette)) for pair in reduced], dtype=np.int32)
         return Rationals.from_palette(list(palette), renumbered[self.index])
 
+    def positive_part(self) -> "Rationals":
+        """With 0 for each that is negative."""
+        return Rationals(np.maximum(self.numerators, 0), self.denominators, self.index)
+
     def normalised(self, start: Array) -> tuple["Rationals", "Rationals"]:
         """Each group divided by its sum, and the sums. A group that sums to 0 stays as it is."""
         group = group_of_items(start)

@@ -14,7 +14,7 @@ from bridge.findings import Findings
 from bridge.model.vertices import Valuations
 from bridge.programs.code import NO_REGISTER
 from bridge.programs.compiler import compile_program
-from bridge.programs.evaluation import evaluate
+from bridge.programs.evaluation import defined_values
 from bridge.programs.expansion import DEADLOCK, STOPPED
 from bridge.programs.explorer import Explored, explore
 from bridge.programs.packing import Lazy
@@ -59,10 +59,10 @@ def explored(program: Program, initial: Array, stop: Expression | None, building
 
 def _column(expression: Expression, columns: Mapping[str, Array], count: int) -> Array:
     """A condition's or a whole number's value in each state."""
-    values = np.asarray(evaluate(expression, columns, {}))
+    values = defined_values(expression, columns, {}, count)
     if expression.type != BOOL and values.dtype.kind == "f":
         values = np.nan_to_num(values, posinf=0, neginf=0).astype(np.int64)
-    return np.broadcast_to(values, count)
+    return values
 
 
 def state_space(found: Explored, starts: Array, path: Path) -> StateSpace:
@@ -73,7 +73,8 @@ def state_space(found: Explored, starts: Array, path: Path) -> StateSpace:
     hidden = {name for name in program.shown_unless_zero if not columns[name].any()}
     shown = {name: partial(_column, each, columns, count) for name, each in program.shown.items() if name not in hidden}
     states = Valuations(Lazy(shown), count)
-    deadlocks = found.action[found.move_start[:-1]] == DEADLOCK
+    first_action = found.action[found.move_start[:-1]]
+    deadlocks = first_action == DEADLOCK
     is_initial = np.zeros(count, dtype=bool)
     is_initial[: len(starts)] = starts
     labels = {name: partial(_column, each, columns, count) for name, each in program.labels.items()}
@@ -102,4 +103,5 @@ def state_space(found: Explored, starts: Array, path: Path) -> StateSpace:
         [name for name in rewards if name not in program.unnamed_rewards],
         program.scope,
         IRRATIONAL if found.roundings else "",
+        stopped=first_action == STOPPED,
     )

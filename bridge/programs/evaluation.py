@@ -2,9 +2,10 @@
 
 import math
 import operator
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ MOST_BITS = 20_000
 """Of a constant's fraction. A power past this is taken in floating point."""
 _LARGEST_INT = 2**63 - 1
 
+UNDEFINED = "an index is out of its array's range, or mod is by 0. Guard it."
 ROUNDING = ("floor", "ceil", "round", "mod")
 """These take the value that they have in a guard, where PRISM rounds a double."""
 
@@ -37,11 +39,15 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 _EXACT: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: sum(terms),
-    "-": lambda term: -term,
+    "-": lambda *terms: -terms[0],
     "*": operator.mul,
     "/": operator.truediv,
     "min": lambda *terms: min(terms),
     "max": lambda *terms: max(terms),
+}
+_DISCRETE: dict[str, Callable[..., Any]] = {
+    **{"=": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
+    **{"floor": math.floor, "ceil": math.ceil},
 }
 
 
@@ -56,10 +62,17 @@ def enclosure_of(constant: int | Real) -> Enclosure:
     return Enclosure.of_fraction(exact_value(constant))
 
 
-def folded(name: str, kind: str, constants: Sequence[Any]) -> bool | int | Real | None:
-    """The operator's value on constants, or None where it has none, as for a division by 0."""
+def folded(name: str, kind: str, constants: Sequence[Any], *, exactly: bool) -> bool | int | Real | None:
+    """The operator's value on constants, or None where it has none, as for a division by 0.
+
+    Unless it is asked for `exactly`, a condition or a whole number comes from floating point, as in PRISM.
+    """
     if name == "mod" and constants[1] <= 0:
         return None
+    is_rational = not any(isinstance(constant, Real) and constant.ends for constant in constants)
+    if exactly and is_rational and name in _DISCRETE:
+        discrete: bool | int = _DISCRETE[name](*map(exact_value, constants))
+        return discrete if abs(discrete) <= _LARGEST_INT else None
     try:
         with np.errstate(all="ignore"):
             value = OPERATIONS[name](*(float(c.rounded if isinstance(c, Real) else c) for c in constants))
@@ -78,8 +91,8 @@ def folded(name: str, kind: str, constants: Sequence[Any]) -> bool | int | Real 
         fraction = exact[0] ** int(exact[1])
     elif name in _EXACT and bits <= MOST_BITS and (name != "/" or exact[1]):
         fraction = Fraction(_EXACT[name](*exact))
-    if fraction is not None and not any(isinstance(constant, Real) and constant.ends for constant in constants):
-        return Real(float(value), fraction)
+    if fraction is not None and is_rational:
+        return Real(float(fraction if exactly and abs(fraction) <= sys.float_info.max else value), fraction)
     enclosed = combined(name, list(map(enclosure_of, constants))).in_floats()
     fraction = Fraction(repr(float(value))) if fraction is None else fraction
     return Real(float(value), fraction, (enclosed.lower.item(), enclosed.upper.item()))
@@ -108,6 +121,35 @@ def evaluate(expression: Expression, variables: Mapping[str, Array], labels: Map
     repeated = _repeated(expression)
     with np.errstate(all="ignore"):
         return value(expression)
+
+
+def undefined_where(expression: Expression, variables: Mapping[str, Array], labels: Mapping[str, Array]) -> Any:
+    """The states in which it reads an array out of its range, or takes a remainder by 0; or one Boolean for all."""
+
+    @cache
+    def undefined(part: Expression) -> Any:
+        inner = [undefined(operand) for operand in part.operands]
+        if part.is_undefined or not any(map(np.any, inner)):
+            return part.is_undefined
+        if part.operator == "?":
+            return inner[0] | np.where(evaluate(part.operands[0], variables, labels), inner[1], inner[2])
+        found = inner[-1]
+        for operand, own in zip(part.operands[-2::-1], inner[-2::-1], strict=True):
+            if part.operator in ("&", "|", "=>"):  # The rest counts only if this one leaves the matter open.
+                found = found & (evaluate(operand, variables, labels) != (part.operator == "|"))
+            found = found | own
+        return found
+
+    return any(part.is_undefined for part in expression.parts()) and undefined(expression)
+
+
+def defined_values(
+    expression: Expression, variables: Mapping[str, Array], labels: Mapping[str, Array], count: int
+) -> Array:
+    """`evaluate` in that many states. Raises InputError if it has no value in one."""
+    if np.any(undefined_where(expression, variables, labels)):
+        raise expression.place.error(f"in some state, {UNDEFINED}")
+    return np.broadcast_to(evaluate(expression, variables, labels), count)
 
 
 def enclose(

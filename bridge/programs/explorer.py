@@ -14,9 +14,9 @@ from bridge.kernels import expect_transitions, use_kept_code
 from bridge.model.environment import Limits
 from bridge.model.rationals import Rationals
 from bridge.programs import expansion
-from bridge.programs.code import NO_REGISTER
 from bridge.programs.compiler import Compiled
 from bridge.programs.distributions import ends_of
+from bridge.programs.evaluation import UNDEFINED
 from bridge.programs.expansion import CULPRIT, FULL, GOING, OUTCOME, UNSETTLED, VALUE, Found, Table, Work
 from bridge.programs.syntax import READING, Place, Source
 from bridge.programs.terms import Values, parts_of
@@ -260,8 +260,7 @@ class _Search:
         outcome, culprit, register = (int(self.work.status[at]) for at in (OUTCOME, CULPRIT, VALUE))
         state = self._name(self.state)
         if outcome == expansion.UNDEFINED:
-            place = (self.compiled.program if culprit == NO_REGISTER else self.compiled.commands[culprit]).place
-            return place.error(f"in state {state}, an index is out of its array's range, or mod is by 0. Guard it.")
+            return self.compiled.commands[culprit].place.error(f"in state {state}, {UNDEFINED}")
         name, _, place, *_ = self.compiled.assignments[culprit]
         if outcome == expansion.CONFLICT:
             return place.error(f"in state {state}, two commands that move together set {name} differently. Keep one.")

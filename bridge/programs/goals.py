@@ -16,7 +16,8 @@ def settled_where(properties: Sequence[Expression]) -> Expression | None:
         if (condition := _settled(each)) is None:
             return None
         conditions.append(condition)
-    return applied("&", *conditions) if conditions else None
+    can_fail = any(part.is_undefined for each in conditions for part in each.parts())  # That is one property's fault.
+    return applied("&", *conditions) if conditions and not can_fail else None
 
 
 def _has_label(expression: Expression) -> bool:

@@ -78,7 +78,7 @@ def shown(expression: Expression) -> str:
     if operator == "literal":
         return str(value.rounded if isinstance(value, Real) else value).lower()
     if not terms:
-        return {"name": str(value), "label": f'"{value}"', "total": "C"}.get(operator, "?")
+        return {"name": str(value), "label": f'"{value}"', "total": "C", "average": "S"}.get(operator, "?")
     if isinstance(value, Query):
         rewards = f'{{"{value.rewards}"}}' if value.rewards else ""
         return f"{operator[0].upper()}{rewards}{value.strategy or ''}=? [ {terms[0]} ]"

@@ -11,14 +11,18 @@ from bridge.arrays import Array, Indices, classify, group_of_items
 from bridge.errors import quote
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import Valuations
-from bridge.programs.evaluation import evaluate
+from bridge.programs.evaluation import UNDEFINED, defined_values, evaluate, undefined_where
 from bridge.programs.exact import LARGEST_WHOLE, exact_values, parameters
+from bridge.programs.expansion import DEADLOCK
 from bridge.programs.explorer import Explored
 from bridge.programs.packing import selected
 from bridge.programs.program import with_meanings
 from bridge.programs.scope import applied, substituted
 from bridge.programs.state_space import RewardStructure
 from bridge.programs.syntax import Assignment, Command, Expression, Place, Rewards, literal
+
+LARGEST_REWARD = 1e300
+"""Sums of these still fit in a float."""
 
 
 class _Totals:
@@ -58,13 +62,15 @@ class _Amounts:
     def at(self, amount: Expression, states: Indices, place: Place) -> Rationals:
         """It is worked out once for each value of its parameters."""
         own = selected(self.columns, states)
+        for at in np.flatnonzero(undefined_where(amount, own, {}))[:1]:
+            raise place.error(f"in state {quote(self.states[states[at]])}, {UNDEFINED}")
         keys = (np.broadcast_to(evaluate(each, own, {}), len(states)) for each in parameters(amount))
         whole = (np.where(np.abs(key) < LARGEST_WHOLE, key, LARGEST_WHOLE).astype(np.int64) for key in keys)
         example, same = classify(np.zeros(len(states), dtype=np.int8), *whole)
         found, roundings = exact_values(amount, selected(own, example), len(example))
-        for at in np.flatnonzero(np.isnan(found.floats()))[:1]:
+        for at in np.flatnonzero(~(np.abs(found.floats()) <= LARGEST_REWARD))[:1]:
             state = quote(self.states[states[example[at]]])
-            raise place.error(f"in state {state}, this reward is infinite or no number. Look for a division by 0.")
+            raise place.error(f"in state {state}, this reward is over 1e300 or no number. Look for a division by 0.")
         self.roundings = max(self.roundings, roundings)
         self.signs.update((found.top[found.top != 0] > 0).tolist())
         return Rationals(found.top, found.bottom, same)
@@ -80,7 +86,7 @@ def reward_structure(
     owner = group_of_items(explored.move_start)
     actions = {name: number for number, name in enumerate(explored.compiled.actions)}
     for action, guard, amount in rewards.items:
-        holds = np.broadcast_to(evaluate(guard, columns, {}), len(states))
+        holds = defined_values(guard, columns, {}, len(states))
         if action is None and len(where := np.flatnonzero(holds)):
             on_states.add(where, amounts.at(amount, where, amount.place))
         elif action in actions:
@@ -94,8 +100,8 @@ def reward_structure(
             commands = [explored.compiled.commands[each] for each in explored.commands_of(origin)]
             amount, outcomes = _expected(rewards.on_moves, commands, explored)
             is_averaged |= outcomes > 1
-            moves = np.flatnonzero(kind == number)
-            on_moves.add(moves, amounts.at(amount, owner[moves], rewards.place))
+            if len(moves := np.flatnonzero((kind == number) & (explored.action != DEADLOCK))):
+                on_moves.add(moves, amounts.at(amount, owner[moves], rewards.place))
     if amounts.roundings and len(amounts.signs) > 1:
         raise rewards.place.error("irrational rewards of both signs may cancel. Put them into separate structures.")
     on_choices = on_moves.rationals()
@@ -138,10 +144,9 @@ def _outcomes(
     if len({tuple(each._replace(place=command.place) for each in own) for own in made}) == 1:
         yield None, made[0]
         return
-    total = applied("+", *(branch.probability for branch in command.branches))
-    yield from (
-        (applied("/", branch.probability, total), own) for branch, own in zip(command.branches, made, strict=True)
-    )
+    chances = [applied("max", branch.probability, literal(0, command.place)) for branch in command.branches]
+    total = applied("+", *chances)
+    yield from ((applied("/", chance, total), own) for chance, own in zip(chances, made, strict=True))
 
 
 def _after(assignments: Sequence[Assignment], initial: Mapping[str, Expression]) -> dict[str, Expression]:

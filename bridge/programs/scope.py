@@ -203,6 +203,7 @@ class Resolver:
         operands = tuple(self._resolved(operand) for operand in expression.operands)
         if value == OF_REALS:
             value = None
+            operands = (operands[0], applied("max", operands[1], applied("-", operands[1])))
             if any(operand.type == DOUBLE for operand in operands):
                 multiple = applied("*", operands[1], applied("floor", applied("/", *operands)))
                 return applied("+", operands[0], applied("-", multiple))
@@ -261,7 +262,8 @@ def _folded(expression: Expression) -> Expression:
         return literal(operator != "&", expression.place)
     foldable = expression.is_plain and expression.type != PATH and operator not in ("?", "interval")
     if foldable and all(operand.operator == "literal" for operand in operands):
-        value = folded(operator, expression.type, [operand.value for operand in operands])
+        exactly = expression.place.source.has_exact_constants
+        value = folded(operator, expression.type, [operand.value for operand in operands], exactly=exactly)
         return expression if value is None else literal(value, expression.place)
     return expression
 

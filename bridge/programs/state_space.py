@@ -16,7 +16,7 @@ from bridge.model.environment import Limits, Motion
 from bridge.model.intervals import tighten
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import NamedVertices, Valuations
-from bridge.programs.evaluation import evaluate
+from bridge.programs.evaluation import defined_values
 from bridge.programs.scope import Scope
 from bridge.programs.syntax import STEPS, Expression
 
@@ -62,10 +62,12 @@ class StateSpace:
     """What "proved" means, where the probabilities are not exactly the file's."""
     for_storm: Callable[[], StormInput] | None = None
     """None where the file lists the states itself."""
+    stopped: StateMask | None = None
+    """The states that were made to stay in place, because what is asked is settled there."""
 
     def values(self, expression: Expression) -> Array:
         """Of a plain expression, in each state."""
-        return np.broadcast_to(evaluate(expression, self.columns, self.labels), len(self.states))
+        return defined_values(expression, self.columns, self.labels, len(self.states))
 
     def reward_name(self, name: str | int | Expression | None) -> str:
         """From its name, or its number from 1. The default is the first."""

@@ -11,7 +11,7 @@ from bridge.findings import Findings, Line
 READING = "reading the model"
 """What to say was going on, if time runs out."""
 OF_REALS = "of reals"
-"""The value of a `mod` that takes any numbers, as JANI's does."""
+"""The value of a `mod` that takes any numbers and is never negative, as JANI's."""
 STORM_DIALECT = "read in Storm's dialect"
 MAX_HEIGHT = 1000
 """Storm's parser overflows its stack not far beyond this."""
@@ -34,6 +34,8 @@ class Source:
     name: str
     text: str = ""
     """Empty for a format that has no lines to point at."""
+    has_exact_constants: bool = False
+    """Whether constants are compared and rounded as fractions, as in JANI, and not as PRISM's doubles."""
 
 
 class Place(NamedTuple):

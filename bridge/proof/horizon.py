@@ -13,7 +13,7 @@ import numpy as np
 
 from bridge.arrays import EPSILON, TINY, Indices, Numbers, Starts, unsigned
 from bridge.deadline import Deadline
-from bridge.kernels import LARGE_TRANSITIONS, kernel, with_unsigned
+from bridge.kernels import kernel, with_unsigned
 from bridge.mdp.direction import Direction
 from bridge.mdp.sparse import Mdp
 from bridge.proof.bellman import require
@@ -23,6 +23,8 @@ LEAST_PROBABILITY = 1e-150
 """With a smaller one, too little of a float's range is left for the values."""
 _MOST_ERROR = 0.1
 """Relative. Up to here, twice the sum of the roundings bounds their product, with room for the last two."""
+_ENTRIES_AT_A_TIME = 100_000
+"""A call costs as much as a third of these. One round of more is worth sharing between two threads."""
 _OWN_ROUNDINGS = 3
 """Of one term: its product, its sum with the cost, and that of a value that is given."""
 
@@ -59,6 +61,7 @@ def prove_within_budget(
     exact = mdp.probability.dtype == object
     given = [last, *(stage.fixed for stage in stages), *(stage.cost for stage in stages if stage.cost is not None)]
     require(all(0 <= each.min() <= each.max() < 1 / TINY for each in given), "a value is negative or too large")
+    require(not exact or roundings == 1, "the fractions have been rounded")
     require(exact or mdp.probability.min() >= LEAST_PROBABILITY, "a probability is too small")
     floor = 0 if exact else TINY / mdp.probability.min()
     induction = _Induction(mdp, robot, floor, deadline)
@@ -107,26 +110,28 @@ class _Induction:
         table = np.tile(self._floored(stage.fixed), (kept + 1, 1))
         table[kept] = self._floored(below)
         cost = np.zeros(0, dtype=table.dtype) if stage.cost is None else self._floored(stage.cost)
-        uses = np.arange(kept)
         order = np.sort(stage.order) if use.min() else stage.order
         reached = [len(order)] if wanted is None or not use.min() else self._reached(order, wanted, stage.budget)
         arguments = (*self.rows, mdp.probability, cost, unsigned(use), table.ravel(), self.maximises, self.floor)
         order = unsigned(order)
-        unchanged = 0
+        at_a_time = max(1, _ENTRIES_AT_A_TIME // len(mdp.target)) if table.dtype != object else 1
+        in_halves = in_turn == 1 and len(mdp.target) > _ENTRIES_AT_A_TIME
+        status = np.zeros((2, _STATUS), dtype=np.int64)
         with ThreadPoolExecutor(1) as helper:
-            for left in range(stage.budget + 1):
+            for first in range(0, stage.budget + 1, at_a_time):
                 self.deadline.check("going through the steps")
-                offset = np.where(uses <= left, (left - uses) % kept, kept) * mdp.states
-                before = (left - 1) % kept * mdp.states
-                own = order[: reached[min(stage.budget - left, len(reached) - 1)]]
-                half = len(own) // 2 * (in_turn == 1 and len(own) > LARGE_TRANSITIONS // 8)
-                others = helper.submit(_back_up, *arguments, own[:half], offset, before) if half else None
-                found = _back_up(*arguments, own[half:], offset, before) | (others.result() if others else 0)
-                self.has_raised |= bool(found & _RAISED)
-                unchanged = 0 if found & _CHANGED or left < kept else unchanged + 1
-                if unchanged == kept:  # Each later round would compute the same.
+                end = min(first + at_a_time, stage.budget + 1)
+                own = order[: reached[min(stage.budget - first, len(reached) - 1)]]
+                half = len(own) // 2 * in_halves
+                rounds = (kept, first, end)
+                others = helper.submit(_back_up, *arguments, own[:half], *rounds, status[0]) if half else None
+                _back_up(*arguments, own[half:], *rounds, status[1])
+                if others:
+                    others.result()
+                if end - status[:, _STEADY_FROM].max() >= kept:  # Each later round would compute the same.
                     break
-        last: Numbers = table[left % kept]
+        self.has_raised |= bool(status[:, _HAS_RAISED].any())
+        last: Numbers = table[(end - 1) % kept]
         return last
 
     def _reached(self, order: Indices, wanted: Indices, steps: int) -> list[int]:
@@ -140,8 +145,11 @@ class _Induction:
         return counts
 
 
-_CHANGED = 1
-_RAISED = 2
+# The elements of a status.
+_STEADY_FROM = 0
+"""The round from which no value has changed, and none has been read from below 0."""
+_HAS_RAISED = 1
+_STATUS = 2
 
 
 @kernel
@@ -157,33 +165,40 @@ def _back_up(
     maximises: bool,
     floor: float,
     order: Indices,
-    offset: Indices,
-    before: int,
-) -> int:
-    """One round. `offset` says where the row for each use begins, and `before` where that of the last round does."""
-    found = 0
-    for state in order:
-        choice = choice_start[state]
-        last = choice_start[state + 1]
-        entry = entry_start[choice]
-        best = -1.0
-        while choice < last:
-            row = offset[use[choice]]
-            worth = cost[choice] if len(cost) else 0
-            end = entry_start[choice + 1]
-            while entry < end:
-                worth += probability[entry] * table[row + target[entry]]
-                entry += 1
-            if best < 0 or (worth > best) == maximises:
-                best = worth
-            choice += 1
-        if 0 < best < floor:
-            best = floor
-            found |= _RAISED
-        if best != table[before + state]:
-            found |= _CHANGED
-        table[offset[0] + state] = best
-    return found
+    kept: int,
+    first: int,
+    stop: int,
+    status: Indices,
+) -> None:
+    """The rounds from `first` until `stop`. The table has a row for each of the last `kept`, and one for below 0."""
+    states = len(choice_start) - 1
+    for left in range(first, stop):
+        now = left % kept
+        before = (left - 1) % kept
+        changed = left < kept
+        for state in order:
+            choice = choice_start[state]
+            last = choice_start[state + 1]
+            entry = entry_start[choice]
+            best = -1.0
+            while choice < last:
+                used = int(use[choice])
+                row = (now - used if used <= now else now - used + kept if used <= left else kept) * states
+                worth = cost[choice] if len(cost) else 0
+                end = entry_start[choice + 1]
+                while entry < end:
+                    worth += probability[entry] * table[row + target[entry]]
+                    entry += 1
+                if best < 0 or (worth > best) == maximises:
+                    best = worth
+                choice += 1
+            if 0 < best < floor:
+                best = floor
+                status[_HAS_RAISED] = 1
+            changed |= best != table[before * states + state]
+            table[now * states + state] = best
+        if changed:
+            status[_STEADY_FROM] = left + 1
 
 
 @kernel

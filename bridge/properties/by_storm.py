@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from bridge import isolation
-from bridge.arrays import Floats, StateMask, mask_of
+from bridge.arrays import Floats, Indices, StateMask, mask_of
 from bridge.backends import umb
-from bridge.backends.storm import STORM_MODULE
+from bridge.backends.storm import REWARD_BOUND, STORM_MODULE
 from bridge.deadline import Deadline
 from bridge.errors import BridgeError, EngineError, InputError, NegativeRewardError, TooLargeError
 from bridge.model.rationals import Rationals
@@ -153,23 +153,30 @@ def _as_failure(expression: Expression) -> Expression | None:
 
 def storm_values(
     expression: Expression,
+    states: Indices,
     space: StateSpace,
     states_where: Callable[[Expression], StateMask],
     deadline: Deadline,
     *,
     exact: bool = False,
 ) -> Floats:
-    """For each state, by Storm's sound method or in fractions. A threshold outside `multi` is left to the caller."""
+    """At these states, by Storm's sound method or in fractions. A threshold outside `multi` is left to the caller."""
     if space.motion.limits:
         raise InputError("Storm cannot answer it on intervals.")
+    at_start = len(space.initial) == 1 and (states == space.initial[0]).all()
     if expression.operator == "multi":
-        return _multi(expression, space, states_where, deadline)
+        if not at_start:
+            raise InputError("Storm answers it only at a model's single initial state.")
+        return np.full(len(states), _multi(expression, space, states_where, deadline))
     if not isinstance(expression.value, Query):
         raise InputError("Storm has no E or A.")
     if failure := _as_failure(expression):
-        return 1 - storm_values(failure, space, states_where, deadline, exact=exact)
+        return 1 - storm_values(failure, states, space, states_where, deadline, exact=exact)
     writer = _Writer(space, states_where)
-    values: Floats = _asked(writer.query(expression), writer, deadline, exact=exact)
+    text = writer.query(expression)
+    if REWARD_BOUND in text and not at_start:
+        raise InputError("Storm answers a bound on a reward only at a model's single initial state.")
+    values: Floats = np.broadcast_to(_asked(text, writer, deadline, exact=exact), len(space.states))[states]
     return values
 
 
@@ -180,7 +187,7 @@ def _asked(text: str, writer: _Writer, deadline: Deadline, *, exact: bool) -> An
 
 def _multi(
     expression: Expression, space: StateSpace, states_where: Callable[[Expression], StateMask], deadline: Deadline
-) -> Floats:
+) -> float:
     """The start's value. In floating point, Storm misses thresholds that can only just be met."""
     if not all(isinstance(operand.value, Query) for operand in expression.operands):
         raise expression.place.error("multi takes P and R operators.")
@@ -195,14 +202,21 @@ def _multi(
         with contextlib.suppress(EngineError):
             found = asked(Fraction(0), exact=True)
     if found is None:
-        found = asked(Fraction(0), exact=False)
+        try:
+            found = asked(Fraction(0), exact=False)
+        except EngineError as error:
+            if "finite reward" not in str(error):
+                raise
+            raise InputError(
+                "A reward can be infinite, and Storm takes only finite ones. Bound it, as in C<=k."
+            ) from None
         if isinstance(found, bool) and asked(-_MULTI_SLACK if found else _MULTI_SLACK, exact=False) is not found:
             raise InputError("The thresholds are too close to what can be met for Storm to call.")
     if isinstance(found, tuple):
         raise ParetoCurve(found)
     if isinstance(found, bool) and expression.type != BOOL:
         raise InputError("Storm finds no strategy that meets the thresholds and keeps every reward finite.")
-    return np.broadcast_to(found, len(space.states)).astype(float)
+    return float(found)
 
 
 def _as_umb(space: StateSpace, writer: _Writer) -> bytes:

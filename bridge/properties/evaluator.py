@@ -177,7 +177,7 @@ class Evaluator:
                 found = values = self._proved(expression, states)
             self.proved.append(Proved(self._directed(expression), states, found))
         except (UnprovableError, TooLargeError) as reason:
-            values = Enclosure.exactly(self._by_storm(expression, reason)[states])
+            values = Enclosure.exactly(self._by_storm(expression, states, reason))
         values = self._number(values)
         return combined(threshold.relation, [values, self._number(bound)]) if threshold else values
 
@@ -188,15 +188,15 @@ class Evaluator:
         strategy = "max" if self._directions(expression)[0] is Direction.MAXIMISE else "min"
         return replace(expression, value=query._replace(strategy=strategy))
 
-    def _by_storm(self, expression: Expression, reason: InputError) -> Array:
+    def _by_storm(self, expression: Expression, states: Indices, reason: InputError) -> Array:
         """Storm's values, which the result then marks as not proved."""
         self.unproved.append(str(reason))
         query = self._directed(expression)
         try:
             if self.by_storm:
-                values = self.by_storm.values(query, self.states_where, self.budget.deadline)
+                values = self.by_storm.values(query, states, self.states_where, self.budget.deadline)
             else:
-                values = storm_values(query, self.space, self.states_where, self.budget.deadline)
+                values = storm_values(query, states, self.space, self.states_where, self.budget.deadline)
         except (OutOfTimeError, UndecidedError, NegativeRewardError, ParetoCurve):
             raise
         except BridgeError as error:

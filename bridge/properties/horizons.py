@@ -31,7 +31,7 @@ class Horizon:
 
     @property
     def _exact(self) -> bool:
-        return self.budget.exactness is Exactness.IF_POSSIBLE
+        return self.budget.exactness is Exactness.IF_POSSIBLE and self.motion.roundings == 1
 
     def _numbers(self, amounts: Rationals | StateMask) -> Numbers:
         """In the budget's arithmetic."""

@@ -5,16 +5,18 @@ for what staying is worth (de Alfaro, Formal Verification of Probabilistic Syste
 for Long-Run Average Reward in Markov Decision Processes, 2017).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from bridge.arrays import Indices, Mask, items_of, mask_of, starts
+from bridge.arrays import EPSILON, Indices, Mask, items_of, mask_of, starts
 from bridge.ltl.formula import apply, atom
 from bridge.mdp.direction import Direction
 from bridge.mdp.graph.components import blocks
 from bridge.model.environment import Motion
 from bridge.model.rationals import Rationals
 from bridge.model.vertices import NamedVertices, Valuations
-from bridge.proof.enclosures import Enclosure
+from bridge.proof.enclosures import Enclosure, combined
 from bridge.properties.paths import PathQuestion
 from bridge.solver.gains import EndComponents, proved_components, proved_gains
 from bridge.solver.query import Budget, Exactness, Objective
@@ -46,6 +48,8 @@ def long_run_average(motion: Motion, states: Indices, robot: Direction, budget: 
     gains = proved_gains(
         motion, components, robot, budget.time_for_fractions() if exact else budget.deadline, exact=exact
     )
+    if mdp.choices == mdp.states and (gains[1].values() > gains[0].values() * (1 + budget.precision / 2)).any():
+        gains = _by_renewal(motion, components, gains, replace(budget, precision=budget.precision / 8))
     free = Rationals.same(0, mdp.choices)
     if robot is Direction.MINIMISE:  # Rounding would hide that a gain is exactly 0.
         idle = proved_components(mdp, ~motion.cost.positive, budget.deadline).roots
@@ -59,6 +63,47 @@ def long_run_average(motion: Motion, states: Indices, robot: Direction, budget: 
     if lower.is_exact != upper.is_exact:
         lower, upper = lower.in_fractions(), upper.in_fractions()
     return Enclosure(lower.lower, upper.upper, (lower.estimate + upper.estimate) / 2)
+
+
+def _by_renewal(
+    chain: Motion, components: EndComponents, gains: tuple[Rationals, Rationals], budget: Budget
+) -> tuple[Rationals, Rationals]:
+    """The bounds, tightened by the renewal reward theorem: a gain is the cost of a return to the root, over its steps.
+
+    The error of that is relative, so it keeps the digits of a gain that is tiny beside the rewards.
+    """
+    assert chain.cost is not None
+    mdp = chain.mdp
+    settled = mdp.states
+    returns = components.root[mdp.target] == mdp.target
+    cut = Motion(
+        NamedVertices(Valuations({}, settled + 1)),
+        ("step",),
+        np.arange(settled + 2),
+        np.zeros(settled + 1, dtype=np.int32),
+        np.append(mdp.entry_start, len(returns) + 1),
+        np.append(np.where(returns, settled, mdp.target), settled).astype(np.int32),
+        Rationals.join([chain.probability, Rationals.ones(1)]),
+        roundings=chain.roundings,
+    )
+    costs = (Rationals.join([chain.cost, Rationals.ones(1)]), Rationals.ones(settled + 1))
+    totals = [
+        _cost_until(replace(cut, cost=each), components.roots, settled, Direction.MINIMISE, budget) for each in costs
+    ]
+    lower, upper, _ = combined("/", [each.in_floats() for each in totals])
+    is_higher = lower > gains[0].values() * (1 + EPSILON)
+    is_lower = upper < gains[1].values() * (1 - EPSILON)
+    return (
+        Rationals.of_floats(np.where(is_higher, lower, 0)).where(is_higher, gains[0]),
+        Rationals.of_floats(np.where(is_lower, upper, 0)).where(is_lower, gains[1]),
+    )
+
+
+def _cost_until(motion: Motion, states: Indices, goal: int, robot: Direction, budget: Budget) -> Enclosure:
+    """The optimal expected cost of reaching one state."""
+    atoms = {_SETTLED: mask_of(motion.mdp.states, [goal])}
+    question = PathQuestion(motion, states, apply("F", atom(_SETTLED)), atoms)
+    return question.solved(Objective.TOTAL_COST, robot, Direction.MINIMISE, budget).values
 
 
 def _until_settled(
@@ -96,5 +141,4 @@ def _until_settled(
         roundings=motion.roundings,
     )
     wanted, same = np.unique(block[states], return_inverse=True)
-    question = PathQuestion(quotient, wanted, apply("F", atom(_SETTLED)), {_SETTLED: mask_of(trap + 1, [settled])})
-    return question.solved(Objective.TOTAL_COST, robot, Direction.MINIMISE, budget).values.each(lambda part: part[same])
+    return _cost_until(quotient, wanted, settled, robot, budget).each(lambda part: part[same])

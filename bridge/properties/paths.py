@@ -21,7 +21,7 @@ from bridge.solver.query import Budget, Objective, Query, Starts
 from bridge.strategy.machine import Machine
 
 MAX_COUNTED = 50_000
-"""Each unit of a bounded reward, or each step of a cumulative one, is a mode of the product."""
+"""Where backward induction does not apply, each unit of a bounded reward or each step is a mode of the product."""
 _PASSES = 4
 """A question goes through the model in loops about this often, so they are compiled sooner."""
 

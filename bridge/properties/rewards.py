@@ -96,9 +96,8 @@ class RewardQuestion:
 
     def _by_signs(self, amounts: Rationals, robot: Direction) -> Enclosure:
         """As the gains less the losses. With choices to make, that needs one of the two to be nothing."""
-        gains, losses = (
-            Rationals(np.maximum(sign * amounts.numerators, 0), amounts.denominators, amounts.index) for sign in (1, -1)
-        )
+        gains = amounts.positive_part()
+        losses = Rationals(-amounts.numerators, amounts.denominators, amounts.index).positive_part()
         has_choices = self.motion.mdp.choices > self.motion.mdp.states
         if self.motion.limits or (has_choices and gains.positive.any()):
             raise NegativeRewardError(

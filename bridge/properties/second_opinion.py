@@ -12,6 +12,7 @@ from bridge.deadline import Deadline
 from bridge.errors import EngineError, Notice
 from bridge.model.rationals import Rationals
 from bridge.programs.by_storm import built_by_storm
+from bridge.programs.distributions import ROUNDED_ZERO
 from bridge.programs.explicit.archive import listing_of
 from bridge.programs.explicit.listing import MOST_RESCALED_EXACTLY, listed_space
 from bridge.programs.packing import Lazy
@@ -55,6 +56,17 @@ class StormsModel:
             self.our_state, self.their_state = _matched(self._built, space)
             rewards = Lazy({name: partial(self._rewards, name) for name in space.rewards})
             self.theirs = replace(self._built, rewards=rewards, reward_names=space.reward_names)
+
+    @cached_property
+    def missed_state(self) -> str | None:
+        """The name of a state that Storm reaches and we do not, though we have explored the one before it."""
+        if self.ours.stopped is None or not (absent := self.our_state == _ABSENT).any():
+            return None
+        mdp = self.theirs.motion.mdp
+        explored = ~absent & ~self.ours.stopped[self.our_state]
+        # Floating point can leave it an edge whose probability is 0.
+        reached = np.append(self.theirs.initial, mdp.target[explored[mdp.source] & (mdp.probability > ROUNDED_ZERO)])
+        return next((self.theirs.states[state] for state in reached[absent[reached]][:1]), None)
 
     @cached_property
     def _our_choice(self) -> Indices:
@@ -102,16 +114,18 @@ class StormsModel:
     def values(
         self,
         query: Expression,
+        states: Indices,
         states_where: Callable[[Expression], StateMask],
         deadline: Deadline,
         *,
         exact: bool = False,
     ) -> Floats:
-        """At each of our states, or NaN if Storm does not reach it. `states_where` speaks of ours too."""
+        """At each of these states of ours, or NaN if Storm does not reach it. `states_where` speaks of ours too."""
 
         def their_states_where(condition: Expression) -> StateMask:
             holds: StateMask = states_where(condition)[self.our_state] & (self.our_state != _ABSENT)
             return holds
 
-        values = storm_values(query, self.theirs, their_states_where, deadline, exact=exact)
-        return np.where(self.their_state == _ABSENT, np.nan, values[self.their_state])
+        theirs = self.their_state[states]
+        values = storm_values(query, theirs, self.theirs, their_states_where, deadline, exact=exact)
+        return np.where(theirs == _ABSENT, np.nan, values)

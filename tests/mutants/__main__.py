@@ -20,6 +20,7 @@ from types import CodeType, FunctionType
 import pytest
 import yaml
 from _pytest.runner import runtestprotocol
+from _pytest.warnings import catch_warnings_for_item
 
 from bridge import kernels, machine_code
 from tests.mutants.changes import mutants_of
@@ -41,7 +42,8 @@ SURVIVED, CRASHED = b"survived", b"crashed"
 
 
 def passes(item):
-    return not any(report.failed for report in runtestprotocol(item, log=False))
+    with catch_warnings_for_item(item.config, item.ihook, "runtest", item):
+        return not any(report.failed for report in runtestprotocol(item, log=False))
 
 
 def reach_of(items, paths):

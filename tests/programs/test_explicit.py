@@ -30,7 +30,7 @@ state 0 [1, 7] init
 \taction __NOLABEL__ [2, 0]
 \t\t2 : 0.5
 \t\t1 : 0.25
-\t\t1 : 2.5e-1
+\t\t1 : 2.5e-1 // A comment
 state 1 [0, 0] goal "far off"
 \taction 0 [0, 0]
 \t\t1 : 1
@@ -197,3 +197,10 @@ def test_a_mutated_file_gives_a_model_or_an_error_that_names_it(seed, write):
             ).vertices
         except bridge.InputError as error:
             assert "/m" in str(error)
+
+
+def test_a_transition_just_below_zero_pays_nothing(write):
+    write("m.trew", "2 2\n0 0 2\n0 1 3\n")
+    path = write("m.tra", "2 3\n0 0 -1e-13\n0 1 1\n1 1 1\n")
+    (result,) = bridge.check(path, property="R=? [ C<=1 ]", confirm=False)
+    assert result.lower <= 3 <= result.upper

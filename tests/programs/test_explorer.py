@@ -1,7 +1,6 @@
 """What random programs seldom meet. The expected values are worked out by hand."""
 
 import itertools
-import math
 import random
 import warnings
 from fractions import Fraction as F
@@ -205,7 +204,40 @@ def test_a_remainder_by_zero_is_a_fault_only_where_it_is_computed():
     assert len(chain(module("s : [0..1]; [] s=0 | mod(s,0)=0 -> true;"))) == 1
     text = module("s : [0..1]; [] s=0 -> (s'=1);\n[] s=0 | mod(s,0)=0 -> true;")
     assert "line 4, column 1: in state 's=1', an index is out" in refusal(space_of, text)
-    assert "line 1, column 1: in state 's=0'" in refusal(space_of, text, "P=? [ F mod(s,0)=1 ]")
+
+
+@pytest.mark.parametrize(
+    ("goal", "value"),
+    [
+        ("mod(s,0)=1", None),
+        ("s<2 | mod(s,0)=1", 1),
+        ("s=1 | mod(s,0)=1", None),
+        ("s>1 & mod(s,0)=1", 0),
+        ("s=1 & mod(s,0)=1", None),
+        ("mod(s,0)=1 & s>1", None),
+        ("s>1 => mod(s,0)=1", 1),
+        ("(s<2 ? s : mod(s,0))=1", 1),
+        ("(s<1 ? s : mod(s,0))=1", None),
+        ("(mod(s,0)=0 ? s : s)=1", None),
+    ],
+)
+def test_a_remainder_by_zero_in_a_property_is_that_propertys_fault(goal, value, write):
+    path = write("m.pm", module("s : [0..1]; [] true -> (s'=1);"))
+    first, second = bridge.check(path, property=["P=? [ F s=1 ]", f"P=? [ F {goal} ]"], confirm=False)
+    assert (first.value, second.value, "mod is by 0" in second.note) == (1, value, value is None)
+
+
+@pytest.mark.parametrize(
+    ("item", "words"),
+    [
+        ("true : s=1 ? mod(s,0) : 1", "'s=1', an index"),
+        ("mod(s,0)=0 : 1", "mod is by 0"),
+        ("s=1 : 2e300", "'s=1', this"),
+    ],
+)
+def test_a_reward_needs_a_value_in_range(item, words):
+    space = space_of(module("s : [0..1]; [] true -> (s'=1);") + f'rewards "r" {item}; endrewards')
+    assert words in refusal(lambda: space.rewards["r"])
 
 
 def test_commands_that_move_together_must_agree_on_a_global():
@@ -359,7 +391,6 @@ def test_a_model_past_a_limit_is_refused(limit, most, words, monkeypatch):
 
 
 def test_an_endless_model_shows_progress_until_time_runs_out(write, clock, monkeypatch):
-    monkeypatch.setattr(explorer, "_LOADING_SECONDS", math.inf)
     shown = []
     model = open_model(
         write("m.pm", module("n : int; [] true -> (n'=n+1);")), Building({}, Deadline.after(60), shown.append)
@@ -385,7 +416,7 @@ def test_a_faulty_reward_is_refused_only_when_it_is_used():
     rewards = 'rewards "a" true : 1;\ntrue : 1/(1-s); endrewards rewards "b" true : pow(s+1,0.5); endrewards'
     rewards += ' rewards "c" true : pow(2,0.5); s=1 : -1.4; endrewards rewards "d" false : 1; endrewards'
     space = space_of(module("s : [0..1]; [] true -> (s'=1); [] true -> true;", after=rewards))
-    assert "line 6, column 8: in state 's=1', this reward is infinite" in refusal(space.reward_structure, "a")
+    assert "line 6, column 8: in state 's=1', this reward is over" in refusal(space.reward_structure, "a")
     assert abs(space.rewards["b"].on_states.at(1) ** 2 - 2) < 2 * space.rewards["b"].roundings * EPSILON < 1e-13
     assert "may cancel" in refusal(space.reward_structure, "c")
     assert space.rewards["d"] == (None, None, False, 0)

@@ -292,3 +292,32 @@ LOOPING = DOUBLE | {"body": {"op": "call", "function": "twice", "args": ["n"]}}
 )
 def test_a_fault_is_pointed_at(text, words):
     assert words in refusal(space_of, text)
+
+
+@pytest.mark.parametrize(
+    ("number", "value"),
+    [
+        (("floor", ("/", 0.3, 0.1)), 3),
+        (("ceil", ("*", 3, ("+", 0.1, 0.9))), 3),
+        (("?", ("<=", ("+", 0.1, 0.2), 0.3), 1, 2), 1),
+        (("?", ("=", ("*", ("+", 0.1, 0.2), ("+", "x", 1)), 0.3), 1, 2), 1),
+        (("mod", 5, -3), 2),
+        (("mod", ("+", "x", -5), 3), 1),
+        (("trc", ("/", ("+", "x", -5), 2)), -2),
+    ],
+)
+def test_constants_are_exact_and_a_remainder_is_never_negative(number, value):
+    text = network([X], automaton(edge(("=", "x", 0), (1, sets("x", number)))))
+    assert chain(text)["x=0"] == {f"x={value}": 1}
+
+
+def test_storm_is_given_a_truncation_that_it_reads_rightly(write):
+    halved = automaton(edge(("=", "x", 0), (1, sets("x", ("trc", ("/", ("+", "x", -5), 2))))))
+    (result,) = bridge.check(write("m.jani", network([X], halved, asked=[reaching(("=", "x", -2))])))
+    assert (result.value, result.confirmed_by) == (1, "storm")
+
+
+def test_a_deadlock_takes_no_edge_and_an_outcome_below_zero_pays_nothing():
+    toss = edge(("=", "x", 0), (-1e-13, sets("x", 2), sets("c", 0)), (1, sets("x", 1), sets("c", 5)))
+    space = space_of(network([X, variable("c", "real", 1, transient=True)], automaton(toss)))
+    assert space.rewards["c"].on_choices.fractions() == [5, 0]

@@ -44,7 +44,7 @@ def proved(states, last, *stages, robot=MAX, wanted=(0,), kind=float, roundings=
 @seeds(60)
 def test_random_budgets_in_both_kinds_of_arithmetic(seed, monkeypatch):
     rng = random.Random(seed)
-    monkeypatch.setattr(horizon, "LARGE_TRANSITIONS", seed % 2 * 10**6)
+    monkeypatch.setattr(horizon, "_ENTRIES_AT_A_TIME", [1, 70, 10**6][seed // 3 % 3])
     count = rng.randint(3, 9)
 
     def choice(state):
@@ -120,7 +120,8 @@ def test_what_was_raised_is_taken_off_the_lower_bound():
     assert estimate.item() - lower.item() == pytest.approx(2 * 2e-300 * 11, rel=1e-6, abs=0)
 
 
-def test_a_fixed_point_ends_the_rounds_and_a_pause_does_not(clock):
+def test_a_fixed_point_ends_the_rounds_and_a_pause_does_not(clock, monkeypatch):
+    monkeypatch.setattr(horizon, "_ENTRIES_AT_A_TIME", 3)
     halved(10**9, deadline=Deadline.after(1010))
     with pytest.raises(OutOfTimeError):
         halved(10**9, deadline=Deadline.after(100))
@@ -130,6 +131,7 @@ def test_a_fixed_point_ends_the_rounds_and_a_pause_does_not(clock):
 
 
 UNBOUNDED = [
+    (HALVING, [1, 0], (1, [0], [0, 0], None, None), "rounded"),
     (HALVING, [1, -1e-9], (1, [0], [0, 0], None, None), "negative"),
     (HALVING, [1, 0], (1, [0], [0, -1], None, None), "negative"),
     (HALVING, [1, 0], (1, [0], [0, 0], [1, -1], None), "negative"),
@@ -147,4 +149,4 @@ UNBOUNDED = [
 @pytest.mark.parametrize(("states", "last", "stage", "words"), UNBOUNDED)
 def test_what_cannot_be_bounded_is_refused(states, last, stage, words):
     with pytest.raises(ProofError, match=words):
-        proved(states, last, stage)
+        proved(states, last, stage, **({"kind": object, "roundings": 2} if words == "rounded" else {}))

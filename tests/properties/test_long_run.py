@@ -134,3 +134,27 @@ def test_a_step_bound_has_no_limit_of_the_products(write):
     sure, tiny = bridge.check(path, property=["P=? [ F<=10000000 s=1 ]", "P=? [ G<=400 s=0 ]"], confirm=False)
     assert_encloses(sure, 1)
     assert tiny.proved and tiny.lower <= Fraction(1, 2**400) <= tiny.upper
+
+
+def test_a_tiny_share_of_the_time_keeps_its_digits(write):
+    """A walk that drifts down is at x for a share that is proportional to (3/7)^x."""
+    walk = "x : [0..60]; [] true -> 0.3 : (x'=min(60,x+1)) + 0.7 : (x'=max(0,x-1));"
+    weights = [Fraction(3, 7) ** x for x in range(61)]
+    path = write("m.pm", f"dtmc module m {walk} endmodule rewards x>=45 : pow(4,0.5); endrewards")
+    for result, factor in zip(
+        bridge.check(path, property=["S=? [ x>=45 ]", "R=? [ S ]"], confirm=False), (1, 2), strict=True
+    ):
+        assert result.proved and result.lower <= factor * sum(weights[45:]) / sum(weights) <= result.upper
+
+
+@pytest.mark.parametrize("path", ["C<=1", "I=1", "I=0", "S", "F s=1"])
+def test_a_rounded_reward_decides_no_threshold_within_its_rounding(path, write):
+    """The root is 1.41421356237309504..., and its nearest float is above the threshold."""
+    model = write("m.pm", "dtmc module m s:[0..1]; [] true -> (s'=1); endmodule rewards true : pow(2,0.5); endrewards")
+    (result,) = bridge.check(model, property=f"R>=1.41421356237309508 [ {path} ]", confirm=False)
+    assert result.value is None
+
+
+def test_millions_of_steps_are_no_obstacle(write):
+    model = write("m.pm", "dtmc module m s:[0..1]; [] true -> (s'=1-s); endmodule rewards s=0 : 0.1; endrewards")
+    assert_encloses(bridge.check(model, property="R=? [ C<=3000000 ]", confirm=False)[0], 150_000)

@@ -133,3 +133,22 @@ def test_objectives_that_need_an_infinite_reward_have_no_value(write):
         pytest.approx(0, abs=1e-3),
         None,
     ]
+
+
+def test_a_state_that_we_miss_is_a_failure(machine, monkeypatch):
+    """With no state in which the goal holds, both would give 0."""
+    original = compiler.compile_guards
+    monkeypatch.setattr(
+        compiler,
+        "compile_guards",
+        lambda guards, *rest: original([*guards[:-1], literal(False, guards[0].place)], *rest),
+    )
+    with pytest.raises(bridge.EngineError, match="Storm reaches the state"):
+        bridge.check(machine, property="Pmax=? [ F s=2 ]")
+
+
+def test_a_bound_on_a_reward_is_confirmed_at_the_start_alone(machine):
+    bounded = '[ F^{rew{"parts"}<=3} s=1 ]'
+    outer, inner = bridge.check(machine, property=[f"Pmax=? {bounded}", f"filter(min, Pmax=? {bounded})"])
+    assert (outer.value, outer.confirmed_by) == (pytest.approx(0.5), "storm")
+    assert (inner.proved, inner.confirmed_by, inner.note) == (True, None, "")

@@ -11,6 +11,7 @@ import numpy as np
 import stormpy
 
 from bridge.arrays import Floats, Indices
+from bridge.backends.storm import REWARD_BOUND
 from bridge.backends.storm.answers import Answer, Scheduler
 
 _FRACTION_OR_COMMENT = re.compile(r"//.*|(?<![\w.])(?:\d+(?:\.0)?/\d+(?:\.0)?|\d+\.\d+(?:e-?\d+)?|\d+e-?\d+)(?![\w.])")
@@ -129,10 +130,11 @@ def _read_out(scheduler: Any, model: Any) -> Scheduler:
 
 def value_on_matrix(
     content: bytes | str, query: str, precision: float
-) -> Floats | bool | tuple[tuple[float, ...], ...]:
+) -> Floats | float | tuple[tuple[float, ...], ...]:
     """Each state's value, on UMB by the sound method, or on DRN in fractions.
 
-    For `multi` it is the start's value, or whether the thresholds can be met, or the corners of the Pareto curve.
+    With a bound on a reward it is the start's value. For `multi` it is that, or whether the thresholds can be met, or
+    the corners of the Pareto curve.
     """
     if isinstance(content, bytes):
         model = model_of(content)
@@ -142,7 +144,7 @@ def value_on_matrix(
             model = stormpy.build_model_from_drn[stormpy.Rational](Path(directory, "model.drn"))
     formula = stormpy.parse_property(query)
     settings = settings_for("sound" if isinstance(content, bytes) else "exact", precision)
-    if not query.startswith("multi"):
+    if not query.startswith("multi") and REWARD_BOUND not in query:
         result = stormpy.model_checking(model, formula, only_initial_states=False, environment=settings)
         states = model.nr_states - isinstance(content, str)
         return np.array([float(result.get_value(state)) for state in range(states)])
@@ -150,7 +152,7 @@ def value_on_matrix(
     result = stormpy.model_checking(model, formula, only_initial_states=True, environment=settings)
     if result.is_pareto_curve_check_result():
         return tuple(sorted(tuple(map(float, point)) for point in result.get_under_approximation().vertices))
-    return bool(_at_start(result, model)) if result.is_qualitative() else np.array([_at_start(result, model)])
+    return bool(_at_start(result, model)) if result.is_qualitative() else _at_start(result, model)
 
 
 def archive_of(model: Any) -> bytes:

@@ -20,7 +20,7 @@ from bridge.text import read_text
 
 _SECTION = re.compile(r"^[ \t]*@(\w+)[ \t]*:?", re.MULTILINE)
 _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices", "model")
-_LINE = r"(?:(state|action)[ \t]+([^\s\[]+)|(\d{1,18})[ \t]*:)[ \t]*(.*?)"
+_LINE = r"(?:(state|action)[ \t]+([^\s\[]+)|(\d{1,18})[ \t]*:)[ \t]*(.*?)(?:[ \t]//.*)?"
 _EXPECTED = "Expected `state 0`, `action 0` or `1 : 0.5`."
 _REWARDS = re.compile(r"\[((?:\[[^\[\]]*\]|[^\[\]])*)\]")
 _AMOUNT = re.compile(r"\[[^\]]*\]|[^,\s][^,]*")
@@ -123,7 +123,7 @@ def _annotations(
             raise ValueError(
                 f"there are {len(ends)} rewards here, and @reward_models names {len(names)}. Give one for each."
             )
-        labels = text[listed.end() if listed else 0 :].partition(" //")[0]
+        labels = text[listed.end() if listed else 0 :]
         if labels.lstrip().startswith(("[", "!", "{")):
             raise ValueError(f"{quote(labels)} is no list of rewards, and no label of an MDP or a DTMC. {_EXPECTED}")
         return [low for low, _ in ends], {quoted or bare for quoted, bare in _LABEL.findall(labels)}

@@ -137,7 +137,7 @@ class _Checks:
 
     def without_negatives(self, numbers: Rationals) -> Rationals:
         self.refuse(self.listing.choice[numbers.values() < -ROUNDED_ZERO], "include a negative one")
-        return Rationals(np.maximum(numbers.numerators, 0), numbers.denominators, numbers.index)
+        return numbers.positive_part()
 
     def require_room(self, limits: Limits) -> None:
         """Of intervals. A sum that floating point cannot tell from 1 is checked exactly later."""

@@ -201,5 +201,5 @@ def _transition_rewards(file: _File, listing: Listing, transitions: Array) -> Re
         return RewardStructure(None, by_entry[start[:-1]])
     if isinstance(listing.probability, Limits):
         raise file.findings.failure(None, "with intervals, the transitions of one choice need the same reward.")
-    weights = listing.probability[order].normalised(start)[0]
+    weights = listing.probability[order].positive_part().normalised(start)[0]
     return RewardStructure(None, weights.combined(by_entry, mul).summed(start), is_averaged=True)

@@ -68,6 +68,10 @@ class _Automaton(NamedTuple):
     locations: Mapping[str, int]
 
 
+def _source(name: str) -> Source:
+    return Source(name, has_exact_constants=True)
+
+
 def read_network(source: Source, building: Building, more: Sequence[Definition]) -> Network:
     """`more` are the definitions of a properties file, which may use some of the constants."""
     sys.setrecursionlimit(max(sys.getrecursionlimit(), _MOST_FRAMES))
@@ -93,7 +97,7 @@ class _Reader:
         self.building = building
         self.has_grown = False
         self.constants = Resolver(Scope())
-        self.translator = Translator(Place(Source(source.name)), lambda: self.constants, flattens=True)
+        self.translator = Translator(Place(_source(source.name)), lambda: self.constants, flattens=True)
         self.variables = Declarations(self.translator, shapes)
         self.in_states: dict[str, Expression] = {}
         """Each transient variable's value, by the locations."""
@@ -105,7 +109,7 @@ class _Reader:
         """Errors in the block name this part of the file."""
         self.building.deadline.check(READING)
         outer = self.translator.place
-        place = self.translator.place = Place(Source(f"{self.source.name}, {where}" if where else self.source.name))
+        place = self.translator.place = Place(_source(f"{self.source.name}, {where}" if where else self.source.name))
         try:
             yield place
         except MALFORMED as error:

@@ -11,12 +11,16 @@ from bridge.programs.syntax import Expression, Real
 _PREFIX = "renamed__"
 
 
-def _renamed(part: Any) -> Any:
-    """Storm takes a variable named `init` or `deadlock` for its own label."""
+def _safe(part: Any) -> Any:
+    """Storm takes a variable named `init` or `deadlock` for its own label, and `trc` for `floor`."""
     if isinstance(part, dict):
-        return {key: value if key == "op" else _renamed(value) for key, value in part.items()}
+        safe = {key: value if key == "op" else _safe(value) for key, value in part.items()}
+        if safe.get("op") == "trc":
+            is_negative = {"op": "<", "left": safe["exp"], "right": 0}
+            return {"op": "ite", "if": is_negative, "then": safe | {"op": "ceil"}, "else": safe | {"op": "floor"}}
+        return safe
     if isinstance(part, list):
-        return list(map(_renamed, part))
+        return list(map(_safe, part))
     return _PREFIX + part if part in BUILT_IN_LABELS else part
 
 
@@ -45,4 +49,4 @@ def for_storm(network: Network, *, idle: bool = False) -> StormInput:
             constant["value"] = _as_json(program.scope.resolve(name).value)
     for automaton in document["automata"] if idle else ():
         automaton["edges"] = []
-    return StormInput("jani", json.dumps(_renamed(document), ensure_ascii=False), _PREFIX)
+    return StormInput("jani", json.dumps(_safe(document), ensure_ascii=False), _PREFIX)
