@@ -1,6 +1,6 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
-QVBS_LARGE := --max-states 500000 $(addprefix --name ,coupon crowds eajs egl firewire_dl nand pnueli-zuck rabin tireworld wlan wlan_dl zeroconf)
+QVBS_LARGEST := --min-states 4000000 --max-states 19000000 $(addprefix --name ,crowds echoring nand wlan)
 ROS_WHEELS := ros-rclpy ros-rmw-fastrtps-cpp ros-nav-msgs ros-std-msgs
 
 .PHONY: run test test-ros test-lowest mutants docs lint bench
@@ -35,8 +35,8 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/ltl-bridge bench benchmarks/targets.yaml -o benchmarks/results-targets.csv --plot benchmarks/results-targets.png
 	$(BIN)/ltl-bridge bench benchmarks/comparison.yaml -o benchmarks/results-comparison.csv --plot benchmarks/results-comparison.png
-	test -z '$(QVBS)' || $(BIN)/ltl-bridge bench $(QVBS) -o benchmarks/results-qvbs.csv
-	test -z '$(QVBS)' || $(BIN)/ltl-bridge bench $(QVBS) -o benchmarks/results-qvbs-large.csv --min-states 100000 --timeout 60 $(QVBS_LARGE)
+	test -z '$(QVBS)' || $(BIN)/ltl-bridge bench $(QVBS) -o benchmarks/results-qvbs.csv --min-states 0
+	test -z '$(QVBS)' || $(BIN)/ltl-bridge bench $(QVBS) -o benchmarks/results-qvbs.csv $(QVBS_LARGEST)
 	$(BIN)/python -m benchmarks.tables
 	$(BIN)/python -m benchmarks.released
 

@@ -1,12 +1,19 @@
 """Prints the suites' results as the tables of docs/benchmarks.md."""
 
+import itertools
 import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
+
+from bridge.commands.bench.qvbs import SECONDS
 
 HERE = Path(__file__).parent
+BANDS = (0, 100_000, 500_000, 2_000_000)
+"""Of the number of states."""
 
 
 def _read(suite: str) -> list[dict[Any, Any]]:
@@ -42,20 +49,77 @@ def comparison() -> None:
     _print(["model", "ltl-bridge", *engines[1:]], rows)
 
 
-def qvbs() -> None:
-    """For each benchmark: the medians over its instances and properties, where Storm answered too."""
-    table = pd.read_csv(HERE / "results-qvbs-large.csv")
-    both = table[(table["status"] == "ok") & (table["storm_status"] == "ok")]
-    both = both.assign(ratio=both["seconds"] / both["storm_seconds"])
+def _ratios(runs: pd.DataFrame) -> "pd.Series[float]":
+    """Of our time to Storm's, where both answered."""
+    both = runs[(runs["status"] == "ok") & (runs["storm_status"] == "ok")]
+    return both["seconds"] / both["storm_seconds"]
+
+
+def _side(run: dict[Any, Any], prefix: str, memory: str) -> str:
+    status = str(run[f"{prefix}status"])
+    return f"{run[f'{prefix}seconds']:.1f} s, {run[memory]:,.0f} MB" if status == "ok" else status
+
+
+def _each_run(runs: pd.DataFrame) -> None:
+    rows = [
+        [
+            f"{run['benchmark']}, `{run['property']}`",
+            f"{run['states']:,.0f}",
+            _side(run, "", "peak_megabytes"),
+            _side(run, "storm_", "storm_megabytes"),
+            "" if pd.isna(run["ratio"]) else f"{run['ratio']:.2f}",
+        ]
+        for run in runs.assign(ratio=_ratios(runs)).to_dict("records")
+    ]
+    _print(["property", "states", "ltl-bridge", "Storm", "ratio"], rows)
+
+
+def _by_benchmark(table: pd.DataFrame) -> None:
+    def spread(runs: pd.DataFrame) -> str:
+        ratios = _ratios(runs)
+        return f"{ratios.median():.2f} ({ratios.max():.2f})" if len(ratios) else ""
+
     rows = []
     for name, runs in [*table.groupby("benchmark"), ("all", table)]:
-        medians = both.loc[both.index.intersection(runs.index), ["seconds", "storm_seconds", "ratio"]].median()
         answered = (f"{(runs[column] == 'ok').sum()}/{len(runs)}" for column in ("status", "storm_status"))
-        rows.append([str(name), *answered, *(f"{median:.1f}" for median in medians)])
-    _print(["benchmark", "we prove", "Storm answers", "our seconds", "Storm's", "ratio"], rows)
+        bands = (runs[runs["states"].between(*ends, inclusive="left")] for ends in itertools.pairwise(BANDS))
+        rows.append([str(name), *answered, *map(spread, bands)])
+    _print(["benchmark", "we prove", "Storm answers", "under 100,000", "to 500,000", "to 2,000,000"], rows)
+
+
+def _plot(table: pd.DataFrame, path: Path) -> None:
+    figure = Figure(figsize=(6.4, 5.2), layout="constrained")
+    axes = figure.subplots()
+    ends = np.array([0.1, 2.5 * SECONDS])
+    ours = table["seconds"].where(table["status"] == "ok", 2 * SECONDS)
+    storms = table["storm_seconds"].where(table["storm_status"] == "ok", 2 * SECONDS)
+    for factor, style, label in ((1, "-", "as fast as Storm"), (3, ":", "3 times its time")):
+        axes.plot(ends, factor * ends, style, color="grey", label=label)
+    points = axes.scatter(storms, ours, c=table["states"], norm="log", s=16)
+    axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, xlabel="Storm, seconds", ylabel="ltl-bridge, seconds")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_ticks([0.1, 1, 10, 100, 2 * SECONDS], ["0.1", "1", "10", "100", "none"])
+    axes.legend(loc="lower right")
+    figure.colorbar(points, label="states")
+    figure.savefig(path, dpi=110)
+
+
+def qvbs() -> None:
+    """Prints its tables, and writes every run and the plot into the docs."""
+    table = pd.read_csv(HERE / "results-qvbs.csv").sort_values(["benchmark", "property", "states"])
+    _by_benchmark(table[table["states"] < BANDS[-1]])
+    large = table[table["states"].between(*BANDS[-2:])].groupby(["benchmark", "property"]).tail(1)
+    _each_run(large)
+    print(f"Median {_ratios(large).median():.2f}, worst {_ratios(large).max():.2f}.", end="\n\n")
+    _each_run(table[table["states"] >= BANDS[-1]])
+    shown = ["benchmark", "parameters", "property", "states", "status", "seconds", "peak_megabytes"]
+    shown += ["storm_status", "storm_seconds", "storm_megabytes"]
+    rounded = table[shown].round({"seconds": 2, "storm_seconds": 2, "peak_megabytes": 0, "storm_megabytes": 0})
+    rounded.to_csv(HERE.parent / "docs" / "qvbs.csv", index=False, float_format="%.10g")
+    _plot(table, HERE.parent / "docs" / "qvbs.png")
 
 
 if __name__ == "__main__":
     comparison()
-    if (HERE / "results-qvbs-large.csv").exists():
+    if (HERE / "results-qvbs.csv").exists():
         qvbs()

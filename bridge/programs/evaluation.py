@@ -18,7 +18,7 @@ MOST_BITS = 20_000
 """Of a constant's fraction. A power past this is taken in floating point."""
 _LARGEST_INT = 2**63 - 1
 
-UNDEFINED = "an index is out of its array's range, or mod is by 0. Guard it."
+UNDEFINED = "an index or a transient variable is out of its range, or mod is by 0. Guard it."
 ROUNDING = ("floor", "ceil", "round", "mod")
 """These take the value that they have in a guard, where PRISM rounds a double."""
 
@@ -104,7 +104,13 @@ def evaluate(expression: Expression, variables: Mapping[str, Array], labels: Map
 
     def value(part: Expression) -> Any:
         if part.operator == "literal":
-            return part.value.rounded if part.type == DOUBLE else part.value
+            return (
+                part.value.rounded
+                if part.type == DOUBLE
+                else float(part.value)
+                if abs(part.value) > _LARGEST_INT
+                else part.value
+            )
         if part.operator in ("name", "label"):
             return (variables if part.operator == "name" else labels)[part.value]
         if part in known:
@@ -129,18 +135,21 @@ def undefined_where(expression: Expression, variables: Mapping[str, Array], labe
     @cache
     def undefined(part: Expression) -> Any:
         inner = [undefined(operand) for operand in part.operands]
-        if part.is_undefined or not any(map(np.any, inner)):
-            return part.is_undefined
+        if part.operator == "mod":
+            inner.append(evaluate(part.operands[1], variables, labels) == 0)
+        if not any(map(np.any, inner)):
+            return False
         if part.operator == "?":
             return inner[0] | np.where(evaluate(part.operands[0], variables, labels), inner[1], inner[2])
-        found = inner[-1]
-        for operand, own in zip(part.operands[-2::-1], inner[-2::-1], strict=True):
-            if part.operator in ("&", "|", "=>"):  # The rest counts only if this one leaves the matter open.
-                found = found & (evaluate(operand, variables, labels) != (part.operator == "|"))
-            found = found | own
+        if part.operator not in ("&", "|", "=>"):
+            return reduce(np.logical_or, inner)
+        found = False
+        for operand, own in zip(part.operands[::-1], inner[::-1], strict=True):
+            # The rest counts only if this one leaves the matter open.
+            found = own | found & (evaluate(operand, variables, labels) != (part.operator == "|"))
         return found
 
-    return any(part.is_undefined for part in expression.parts()) and undefined(expression)
+    return expression.can_fail and undefined(expression)
 
 
 def defined_values(

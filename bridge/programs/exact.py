@@ -6,6 +6,7 @@ logarithm, whose error is bounded.
 
 import math
 from collections.abc import Mapping
+from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple
@@ -179,5 +180,5 @@ def _power(base: Quotients, exponent: Quotients) -> Quotients | None:
 
 def _shortest_decimals(values: Floats) -> Quotients:
     """For each float: the fraction that it prints as."""
-    ratios = [Fraction(repr(each)).as_integer_ratio() if math.isfinite(each) else (0, 0) for each in values.tolist()]
+    ratios = [Decimal(repr(each)).as_integer_ratio() if math.isfinite(each) else (0, 0) for each in values.tolist()]
     return Quotients(*np.array(ratios, dtype=object).T)

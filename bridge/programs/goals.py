@@ -16,7 +16,7 @@ def settled_where(properties: Sequence[Expression]) -> Expression | None:
         if (condition := _settled(each)) is None:
             return None
         conditions.append(condition)
-    can_fail = any(part.is_undefined for each in conditions for part in each.parts())  # That is one property's fault.
+    can_fail = any(each.can_fail for each in conditions)  # That is one property's fault.
     return applied("&", *conditions) if conditions and not can_fail else None
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 
 from bridge.errors import TooLargeError
 from bridge.ltl.formula import FALSE, TRUE, UNBOUNDED, Formula, Window, apply, atom
@@ -12,7 +13,7 @@ from bridge.programs.syntax import BOOL, CONNECTIVES, INT, TEMPORAL, Bound, Expr
 _OURS = {"=>": "->", "<=>": "<->"}
 
 
-def whole_range(bound: Bound, scale: int = 1) -> tuple[int, int | None]:
+def whole_range(bound: Bound, scale: Fraction | int = 1) -> tuple[int, int | None]:
     """The first and the last whole number that the bound allows, in units of 1 / scale."""
     first = 0
     last = None

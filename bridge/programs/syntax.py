@@ -108,6 +108,12 @@ class Expression:
         divisor = self.operands[-1] if self.operator == "mod" else None
         return divisor is not None and divisor.operator == "literal" and divisor.value == 0
 
+    @property
+    def can_fail(self) -> bool:
+        """Whether it holds a remainder by what may be 0."""
+        divisors = (part.operands[-1] for part in self.parts() if part.operator == "mod")
+        return any(divisor.operator != "literal" or divisor.value == 0 for divisor in divisors)
+
     def names(self) -> set[str]:
         """Those within it."""
         return {part.value for part in self.parts() if part.operator == "name"}

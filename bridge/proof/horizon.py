@@ -65,7 +65,7 @@ def prove_within_budget(
     require(exact or mdp.probability.min() >= LEAST_PROBABILITY, "a probability is too small")
     floor = 0 if exact else TINY / mdp.probability.min()
     induction = _Induction(mdp, robot, floor, deadline)
-    values = last
+    values = induction.floored(last)
     for number, stage in enumerate(stages, 1):
         values = induction.through(stage, values, wanted if number == len(stages) else None)
     values = values[wanted]
@@ -92,7 +92,7 @@ class _Induction:
         """The most backups, one after another, that went into a value."""
         self.has_raised = False
 
-    def _floored(self, values: Numbers) -> Numbers:
+    def floored(self, values: Numbers) -> Numbers:
         """The given values, as the kernel may read them."""
         low = (values > 0) & (values < self.floor)
         self.has_raised |= bool(low.any())
@@ -107,9 +107,9 @@ class _Induction:
         require(in_turn > 0, "a cycle uses none of the budget")
         self.depth += (stage.budget + 1) * in_turn
         kept = int(use.max()) + 1
-        table = np.tile(self._floored(stage.fixed), (kept + 1, 1))
-        table[kept] = self._floored(below)
-        cost = np.zeros(0, dtype=table.dtype) if stage.cost is None else self._floored(stage.cost)
+        table = np.tile(self.floored(stage.fixed), (kept + 1, 1))
+        table[kept] = below
+        cost = np.zeros(0, dtype=table.dtype) if stage.cost is None else self.floored(stage.cost)
         order = np.sort(stage.order) if use.min() else stage.order
         reached = [len(order)] if wanted is None or not use.min() else self._reached(order, wanted, stage.budget)
         arguments = (*self.rows, mdp.probability, cost, unsigned(use), table.ravel(), self.maximises, self.floor)

@@ -1,7 +1,7 @@
 """Hands Storm one operator of a property. It gets the model as a matrix, with a label for each state formula."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -19,7 +19,7 @@ from bridge.programs.evaluation import exact_value
 from bridge.programs.paths import whole_range
 from bridge.programs.scope import applied
 from bridge.programs.state_space import RewardStructure, StateSpace
-from bridge.programs.syntax import BOOL, Bound, Expression, Query, literal
+from bridge.programs.syntax import BOOL, Bound, Expression, Limit, Query, literal
 
 _FORMS = {
     "total": "C",
@@ -46,6 +46,8 @@ _EXACT_MULTI_SECONDS = 5.0
 """Several objectives are first tried in fractions, up to this size and for this long."""
 _MULTI_SLACK = Fraction(1, 10**5)
 """Ten times the precision to which Storm finds the Pareto curve."""
+_INFINITE = "A reward can be infinite, and Storm takes only finite ones. Bound it, as in C<=k."
+_TOO_CLOSE = "The thresholds are too close to what can be met for Storm to call."
 _PRECISION = 1e-8
 """A hundredth of what a second opinion is allowed."""
 
@@ -77,8 +79,11 @@ class _Writer:
         )
         return f'{{"{own}"}}'
 
-    def query(self, expression: Expression, slack: Fraction | None = None) -> str:
-        """The text of a P, R or S operator. Only with a `slack` has it its threshold, which is looser by that share."""
+    def query(self, expression: Expression, slack: Fraction | None = None, margin: Fraction = Fraction(0)) -> str:
+        """The text of a P, R or S operator. Only with a `slack` has it its threshold, which is looser by that share.
+
+        A strict threshold is tighter by the `margin`.
+        """
         query: Query = expression.value
         head = {"probability": "P", "steady": "LRA"}.get(expression.operator) or "R" + self.structure(query.rewards)
         asked = f"{'' if self.space.is_chain else query.strategy or ''}=?"
@@ -87,6 +92,9 @@ class _Writer:
             limit = exact_value(amount.value)
             if not (expression.operator == "probability" and limit == 1):
                 limit *= 1 + slack if relation.startswith("<") else 1 - slack
+            limit += {">": margin, "<": -margin}.get(relation, 0) * max(limit, Fraction(1))
+            if limit < 0 or (expression.operator == "probability" and limit > 1 and margin):
+                raise InputError(_TOO_CLOSE)
             asked = f"{relation}{limit.numerator}/{limit.denominator}"
         path = expression.operands[0]
         is_plain_goal = path.operator == "F" and not path.value and path.operands[0].type == BOOL
@@ -192,31 +200,51 @@ def _multi(
     if not all(isinstance(operand.value, Query) for operand in expression.operands):
         raise expression.place.error("multi takes P and R operators.")
 
-    def asked(slack: Fraction, *, exact: bool) -> Any:
+    objectives = [*expression.operands, *_goals_to_reach(expression, space, states_where, deadline)]
+
+    def asked(slack: Fraction, margin: Fraction = Fraction(0), *, exact: bool) -> Any:
         writer = _Writer(space, states_where)
-        text = f"multi({', '.join(writer.query(operand, slack) for operand in expression.operands)})"
+        text = f"multi({', '.join(writer.query(objective, slack, margin) for objective in objectives)})"
         return _asked(text, writer, deadline.at_most(_EXACT_MULTI_SECONDS) if exact else deadline, exact=exact)
 
-    found = None
+    found: Any = None
     if len(space.motion.target) <= _MOST_EXACT_MULTI_TRANSITIONS:
         with contextlib.suppress(EngineError):
             found = asked(Fraction(0), exact=True)
-    if found is None:
+    exact = found is not None
+    if not exact:
         try:
             found = asked(Fraction(0), exact=False)
         except EngineError as error:
             if "finite reward" not in str(error):
                 raise
-            raise InputError(
-                "A reward can be infinite, and Storm takes only finite ones. Bound it, as in C<=k."
-            ) from None
+            raise InputError(_INFINITE) from None
         if isinstance(found, bool) and asked(-_MULTI_SLACK if found else _MULTI_SLACK, exact=False) is not found:
-            raise InputError("The thresholds are too close to what can be met for Storm to call.")
+            raise InputError(_TOO_CLOSE)
+    thresholds = [each.value.threshold for each in objectives if each.value.threshold]
+    is_strict = any(relation in ("<", ">") for relation, _ in thresholds)  # Storm reads < as <=.
+    if is_strict and found is not False and asked(Fraction(0), _MULTI_SLACK, exact=exact) is False:
+        raise InputError(_TOO_CLOSE)
     if isinstance(found, tuple):
         raise ParetoCurve(found)
     if isinstance(found, bool) and expression.type != BOOL:
         raise InputError("Storm finds no strategy that meets the thresholds and keeps every reward finite.")
     return float(found)
+
+
+def _goals_to_reach(
+    multi: Expression, space: StateSpace, states_where: Callable[[Expression], StateMask], deadline: Deadline
+) -> Iterator[Expression]:
+    """More objectives, where a reward's goal can be missed. In `multi`, Storm does not count that as infinite."""
+    for objective in multi.operands:
+        query: Query = objective.value
+        if objective.operator == "reward" and objective.operands[0].operator == "F":
+            surely = Query("min", threshold=Limit(">=", literal(1, objective.place)))
+            reaching = replace(objective, operator="probability", value=surely)
+            if storm_values(reaching, space.initial, space, states_where, deadline).item() < 1:
+                if query.threshold.relation.startswith(">") if query.threshold else query.strategy == "max":
+                    raise InputError(_INFINITE)
+                yield reaching
 
 
 def _as_umb(space: StateSpace, writer: _Writer) -> bytes:

@@ -1,5 +1,6 @@
 """Evaluates a property from the inside out, on the states where it is wanted (Baier and Katoen, section 10.6.2)."""
 
+import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from operator import mul
@@ -240,11 +241,17 @@ class Evaluator:
         use = None if use is None else np.minimum(use, last + 1).astype(np.int32)
         return horizon.until(stay, goal != always, (first, last), use, fails=complement != always)
 
-    def _uses(self, name: str) -> tuple[Array, int]:
+    def _uses(self, name: str) -> tuple[Array, Fraction]:
         """Each choice's reward as a whole number, and how many of those make 1."""
         structure = self.space.reward_structure(name)
         amounts = self.space.step_rewards(name)
-        scale = common_denominator(amounts)
+        scale = Fraction(common_denominator(amounts))
+        scale /= (
+            math.gcd(
+                *(int(each * scale) for each in amounts[np.unique(amounts.index, return_index=True)[1]].fractions())
+            )
+            or 1
+        )
         if structure.is_averaged:
             raise InputError("A bound on a reward that depends on a move's outcome is not supported.")
         if structure.roundings:

@@ -1,11 +1,12 @@
 """Properties that end within a budget of steps or of reward. They need no product with a clock."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bridge.arrays import TINY, Indices, Numbers, StateMask
+from bridge.arrays import Indices, Numbers, StateMask
 from bridge.kernels import expect_transitions
 from bridge.mdp.direction import Direction
 from bridge.mdp.graph.search import adjacency, owners, strong_components
@@ -37,7 +38,7 @@ class Horizon:
         """In the budget's arithmetic."""
         if not isinstance(amounts, Rationals):
             return amounts.astype(int).astype(object) if self._exact else amounts.astype(float)
-        return amounts.values(True) if self._exact else np.maximum(amounts.values(), TINY * amounts.positive)
+        return amounts.values(True) if self._exact else np.maximum(amounts.values(), math.ulp(0) * amounts.positive)
 
     def _proved(self, last: Rationals | StateMask, stages: Sequence[Stage]) -> Enclosure | None:
         motion = self.motion

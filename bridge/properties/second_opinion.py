@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from bridge.arrays import Floats, Indices, Mask, StateMask, classify
+from bridge.arrays import TINY, Floats, Indices, Mask, StateMask, classify
 from bridge.deadline import Deadline
 from bridge.errors import EngineError, Notice
 from bridge.model.rationals import Rationals
@@ -48,6 +48,8 @@ class StormsModel:
         self.our_state = self.their_state = np.arange(len(space.states))
         if space.motion.limits:
             raise EngineError("it cannot check this on intervals.")
+        if space.motion.mdp.probability.min() <= TINY:
+            raise EngineError("a probability is too small for its floats.")
         if space.for_storm:
             small = len(space.motion.target) <= MOST_RESCALED_EXACTLY
             archive = built_by_storm(space.for_storm(), deadline, exact=small)
@@ -93,6 +95,8 @@ class StormsModel:
         built = self._built
         variable, _, counted = name.partition(" by ")
         ours = self.ours.rewards[name]
+        if any(part and (part.positive & (part.values() <= TINY)).any() for part in (ours.on_states, ours.on_choices)):
+            raise EngineError("a reward is too small for its floats.")
         theirs = built.rewards.get(variable)
         if not theirs and ours.on_choices:
             self._require_same_order()

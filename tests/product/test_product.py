@@ -431,7 +431,6 @@ def test_with_very_many_kinds_of_vertex_one_mode_is_explored_at_a_time(monkeypat
     assert len(explore_modes(memory, NEVER).states) == portions[0]
 
 
-def test_the_components_of_one_mode_stay_in_one_group(monkeypatch):
-    monkeypatch.setattr(building, "LAYER_STATES", 2)
-    found = building._in_order(np.array([-3, -1, -2]), np.zeros(1, dtype=int), 3)
+def test_the_components_of_one_mode_stay_in_one_group():
+    found = building._in_order(np.array([-3, -1, -2]), np.zeros(1, dtype=int), 3, 2)
     assert [part.tolist() for part in found] == [[1, 2, 0], [0, 1, 2], [0]]

@@ -203,13 +203,15 @@ def test_an_update_out_of_range_is_pointed_at(update, words):
 def test_a_remainder_by_zero_is_a_fault_only_where_it_is_computed():
     assert len(chain(module("s : [0..1]; [] s=0 | mod(s,0)=0 -> true;"))) == 1
     text = module("s : [0..1]; [] s=0 -> (s'=1);\n[] s=0 | mod(s,0)=0 -> true;")
-    assert "line 4, column 1: in state 's=1', an index is out" in refusal(space_of, text)
+    assert "line 4, column 1: in state 's=1', an index or" in refusal(space_of, text)
 
 
 @pytest.mark.parametrize(
     ("goal", "value"),
     [
         ("mod(s,0)=1", None),
+        ("!(mod(3,s)>=0)", None),
+        ("mod(3,s+1)=1", 1),
         ("s<2 | mod(s,0)=1", 1),
         ("s=1 | mod(s,0)=1", None),
         ("s>1 & mod(s,0)=1", 0),

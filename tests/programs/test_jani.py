@@ -266,10 +266,10 @@ LOOPING = DOUBLE | {"body": {"op": "call", "function": "twice", "args": ["n"]}}
         ),
         (
             network([X, A], automaton(edge(("<", at("a", "x"), 5), (1, UP)))),
-            "x=2,a_at_0=0,a_at_1=1,_loc_a=0', an index is out",
+            "x=2,a_at_0=0,a_at_1=1,_loc_a=0', an index or",
         ),
-        (network([X, A], automaton(edge(True, (1, UP, sets(at("a", "x"), 1))))), "an index is out"),
-        (network([X, A], automaton(edge(True, (1, sets("x", at("a", 2)))))), "an index is out"),
+        (network([X, A], automaton(edge(True, (1, UP, sets(at("a", "x"), 1))))), "an index or"),
+        (network([X, A], automaton(edge(True, (1, sets("x", at("a", 2)))))), "an index or"),
         (network([X], automaton(edge(True, (1, sets("x", 1), sets("x", 2))))), "set x differently"),
         (network([X], automaton(edge(True, (1, sets("x", 1, 1), sets("x", 2, 1), sets("x", 3))))), "set x differently"),
         (network([X], automaton(edge("y", (1,)))), "edges[0]: unknown name 'y'"),
@@ -302,6 +302,8 @@ def test_a_fault_is_pointed_at(text, words):
         (("?", ("<=", ("+", 0.1, 0.2), 0.3), 1, 2), 1),
         (("?", ("=", ("*", ("+", 0.1, 0.2), ("+", "x", 1)), 0.3), 1, 2), 1),
         (("mod", 5, -3), 2),
+        (("floor", ("log", ("+", "x", 1000), 10)), 3),
+        (("floor", ("log", ("+", "x", 999), 10)), 2),
         (("mod", ("+", "x", -5), 3), 1),
         (("trc", ("/", ("+", "x", -5), 2)), -2),
     ],
@@ -321,3 +323,24 @@ def test_a_deadlock_takes_no_edge_and_an_outcome_below_zero_pays_nothing():
     toss = edge(("=", "x", 0), (-1e-13, sets("x", 2), sets("c", 0)), (1, sets("x", 1), sets("c", 5)))
     space = space_of(network([X, variable("c", "real", 1, transient=True)], automaton(toss)))
     assert space.rewards["c"].on_choices.fractions() == [5, 0]
+
+
+def test_a_transient_variable_is_exact_at_any_size_and_keeps_to_its_range():
+    def paid(kind, value):
+        paying = automaton(edge(("=", "x", 0), (1, sets("x", 1), sets("c", value))))
+        return space_of(network([X, variable("c", kind, transient=True)], paying)).rewards["c"].on_choices.at(0)
+
+    assert paid("real", ("?", ("=", "x", 0), 10**30 + 1, 0)) == 10**30 + 1
+    assert paid(bounded(0, 1), ("+", "x", 1)) == 1
+    assert "transient variable is out of its range" in refusal(paid, bounded(0, 1), ("+", "x", 2))
+
+
+def test_an_input_enabled_automaton_stays_where_it_has_no_edge(write):
+    count = edge(("<", "x", 2), (1, sets("x", ("+", "x", 1))))
+    once = edge(("=", "y", 0), (1, sets("y", 1)))
+    document = json.loads(together([X, variable("y")], count, once, asked=[reaching(("=", "x", 2))]))
+    assert len(chain(json.dumps(document))) == 2
+    document["system"]["elements"][1]["input-enable"] = ["go"]
+    assert chain(json.dumps(document))["x=1,y=1"] == {"x=2,y=1": 1}
+    (result,) = bridge.check(write("m.jani", json.dumps(document)))
+    assert result.value == 1 and "input-enable" in result.note

@@ -158,3 +158,22 @@ def test_a_rounded_reward_decides_no_threshold_within_its_rounding(path, write):
 def test_millions_of_steps_are_no_obstacle(write):
     model = write("m.pm", "dtmc module m s:[0..1]; [] true -> (s'=1-s); endmodule rewards s=0 : 0.1; endrewards")
     assert_encloses(bridge.check(model, property="R=? [ C<=3000000 ]", confirm=False)[0], 150_000)
+
+
+@pytest.mark.parametrize(("path", "times"), [("I=0", 1), ("I=1", 1), ("C<=2", 2), ("S", Fraction(1, 2)), ("F s=1", 1)])
+@pytest.mark.parametrize("reward", ["0.1", "1e-305", "1e-330"])
+def test_any_reward_lies_within_its_bounds(reward, path, times, write):
+    where = "s=0" if path == "S" else "true"
+    model = write(
+        "m.pm", f"dtmc module m s:[0..1]; [] true -> (s'=1-s); endmodule rewards {where}:{reward}; endrewards"
+    )
+    (result,) = bridge.check(model, property=f"R=? [ {path} ]", confirm=False)
+    assert result.lower <= Fraction(reward) * times <= result.upper
+
+
+def test_a_bound_on_a_reward_is_counted_in_the_largest_unit(write):
+    toss = "[] s=0 -> 0.5 : true + 0.5 : (s'=1);"
+    model = write("m.pm", f'dtmc module m s:[0..1]; {toss} endmodule rewards "r" s=0 : 3e12; endrewards')
+    asked = ['P=? [ F^{rew{"r"}<=1.4e13} s=1 ]', 'P=? [ F^{rew{"r"}<1.2e13} s=1 ]']
+    for result, tosses in zip(bridge.check(model, property=asked, confirm=False), (4, 3), strict=True):
+        assert_encloses(result, 1 - Fraction(1, 2**tosses))

@@ -152,3 +152,35 @@ def test_a_bound_on_a_reward_is_confirmed_at_the_start_alone(machine):
     outer, inner = bridge.check(machine, property=[f"Pmax=? {bounded}", f"filter(min, Pmax=? {bounded})"])
     assert (outer.value, outer.confirmed_by) == (pytest.approx(0.5), "storm")
     assert (inner.proved, inner.confirmed_by, inner.note) == (True, None, "")
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("multi(P>1 [ F s=1 ], P>=0 [ F s=2 ])", None),
+        ("multi(P<0 [ F s=2 ], P>=0.5 [ F s=1 ])", None),
+        ("multi(P>0.5 [ F s=1 ], P>=0.25 [ F s=2 ])", None),
+        ("multi(P>0.49 [ F s=1 ], P>=0.25 [ F s=2 ])", True),
+        ("multi(P>0.51 [ F s=1 ], P>=0.25 [ F s=2 ])", False),
+        ("filter(state, multi(Pmax=? [ F s=1 ], P>=0 [ F s=2 ]), s=3)", None),
+        ("multi(Rmin=? [ F s>0 ], P>=0 [ F s=1 ])", pytest.approx(1, abs=1e-4)),
+        ("multi(Rmax=? [ F s>0 ], P>=0 [ F s=1 ])", None),
+    ],
+)
+def test_several_objectives_get_the_right_value_or_none(text, value, write):
+    commands = "[a] s=0 -> (s'=1); [b] s=0 -> 0.5:(s'=2) + 0.5:(s'=3); [c] true -> true;"
+    path = write("m.nm", f"mdp module m s:[0..3]; {commands} endmodule rewards [a] true : 2; [b] true : 1; endrewards")
+    assert bridge.check(path, property=text)[0].value == value
+
+
+@pytest.mark.parametrize(
+    ("update", "text"),
+    [
+        ("(s+1)*1e-200*1e-200 : (s'=2) + 1-(s+1)*1e-200*1e-200 : true", "P=? [ F s=2 ]"),
+        ("(s'=floor(log(s+1000,10)))", "P=? [ F s=2 ]"),
+        ("true", "R>1 [ C ]"),
+    ],
+)
+def test_the_limits_of_floats_are_no_disagreement(update, text, write):
+    path = write("m.pm", f"dtmc module m s:[0..3]; [] s=0 -> {update}; endmodule rewards true : 1e-400; endrewards")
+    assert bridge.check(path, property=text)[0].value == 1

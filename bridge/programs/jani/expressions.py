@@ -1,7 +1,7 @@
 """JANI's expressions as syntax trees. Functions are written out, and an array becomes a tuple of its elements."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
@@ -23,6 +23,8 @@ _UNARY = ("¬", "floor", "ceil", "abs", "sgn", "trc", "exp", "sin", "cos")
 _OPERANDS = (
     {"ite": ("if", "then", "else")} | dict.fromkeys(_BINARY, ("left", "right")) | dict.fromkeys(_UNARY, ("exp",))
 )
+_LARGEST_INT = 2**63
+"""A larger one is read as a real, which is exact at any size."""
 _CONSTANTS = {"e": math.e, "π": math.pi}
 
 Value: TypeAlias = Expression | tuple["Value", ...]
@@ -86,10 +88,10 @@ class Translator:
         """The translation of a piece of JSON."""
         if isinstance(tree, str):
             return names.values.get(tree) or self.node("name", value=tree)
-        if isinstance(tree, int):
+        if isinstance(tree, int) and abs(tree) <= _LARGEST_INT:
             return self.literal(tree)
-        if isinstance(tree, Decimal):
-            return self.literal(number_value(f"{tree:e}", self.place))
+        if isinstance(tree, int | Decimal):
+            return self.literal(number_value(f"{Decimal(tree):e}", self.place))
         if "constant" in tree:
             return self._irrational(_CONSTANTS[tree["constant"]])
         operator = tree["op"]
@@ -119,7 +121,7 @@ class Translator:
 
     def _irrational(self, near: float) -> Expression:
         low, high = (next_float(np.array(near), side).item() for side in Side)
-        return self.literal(Real(near, Fraction(repr(near)), (low, high)))
+        return self.literal(Real(near, Fraction(near), (low, high)))
 
     def _applied(self, operator: str, operands: list[Value]) -> Value:
         first = operands[0]
@@ -143,6 +145,10 @@ class Translator:
                 return self.node("?", self.node("<", first, zero), self.node("ceil", first), self.node("floor", first))
             case "exp":
                 return self.node("pow", self._irrational(math.e), first)
+            case "log":  # The quotient of two logarithms can just miss a whole number, as for 1000 and 10.
+                quotient = self.node("log", first, last)
+                whole = self.node("round", quotient)
+                return self.node("?", self.node("=", self.node("pow", last, whole), first), whole, quotient)
             case "%":
                 return self.node("mod", first, last, value=OF_REALS)
         return self.node(_RENAMED.get(operator, operator), *operands)
@@ -171,6 +177,11 @@ class Translator:
 
     def is_within(self, index: Expression, length: int) -> Expression:
         return self.node("&", self.node(">=", index, self.literal(0)), self.node("<", index, self.literal(length)))
+
+    def within_limits(self, value: Expression, limits: Sequence[Expression]) -> Expression:
+        """The same, but with no value outside them."""
+        inside = self.node("&", self.node("<=", limits[0], value), self.node("<=", value, limits[1]))
+        return self.node("?", inside, value, self._lacking(value))
 
     def _element(self, array: Value, index: Expression) -> Value:
         """By bisection, where the index depends on the state."""

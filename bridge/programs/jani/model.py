@@ -17,7 +17,7 @@ from bridge.programs.jani.edge_order import released_order
 from bridge.programs.jani.expressions import Function, Names, Translator, Value
 from bridge.programs.jani.variables import Declarations, Shape, filler, paired, scalar_type, shape_of
 from bridge.programs.program import Program, Synchronisation
-from bridge.programs.scope import NUMBER, Resolver, Scope, check_constants, require_values, truncated
+from bridge.programs.scope import NUMBER, Resolver, Scope, applied, check_constants, require_values, truncated
 from bridge.programs.syntax import (
     BOOL,
     DOUBLE,
@@ -34,6 +34,7 @@ from bridge.programs.syntax import (
     Rewards,
     Source,
     Variable,
+    literal,
 )
 
 MALFORMED = (LookupError, TypeError, AttributeError, ValueError, ArithmeticError, RecursionError)
@@ -66,6 +67,12 @@ class _Automaton(NamedTuple):
     location: Expression | None
     """Its variable, if it has several locations."""
     locations: Mapping[str, int]
+
+
+def _idle(action: str, commands: Sequence[Command], place: Place) -> Command:
+    """Makes an automaton input-enabled: where none of its commands can take the action, it does so and stays."""
+    is_enabled = applied("|", literal(False, place), *(each.guard for each in commands if each.action == action))
+    return Command(action, applied("!", is_enabled), (Branch(literal(1, place), ()),), place)
 
 
 def _source(name: str) -> Source:
@@ -235,8 +242,6 @@ class _Reader:
                 if element["automaton"] not in known:
                     name = element["automaton"]
                     raise place.error(f"there is no automaton {quote(name)}. {suggest(name, known)}")
-                if element.get("input-enable"):
-                    raise place.error("input-enable is not supported. Add an edge that stays in place.")
             yield known[element["automaton"]]
 
     def automaton(self, declared: Json, where: str, outer: Names, copy: str) -> _Automaton:
@@ -331,7 +336,10 @@ class _Reader:
                 variable = variables.stored.get(name) or variables.transient[name]
                 if isinstance(value, tuple):
                     self.make_room(variables.array_of[name], value, isinstance(declared["ref"], str))
-                yield name, part or translator.literal(filler(variable)), condition
+                own = part or translator.literal(filler(variable))
+                if variable.limits and name in variables.transient:  # The explorer checks those that it stores.
+                    own = translator.within_limits(own, variable.limits)
+                yield name, own, condition
 
     def make_room(self, array: str, value: Value, is_whole: bool) -> None:
         """Notes that the array, or its innermost parts, must hold this value."""
@@ -396,6 +404,10 @@ class _Reader:
         """The silent edges come first, and then the vectors. As in Storm, a lone automaton needs no vectors."""
         system = self.document["system"]
         commands = [[self.command(edge, where, each) for edge, where in self.edges(each)] for each in automata]
+        if "syncs" in system:
+            for (element, where), own in zip(self.each(system, "elements", "system"), commands, strict=False):
+                with self.at(where) as place:
+                    own += [_idle(str(action), own, place) for action in element.get("input-enable", ())]
         self.commands = [each for own in commands for each in own]
         if len(automata) == 1 and "syncs" not in system:
             return (Synchronisation(None, (tuple(commands[0]),)),)

@@ -43,6 +43,9 @@ def for_storm(network: Network, *, idle: bool = False) -> StormInput:
     if any(each.level > first and each.variable in transients for each in made) and not idle:
         raise EngineError("it can lose an assignment to a transient variable that is not of the lowest index.")
     document = json.loads(network.source.text) | {"properties": []}
+    system = document["system"]
+    if "syncs" in system and any(each.get("input-enable") for each in system.get("elements", ())) and not idle:
+        raise EngineError("it ignores input-enable.")
     for constant in document.get("constants", ()):
         if "value" not in constant:
             name = Expression("name", (), program.place, constant["name"])

@@ -29,7 +29,8 @@ _UNSUPPORTED = {
     "smg": "a stochastic game",
 }
 _WORDS = {"NAME": "a name", "NUMBER": "a number", "QUOTED": "a name in quotes", "PRIMED": "x'", "$END": "the end"}
-_SIGNS = {"OPTIMUM": "min or max", "FUNCTION": "a function"}
+_SIGNS = {"OPTIMUM": "min or max", "FUNCTION": "a function", "PROBABILITY": "P", "REWARD": "R", "TIME": "T"}
+_SIGNS |= {"COALITION": "<<", "COMPOSITION": "||"}
 
 Part = TypeVar("Part")
 _source: ContextVar[Source] = ContextVar("source")

@@ -4,6 +4,7 @@ Every name has a prefix, every operator has parentheses, constants are folded, a
 tools differ are spelled out.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache
@@ -77,7 +78,7 @@ _FORMS = {
     "ceil": "ceil({0})",
     "round": "floor({0}+0.5)",
     "mod": "({0}-({1}*floor((1.0*{0})/{1})))",
-    "log": "log({0}, {1})",
+    "log": f"(log({{0}}, {_ratio(Fraction(math.e))})/log({{1}}, {_ratio(Fraction(math.e))}))",  # As PRISM divides.
 }
 
 
