@@ -32,7 +32,7 @@ TRUSTED += [f"bridge/programs/{name}.py" for name in EXPLORER.split()]
 TESTS = [
     "tests/proof",
     "tests/product",
-    *(f"tests/programs/test_{name}.py" for name in ("explorer", "jani", "random_programs")),
+    *(f"tests/programs/test_{name}.py" for name in ("explorer", "explorer_parts", "jani", "random_programs")),
 ]
 EXCUSES = Path(__file__).with_name("equivalent.yaml")
 SECONDS_FOR_A_TEST = 20

@@ -130,6 +130,27 @@ def test_a_fixed_point_ends_the_rounds_and_a_pause_does_not(clock, monkeypatch):
     assert proved([[{1: 1.0}], [{1: 1.0}]], [0, 0], (5, [0], [0, 1], None, [4, 1])).estimate.item() == 1
 
 
+@pytest.mark.parametrize("use", [1, 2, 3])
+def test_values_that_swap_are_not_steady(use, monkeypatch):
+    monkeypatch.setattr(horizon, "_ENTRIES_AT_A_TIME", 3)
+    swapping = [[{1: 1.0}], [{0: 1.0}], [{2: 1.0}]]
+    for budget in range(20, 26):
+        found = proved(swapping, [1, 0, 5], (budget, [0, 1, 2], [0, 0, 0], None, [1, 1, use]), wanted=(0, 2))
+        assert found.estimate.tolist() == [budget % 2, 5]
+
+
+def test_unlike_values_can_be_steady(clock):
+    still = [[{0: 1.0}], [{1: 1.0}], [{2: 1.0}]]
+    stage = (10**9, [0, 1, 2], [0, 0, 0], None, None)
+    assert proved(still, [1, 2, 3], stage, wanted=(2,), deadline=Deadline.after(9)).estimate.item() == 3
+
+
+def test_only_floats_that_may_underflow_are_raised():
+    assert proved(HALVING, [1e-295, 0], (0, [0], [0, 0], None, None)).lower.item() > 5e-296 * (1 - 1e-12)
+    halves = [[{0: F(1, 2), 1: F(1, 2)}], [{1: F(1)}]]
+    assert proved(halves, [F(1, 10**400), 0], (0, [0], [0, 0], None, None), kind=object).upper[0] == F(5, 10**401)
+
+
 UNBOUNDED = [
     (HALVING, [1, 0], (1, [0], [0, 0], None, None), "rounded"),
     (HALVING, [1, -1e-9], (1, [0], [0, 0], None, None), "negative"),

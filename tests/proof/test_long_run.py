@@ -74,7 +74,11 @@ def test_only_the_true_components_are_accepted(seed):
         assert components_of(claim.root) == truth
 
 
+PAIR_AND_SINK = ([0, 0, 2], [0, 1, 0], [0, 1, 0], [1, 1, 0])
 FALSE_COMPONENTS = [
+    ([[{0: 1}], [{0: 1}, {1: 1}]], ([0, 0], [0, 1], [0, 1], [0, 0]), "not strongly"),
+    ([[{0: 1}, {1: 0.5, 2: 0.5}], [{0: 1}], [{2: 1}]], PAIR_AND_SINK, "not strongly"),
+    ([[{1: 1}], [{1: 1}, {0: 0.5, 2: 0.5}], [{2: 1}]], PAIR_AND_SINK, "not strongly"),
     ([[{1: 1}], [{1: 1}]], ([0, 1], [0, 0], [0, 0], [1, 0]), "cannot stay"),
     ([[{1: 1}], [{1: 1}]], ([0, 0], [0, 0], [0, 1], [0, 0]), "not strongly"),
     ([[{1: 1}], [{1: 1}]], ([1, 1], [1, 0], [0, 0], [0, 0]), "not strongly"),
@@ -103,7 +107,7 @@ def gains(bias, robot, kind=float):
     layer = Layer(
         FIRST_STATE, mdp_of(moved, kind), nothing[:4], np.array([0, 3, 99, 1, 5, 77], dtype=kind), nothing, nothing
     )
-    whole = LayeredMdp(np.array([FIRST_STATE, 6]), lambda _: layer, 7, 1)
+    whole = LayeredMdp(np.array([FIRST_STATE, 6]), [layer].__getitem__, 7, 1)
     found = prove_gains(
         whole, np.array([0, 0, 2, -1]), mask_of(6, [0, 1, 3, 4]), Vector.of(np.array([0, 0, *bias], dtype=kind)), robot
     )
@@ -124,6 +128,7 @@ def test_the_gain_is_enclosed_by_any_bias_and_pinned_by_the_right_one(robot, gai
 
 
 BAD_BIASES = [([np.nan, 0, 0, 0], "normal form"), ([-1.7e308, 1.7e308, 0, 0], "not finite"), ([0, 0, 0], "each state")]
+BAD_BIASES += [([0, np.finfo(float).max, 0, 0], "not finite")]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
