@@ -29,11 +29,8 @@ from tests.support import ROOT
 TRUSTED = ["bridge/proof/*.py", "bridge/product/*.py", "bridge/mdp/nature.py", "bridge/model/intervals.py"]
 EXPLORER = "bytecode compiler distributions exact expansion explorer goals guards initial packing rewards terms"
 TRUSTED += [f"bridge/programs/{name}.py" for name in EXPLORER.split()]
-TESTS = [
-    "tests/proof",
-    "tests/product",
-    *(f"tests/programs/test_{name}.py" for name in ("explorer", "explorer_parts", "jani", "random_programs")),
-]
+TESTS = ["tests/proof", "tests/product", "tests/programs/test_jani.py", "tests/programs/test_random_programs.py"]
+TESTS += [f"tests/programs/test_explorer{part}.py" for part in ("", "_parts", "_rewards", "_room")]
 EXCUSES = Path(__file__).with_name("equivalent.yaml")
 SECONDS_FOR_A_TEST = 20
 """Of processor time. A test takes under one, so a mutant that takes this long never ends."""

@@ -41,7 +41,7 @@ def test_a_batch_may_mix_exact_and_rescaled_sums():
 
 
 def test_a_batch_may_mix_powers_and_roots():
-    assert first_chances("pow(0.25,k/2) : (s'=1) + 1-pow(0.25,k/2) : (s'=2)") == [F(1, 2), F(1, 4), F(1, 8)]
+    assert first_chances("pow(0.25,k/2+1) : (s'=1) + 1-pow(0.25,k/2+1) : (s'=2)") == [F(1, 8), F(1, 16), F(1, 32)]
 
 
 @pytest.mark.parametrize(("first", "words"), [("[0.25*k,0.6]", "low end above"), ("[0,0.5*k]", "is above 1")])
