@@ -434,3 +434,13 @@ def test_with_very_many_kinds_of_vertex_one_mode_is_explored_at_a_time(monkeypat
 def test_the_components_of_one_mode_stay_in_one_group():
     found = building._in_order(np.array([-3, -1, -2]), np.zeros(1, dtype=int), 3, 2)
     assert [part.tolist() for part in found] == [[1, 2, 0], [0, 1, 2], [0]]
+
+
+def test_a_search_that_runs_out_of_room_begins_again(monkeypatch):
+    """Where every vertex leads to every other, more cells wait than there are."""
+    monkeypatch.setattr(building, "_PENDING_FOR_A_CELL", 1)
+    ends = [f"v{number}" for number in range(20)]
+    anywhere = {"go": dict.fromkeys(ends, 0.05)}
+    motion = dict.fromkeys(ends, anywhere)
+    problem = bridge.build(task="!a U b", initial="v0", motion=motion, observations={"v18": ["a"], "v19": ["b"]})
+    assert bridge.solve(problem, confirm=False).probability == pytest.approx(0.5)

@@ -84,3 +84,8 @@ def test_faults_and_notices_say_what_is_so():
     with warnings.catch_warnings(record=True, action="always") as given:
         space_of(module("s : bool;" + "[] true -> 0.333 : true + 0.333 : true + 0.333 : true;" * 2))
     assert len(given) == 1
+
+
+def test_there_is_room_for_every_initial_state(monkeypatch):
+    monkeypatch.setattr(explorer, "_FIRST_ROOM", 1)
+    assert list(chain(module("s : [1..9];", after="init true endinit"))) == [f"s={s}" for s in range(1, 10)]
