@@ -48,7 +48,9 @@ def loosen(
             spare -= last - first
             if spare < 0:
                 return False
-            for state in range(first, last):
+            state = last
+            while state > first:  # A search numbered them, so a state's successors mostly come after it.
+                state -= 1
                 own = high[offset + state]
                 step = 0.0
                 for choice in range(choice_start[state], choice_start[state + 1]):
