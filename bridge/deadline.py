@@ -5,7 +5,6 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from time import perf_counter
 
 from bridge.errors import OutOfTimeError
 
@@ -14,19 +13,22 @@ class _Clock:
     """It stands still while the program is being compiled."""
 
     uncounted = 0.0
+    stopped_at: float | None = None
 
     @staticmethod
     def now() -> float:
-        return time.monotonic() - _Clock.uncounted
+        return _Clock.stopped_at or time.monotonic() - _Clock.uncounted
 
 
 @contextlib.contextmanager
 def uncounted() -> Iterator[None]:
-    """The time of the block counts against no deadline. Blocks that overlap, in threads, count once."""
-    before = _Clock.uncounted
-    began = perf_counter()
-    yield
-    _Clock.uncounted = max(_Clock.uncounted, before + perf_counter() - began)
+    """The time of the block counts against no deadline, in any thread. Blocks must not overlap."""
+    stopped_at = _Clock.stopped_at = _Clock.now()
+    try:
+        yield
+    finally:
+        _Clock.uncounted = time.monotonic() - stopped_at
+        _Clock.stopped_at = None
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ the same source and give the same result.
 """
 
 import functools
+import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
@@ -17,7 +19,7 @@ from bridge.deadline import uncounted
 LARGE_TRANSITIONS = 400_000
 """From here on, compiled loops save more time than compiling takes."""
 MOST_INTERPRETED_SECONDS = 1.0
-"""Many small calls add up. Past the time that Numba takes to load, waiting longer cannot win."""
+"""Many small calls add up. Compiling can take longer than this, but it is done once, and every later run gains."""
 KEPT_CODE_ADVANTAGE = 50
 """Code that an earlier process has compiled pays that many times sooner."""
 
@@ -29,7 +31,9 @@ class _Compiler:
     """What the kernels of a process share."""
 
     wanted = False
+    """Whether a kernel with no kept code is compiled."""
     kept_code_wanted = False
+    lock = threading.Lock()
     subroutines: ClassVar[list[Callable[..., Any]]] = []
 
 
@@ -74,15 +78,19 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     """
     entries: dict[machine_code.Signature, machine_code.Entry | None] = {}
     returns = function.__annotations__["return"] or (lambda _: None)
+    source = Path(function.__code__.co_filename).read_bytes()  # By the first call, the file may have changed.
     spent = 0.0
 
     def entry_for(signature: machine_code.Signature, *, may_compile: bool) -> machine_code.Entry | None:
-        if signature not in entries:
-            entries[signature] = machine_code.kept(function, signature)
-        if may_compile and not entries[signature]:
-            with uncounted():
-                entries[signature] = machine_code.compiled(function, signature, _Compiler.subroutines)
-        return entries[signature]
+        if entry := entries.get(signature):
+            return entry
+        with _Compiler.lock:
+            if signature not in entries:
+                entries[signature] = machine_code.kept(function, source, signature)
+            if may_compile and not entries[signature]:
+                with uncounted():
+                    entries[signature] = machine_code.compiled(function, source, signature, _Compiler.subroutines)
+            return entries[signature]
 
     @functools.wraps(function)
     def run(*arguments: Any) -> Any:

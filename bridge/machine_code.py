@@ -8,9 +8,11 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import operator
 import os
 import struct
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -29,6 +31,7 @@ _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
 _C_LIBRARY = {"ceil", "copysign", "cos", "floor", "fmod", "log", "pow", "sin"}
 """What code may call and still be kept."""
 _DIGEST_BYTES = 32
+_OWN_SOURCE = Path(__file__).read_bytes()
 _loaded: list[object] = []
 """The owners of the memory that the code is in."""
 
@@ -43,9 +46,11 @@ def laid_out(arguments: Sequence[Any]) -> tuple[Signature, bytes]:
             return value.dtype, value.ndim, "C" if value.flags.c_contiguous else "A"
         if isinstance(value, tuple):
             return type(value), tuple(map(add, value))
-        is_real = isinstance(value, float | np.floating)
-        words.append(struct.unpack("q", struct.pack("d", value))[0] if is_real else int(value))
-        return float if is_real else int
+        if isinstance(value, float | np.floating):
+            words.extend(struct.unpack("q", struct.pack("d", value)))
+            return float
+        words.append(int(value) if isinstance(value, np.bool_) else operator.index(value))
+        return int
 
     return tuple(map(add, arguments)), struct.pack(f"{len(words)}q", *words)
 
@@ -67,11 +72,39 @@ def _register(subroutine: Callable[..., Any]) -> None:
     register_jitable(forceinline=True, error_model="numpy", _nrt=False)(subroutine)
 
 
-def compiled(function: Callable[..., Any], signature: Signature, subroutines: Sequence[Callable[..., Any]]) -> Entry:
-    """Compiles the kernel, which takes seconds, and keeps the code if there is a place for it."""
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """LLVM calls back through ctypes, which would swallow Ctrl-C. That is raised at the end instead."""
+    swallowed: list[BaseException] = []
+    usual = sys.unraisablehook
+
+    def notice(event: Any) -> None:
+        if isinstance(event.exc_value, Exception):
+            usual(event)
+        else:
+            swallowed.append(event.exc_value)
+
+    sys.unraisablehook = notice
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+        if swallowed:
+            raise swallowed[0]
+
+
+def compiled(
+    function: Callable[..., Any], source: bytes, signature: Signature, subroutines: Sequence[Callable[..., Any]]
+) -> Entry | None:
+    """Compiles the kernel, which takes seconds, and keeps the code if there is a place for it.
+
+    `source` is its file, as it was imported. It gives None if the user has switched Numba off.
+    """
     import numba
     from llvmlite import binding as llvm
 
+    if numba.config.DISABLE_JIT:
+        return None
     for subroutine in subroutines:
         _register(subroutine)
     unsigned = dict.fromkeys(getattr(function, "unsigned_variables", ()), numba.uint32)
@@ -86,7 +119,8 @@ def compiled(function: Callable[..., Any], signature: Signature, subroutines: Se
         return 0
 
     entry = with_result if function.__annotations__["return"] else without_result
-    made = numba.cfunc(numba.int64(numba.types.CPointer(_numba_type((tuple, signature)))), **options)(entry)
+    with _interruptible():
+        made = numba.cfunc(numba.int64(numba.types.CPointer(_numba_type((tuple, signature)))), **options)(entry)
     _loaded.append(made)
     module = llvm.parse_assembly(made.inspect_llvm())
     needed = {each.name for each in module.functions if each.is_declaration and not each.name.startswith("llvm.")}
@@ -95,18 +129,18 @@ def compiled(function: Callable[..., Any], signature: Signature, subroutines: Se
         for path in _places(function, signature):
             with contextlib.suppress(InputError, OSError):  # Keeping it only saves time.
                 path.parent.mkdir(parents=True, exist_ok=True)
-                write_atomically(path, _digest(function, signature, content) + content)
+                write_atomically(path, _digest(function, source, signature, content) + content)
                 break
     return _ENTRY(made.address)
 
 
-def kept(function: Callable[..., Any], signature: Signature) -> Entry | None:
+def kept(function: Callable[..., Any], source: bytes, signature: Signature) -> Entry | None:
     """The code that an earlier process has kept, unless it is damaged, or is for another source or processor."""
     for path in _places(function, signature):
         with contextlib.suppress(OSError):
             stored = path.read_bytes()
             content = stored[_DIGEST_BYTES:]
-            if stored[:_DIGEST_BYTES] == _digest(function, signature, content):
+            if stored[:_DIGEST_BYTES] == _digest(function, source, signature, content):
                 return _linked(*content.split(b"\n", 1))
     return None
 
@@ -134,7 +168,7 @@ def _processor() -> Any:
 
 @functools.cache
 def _processor_name() -> tuple[str, str]:
-    """And its features."""
+    """LLVM's names for this processor and for its features."""
     from llvmlite import binding as llvm
 
     with contextlib.suppress(RuntimeError):
@@ -144,7 +178,8 @@ def _processor_name() -> tuple[str, str]:
 
 def _places(function: Callable[..., Any], signature: Signature) -> list[Path]:
     """Beside Python's own compiled files, or else in the user's cache, unless Numba's variable names a folder."""
-    name = f"{function.__module__}.{function.__name__}-{hashlib.sha256(repr(signature).encode()).hexdigest()[:16]}.code"
+    variant = hashlib.sha256(repr((signature, _processor_name())).encode()).hexdigest()[:16]  # A cluster shares homes.
+    name = f"{function.__module__}.{function.__name__}-{variant}.code"
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, name)]
     folders = [Path(function.__code__.co_filename).with_name("__pycache__")]
@@ -153,15 +188,15 @@ def _places(function: Callable[..., Any], signature: Signature) -> list[Path]:
     return [folder / name for folder in folders]
 
 
-def _digest(function: Callable[..., Any], signature: Signature, content: bytes) -> bytes:
+def _digest(function: Callable[..., Any], source: bytes, signature: Signature, content: bytes) -> bytes:
     """Of the code and of all that it was made from: the kernel's file, the constants there, Numba and the processor."""
     constants = {name: value for name, value in function.__globals__.items() if isinstance(value, int | float)}
     fields = [getattr(value, "_fields", ()) for value in _classes(signature)]
     compiler = find_spec("numba")
     assert compiler and compiler.origin
-    sources = [Path(function.__code__.co_filename), Path(__file__), *Path(compiler.origin).parent.glob("_version.py")]
+    version = map(Path.read_bytes, Path(compiler.origin).parent.glob("_version.py"))
     described = repr((constants, signature, fields, _processor_name())).encode()
-    return hashlib.sha256(b"".join([*map(Path.read_bytes, sources), described, content])).digest()
+    return hashlib.sha256(b"".join([source, _OWN_SOURCE, *version, described, content])).digest()
 
 
 def _classes(signature: Signature) -> list[type]:

@@ -1,15 +1,19 @@
 """Kernels in machine code, and the code that is kept for later processes."""
 
 import ast
+import ctypes
 import importlib.util
 import os
 import subprocess
 import sys
+from fractions import Fraction
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from bridge import deadline, kernels
+from bridge import deadline, kernels, machine_code
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
@@ -41,6 +45,11 @@ print(sample.total(sample.Pair(True, False, np.ones((1, 3)), 0.5), 0, np.zeros(3
 """
 
 
+def _run(folder, script=SCRIPT, **more):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder), "PYTHONPATH": str(folder)} | more
+    return subprocess.check_output([sys.executable, "-B", "-c", script], env=environment, cwd=ROOT, text=True)
+
+
 def test_machine_code_takes_every_kind_of_argument(write, monkeypatch, tmp_path):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(kernels._Compiler, "wanted", True)
@@ -55,10 +64,7 @@ def test_machine_code_takes_every_kind_of_argument(write, monkeypatch, tmp_path)
 
 
 def test_code_is_kept_until_it_is_damaged_or_out_of_date(write, tmp_path):
-    def run(**more):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(tmp_path)} | more
-        return subprocess.check_output([sys.executable, "-B", "-c", SCRIPT], env=environment, cwd=ROOT, text=True)
-
+    run = partial(_run, tmp_path)
     write("sample.py", SOURCE)
     assert (run(), run()) == ("3 True\n", "3 False\n")
     (code,) = tmp_path.glob("*.code")
@@ -85,9 +91,41 @@ def test_no_kernel_makes_a_list_or_raises():
 
 
 def test_compiling_counts_against_no_deadline(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: now)
+    monkeypatch.setattr(deadline, "time", clock)
     monkeypatch.setattr(deadline._Clock, "uncounted", 0.0)
-    monkeypatch.setattr(deadline, "perf_counter", iter([0, 10, 90, 100]).__next__)
-    limit = deadline.Deadline.after(1000)
-    with deadline.uncounted(), deadline.uncounted():
-        pass
-    assert 1050 < limit.remaining <= 1100
+    now = 100
+    limit = deadline.Deadline.after(10)
+    now += 3
+    with pytest.raises(KeyboardInterrupt), deadline.uncounted():
+        now += 50
+        assert limit.remaining == 7
+        raise KeyboardInterrupt
+    now += 2
+    assert limit.remaining == 5
+
+
+def test_a_file_that_changes_after_its_import_does_not_get_the_old_code(write, tmp_path):
+    path = write("sample.py", SOURCE)
+    newer = SOURCE.replace("+ SHIFT", "+ 20")
+    upgraded = SCRIPT.replace("kernels.expect", f"open({str(path)!r}, 'w').write({newer!r}); kernels.expect")
+    assert (_run(tmp_path, upgraded), _run(tmp_path)) == ("3 True\n", "23 True\n")
+
+
+def test_a_kernel_is_interpreted_when_numba_is_switched_off(write, tmp_path):
+    write("sample.py", SOURCE)
+    assert _run(tmp_path, NUMBA_DISABLE_JIT="1") == "3 True\n"
+    assert not list(tmp_path.glob("*.code"))
+
+
+def test_an_interruption_in_a_callback_is_not_lost():
+    def interrupted():
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), machine_code._interruptible():
+        ctypes.CFUNCTYPE(None)(interrupted)()
+
+
+def test_a_fraction_is_not_cut_to_an_integer():
+    with pytest.raises(TypeError):
+        machine_code.laid_out([Fraction(1, 2)])

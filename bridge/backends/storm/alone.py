@@ -10,7 +10,7 @@ import stormpy
 
 
 def value(name: str, constants: str, model_file: str, properties_file: str | None = None) -> float:
-    """At the initial state. A Boolean must hold at all of them."""
+    """At the first initial state, whatever a filter says. A Boolean must hold at all of them."""
     if properties_file:
         description = stormpy.parse_prism_program(model_file)
         listed = stormpy.parse_properties(Path(properties_file).read_text(encoding="utf-8-sig"), description)
