@@ -199,17 +199,28 @@ def test_exports_keep_fractions_and_labels_that_are_never_true(tmp_path):
     assert [bridge.solve(bridge.load(path), exact=True).exact for path in (jani, drn)] == [Fraction(1, 3)] * 2
 
 
-def test_a_checkout_of_qvbs_is_compared_with_its_published_values(cli, write):
+def write_qvbs(write, best, worst):
     folder = "qcomp/benchmarks/mdp/shop"
     write(f"{folder}/shop.prism", SHOP)
     write(f"{folder}/shop.props", '"best": Pmax=? [ F "served" ];\n"worst": Pmin=? [ F "served" ];')
-    results = [{"property": "best", "value": {"approx": 0.6, "num": 3, "den": 5}}, {"property": "worst", "value": 0.4}]
+    results = [{"property": "best", **best}, {"property": "worst", **worst}]
     instance = {"values": [], "states": [{"number": 4}], "results": results}
     files = [{"file": "shop.jani", "original-file": ["shop.prism", "shop.props"], "open-parameter-values": [instance]}]
     write(
         f"{folder}/index.json",
         json.dumps({"short": "shop", "properties": [{"name": "best"}, {"name": "worst"}], "files": files}),
     )
+
+
+@pytest.mark.parametrize(("note", "status"), [("Storm", "ok"), ("Storm/exact", "wrong")])
+def test_a_published_value_is_as_precise_as_its_source(cli, write, note, status):
+    write_qvbs(write, {"value": {"approx": 0.59, "num": 3, "den": 5}}, {"value": 0.5000001, "note": note})
+    assert cli("bench", "qcomp", "-o", "t.csv").code == (status == "wrong")
+    assert list(bridge.bench("qcomp", "t.csv")["status"]) == ["ok", status]
+
+
+def test_a_checkout_of_qvbs_is_compared_with_its_published_values(cli, write):
+    write_qvbs(write, {"value": {"approx": 0.6, "num": 3, "den": 5}}, {"value": 0.4})
     assert cli("bench", "qcomp", "-o", "t.csv").code == 1
     table = bridge.bench("qcomp", "t.csv", names="shop")
     assert list(table["status"]) == ["ok", "wrong"] and list(table["storm_value"]) == pytest.approx(

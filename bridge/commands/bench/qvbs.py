@@ -44,6 +44,8 @@ _GRACE_SECONDS = 5.0
 """For a run of ours that stops at its own time limit to say what it has."""
 _ROUNDED = 1e-12
 """A published value that is exact is given as a float."""
+_ITERATED = 1e-6
+"""The default precision of the tools, for a published value that is not said to be exact."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,18 @@ class Selection:
 
 
 @dataclass(frozen=True)
+class Published:
+    """The interval in which a value is said to lie."""
+
+    lower: float
+    upper: float
+    relative_error: float
+
+    def meets(self, lower: float, upper: float) -> bool:
+        return lower <= self.upper * (1 + self.relative_error) and upper >= self.lower * (1 - self.relative_error)
+
+
+@dataclass(frozen=True)
 class Instance:
     benchmark: str
     files: tuple[Path, ...]
@@ -63,12 +77,27 @@ class Instance:
     constants: dict[str, str]
     parameters: str
     states: int
-    published: dict[str, Any]
+    published: dict[str, Published | None]
     """For each property."""
 
 
 def _text(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, dict):
+        # The `approx` beside a fraction can be cut to ten digits.
+        return float(value["num"] / value["den"] if "num" in value else value["approx"])
+    return float(value.replace("∞", "inf") if isinstance(value, str) else value)
+
+
+def _published(result: dict[str, Any]) -> Published:
+    value = result["value"]
+    if isinstance(value, dict) and "lower" in value:
+        return Published(_number(value["lower"]), _number(value["upper"]), _ROUNDED)
+    iterated = isinstance(value, float) and "exact" not in result.get("note", "exact")
+    return Published(_number(value), _number(value), _ITERATED if iterated else _ROUNDED)
 
 
 def _instances(index: Path) -> Iterator[Instance]:
@@ -86,7 +115,7 @@ def _instances(index: Path) -> Iterator[Instance]:
             values = {each["name"]: _text(each["value"]) for each in instance.get("values", ())}
             fixed = {each["name"]: _text(each["value"]) for each in file.get("file-parameter-values", ())}
             sizes = [int(each["number"]) for each in instance.get("states", ()) if isinstance(each["number"], Decimal)]
-            results = {each["property"]: each["value"] for each in instance.get("results", ())}
+            results = {each["property"]: _published(each) for each in instance.get("results", ())}
             published = {each["name"]: results.get(each["name"]) for each in about["properties"]}
             if sizes and files[0].is_file():
                 parameters = ",".join(f"{name}={value}" for name, value in (fixed | values).items())
@@ -104,7 +133,7 @@ def _selected(checkout: Path, selection: Selection) -> list[Instance]:
             raise InputError(f"--name {quote(name)}: QVBS has no such MDP or DTMC. {suggest(name, indexes)}")
         try:
             instances = list(_instances(indexes[name]))
-        except (ValueError, LookupError, TypeError, AttributeError) as error:
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
             raise InputError(f"{indexes[name]}: this is no index of QVBS ({quote(error)}). Restore it.") from None
         fitting = [
             i for i in instances if (selection.min_states or 0) <= i.states <= (selection.max_states or MOST_STATES)
@@ -137,18 +166,6 @@ def _timed(arguments: Sequence[object], seconds: float, stop: threading.Event) -
     return found
 
 
-def _published(value: Any) -> tuple[float, float] | None:
-    """The interval in which it is said to lie."""
-    if isinstance(value, dict):
-        ends = (value["lower"], value["upper"]) if "lower" in value else (value["approx"],) * 2
-        return float(ends[0]), float(ends[1])
-    return (
-        None
-        if value is None
-        else (float(str(value).replace("∞", "inf")) if isinstance(value, str) else float(value),) * 2
-    )
-
-
 def _ours(instance: Instance, name: str, seconds: float, stop: threading.Event) -> Row:
     constants = [f"--const={constant}={value}" for constant, value in instance.constants.items()]
     options = [f"--property={name}", f"--timeout={seconds}", "--no-confirm", "--json"]
@@ -161,12 +178,8 @@ def _ours(instance: Instance, name: str, seconds: float, stop: threading.Event) 
     (result,) = json.loads(run.output)["results"]
     row |= {key: float(result[key]) for key in ("value", "lower", "upper") if result[key] is not None}
     status = "ok" if result["proved"] else "unanswered" if result["value"] is None else "unproved"
-    known = _published(instance.published[name])
-    if (
-        known
-        and "lower" in row
-        and (row["lower"] > known[1] * (1 + _ROUNDED) or row["upper"] < known[0] * (1 - _ROUNDED))
-    ):
+    known = instance.published[name]
+    if known and "lower" in row and not known.meets(row["lower"], row["upper"]):
         status = "wrong"
     return row | {"status": status, "note": result["note"]}
 
@@ -182,10 +195,10 @@ def _storms(instance: Instance, name: str, seconds: float, stop: threading.Event
 
 
 def _row(instance: Instance, name: str, seconds: float, stop: threading.Event) -> Row:
-    known = _published(instance.published[name])
+    known = instance.published[name]
     row: Row = dict.fromkeys(LAYOUT.numbers, math.nan) | {"states": instance.states}
     row |= {"benchmark": instance.benchmark, "parameters": instance.parameters, "property": name}
-    row |= {"run_id": _key(instance, name), "published": sum(known) / 2 if known else math.nan}
+    row |= {"run_id": _key(instance, name), "published": (known.lower + known.upper) / 2 if known else math.nan}
     return row | _ours(instance, name, seconds, stop) | _storms(instance, name, seconds, stop)
 
 
