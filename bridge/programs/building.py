@@ -65,14 +65,23 @@ def _column(expression: Expression, columns: Mapping[str, Array], count: int) ->
     return values
 
 
+def _valuations(shown: Mapping[str, Expression], columns: Mapping[str, Array], count: int) -> Valuations:
+    return Valuations(Lazy({name: partial(_column, each, columns, count) for name, each in shown.items()}), count)
+
+
 def state_space(found: Explored, starts: Array, path: Path) -> StateSpace:
     """`starts` says which of the first states are initial."""
     program = found.compiled.program
     count = len(found.words)
     columns = found.compiled.packing.columns(found.words)
     hidden = {name for name in program.shown_unless_zero if not columns[name].any()}
-    shown = {name: partial(_column, each, columns, count) for name, each in program.shown.items() if name not in hidden}
-    states = Valuations(Lazy(shown), count)
+    shown = {name: each for name, each in program.shown.items() if name not in hidden}
+    states = _valuations(shown, columns, count)
+
+    def name_of(state: int) -> str:
+        """Without unpacking every variable of every state."""
+        return _valuations(shown, found.compiled.packing.columns(found.words[[state]]), 1)[0] if shown else str(state)
+
     first_action = found.action[found.move_start[:-1]]
     deadlocks = first_action == DEADLOCK
     is_initial = np.zeros(count, dtype=bool)
@@ -93,7 +102,7 @@ def state_space(found: Explored, starts: Array, path: Path) -> StateSpace:
     rewards = {each.name: partial(reward_structure, each, found, columns, states) for each in program.rewards}
     return StateSpace(
         path,
-        motion_of(listed, states, deadlocks, Findings(str(path))),
+        motion_of(listed, states, name_of, deadlocks, Findings(str(path))),
         program.is_chain,
         np.flatnonzero(starts).astype(np.int32),
         states,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Mask, starts
+from bridge.arrays import Mask, starts, unsigned
 from bridge.deadline import Deadline
 from bridge.programs.bytecode import Assembler
 from bridge.programs.code import NO_REGISTER, Guards
@@ -93,8 +93,8 @@ def compile_guards(
             rest.append(assembler.wanted(assembler.applied("&", left)) if left else NO_REGISTER)
     variable_of, low_of, high_of, offset_of = np.array(tests, dtype=np.int64).reshape(-1, 4).T.copy()
     return Guards(
-        starts(np.array(counts, dtype=np.int64)),
-        variable_of,
+        unsigned(starts(np.array(counts, dtype=np.int64))),
+        unsigned(variable_of),
         low_of,
         high_of,
         offset_of,

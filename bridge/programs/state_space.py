@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Array, Indices, Starts, StateMask, classify, group_of_items
+from bridge.arrays import Array, Indices, Starts, StateMask, group_of_items
 from bridge.errors import InputError, quote, suggest
 from bridge.findings import Findings
 from bridge.kernels import kernel
@@ -106,17 +106,19 @@ class Transitions(NamedTuple):
     roundings: int = 1
 
 
-def motion_of(listed: Transitions, states: Valuations, deadlocks: StateMask, findings: Findings) -> Motion:
-    """Without the entries that have no probability."""
+def motion_of(
+    listed: Transitions, states: Valuations, name_of: Callable[[int], str], deadlocks: StateMask, findings: Findings
+) -> Motion:
+    """Without the entries that have no probability. `name_of` names one state, for a message."""
     if deadlocks.any():
-        example = quote(states[int(deadlocks.argmax())])
+        example = quote(name_of(int(deadlocks.argmax())))
         findings.notice(None, f"{deadlocks.sum():,} deadlock states, such as {example}, now stay in place.")
     choice_start, entry_start, target, probability, labels, label, roundings = listed
     limits = None
     if isinstance(probability, Limits):
         probability, limits, impossible = tighten(probability, entry_start)
         for choice in impossible[:1]:
-            state = quote(states[group_of_items(choice_start)[choice]])
+            state = quote(name_of(group_of_items(choice_start)[choice]))
             raise findings.failure(None, f"no distribution lies within the intervals in state {state}. Widen them.")
     if not (probability.numerators > 0).all():
         kept = np.flatnonzero(probability.positive)
@@ -136,9 +138,14 @@ def _actions(choice_start: Starts, labels: Sequence[str], label: Indices) -> tup
     repeat = np.zeros(len(label), dtype=np.int32)
     if len(label) >= len(choice_start):
         _count_repeats(choice_start.astype(np.int32, copy=False), label, np.zeros(len(distinct), np.int32), repeat)
-    example, action = classify(label, repeat)
-    names = tuple(str(distinct[label[at]]) + (f"#{repeat[at] + 1}" if repeat[at] else "") for at in example)
-    return names, action.astype(np.int32)
+    counts = np.zeros(len(distinct), dtype=np.int32)
+    np.maximum.at(counts, label, repeat + np.int32(1))
+    names = (
+        str(name) + (f"#{at + 1}" if at else "")
+        for name, count in zip(distinct, counts, strict=True)
+        for at in range(count)
+    )
+    return tuple(names), (np.cumsum(counts, dtype=np.int32) - counts)[label] + repeat
 
 
 @kernel

@@ -91,7 +91,7 @@ def listed_space(listing: Listing, path: Path) -> StateSpace:
     types = {name: BOOL if column.dtype == bool else INT for name, column in columns.items()}
     return StateSpace(
         path,
-        motion_of(listed, states, labels["deadlock"], findings),
+        motion_of(listed, states, states.__getitem__, labels["deadlock"], findings),
         listing.is_chain,
         np.flatnonzero(labels["init"]).astype(np.int32),
         states,
