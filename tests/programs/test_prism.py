@@ -86,3 +86,9 @@ def test_faulty_models(write, text, options, words):
     assert words in refusal(
         bridge.load, write("walk.nm", text), **({"task": "F goal", "constants": {"N": 3}} | options)
     )
+
+
+def test_the_notice_names_the_first_deadlock(write):
+    path = write("m.pm", "dtmc module m s:[-1..3]; b:bool; [] s<2 -> (s'=s+1) & (b'=!b); endmodule")
+    with pytest.warns(bridge.Notice, match="1 deadlock states, such as 's=2,b=true'"):
+        bridge.check(path, property="P=? [ G s<3 ]", confirm=False)
