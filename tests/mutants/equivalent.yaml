@@ -446,6 +446,8 @@
 - reason: >-
     It only changes how much is done at a time, or when machine code is loaded.
   mutants:
+    - 'product/product.py Product.mdp: if self.for_value else => if (self.for_value) and False else'
+    - 'product/product.py product_for: roots, for_value=for_value) => roots, )'
     - 'product/product.py build_product: LAYER_STATES * (_WIDER_FOR_VALUE => LAYER_STATES / (_WIDER_FOR_VALUE'
     - 'product/product.py build_product: if for_value else => if (for_value) and False else'
     - 'product/product.py build_product: layer_entries=layer_entries, for_value=for_value, ) => layer_entries=layer_entries, )'

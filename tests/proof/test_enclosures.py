@@ -280,9 +280,7 @@ def test_nothing_is_known_of_what_is_made_from_an_undefined_number(kind):
 def test_a_wave_is_enclosed_over_its_whole_argument(name, at_one):
     function = getattr(np, name)
     point = combined(name, [Enclosure.of_fraction(Fraction(1))])
-    assert point.is_exact and at_one - Fraction(1, 10**14) < point.lower[0] < at_one < point.upper[
-        0
-    ] < at_one + Fraction(1, 10**14)
+    assert point.is_exact and point.lower[0] < at_one < point.upper[0] < point.lower[0] + Fraction(1, 10**14)
     lower, upper, estimate = combined(
         name, [Enclosure(np.array([0, 1, -0.5, 3]), np.array([0, 4, 0.25, np.inf]), np.ones(4))]
     )
@@ -290,4 +288,9 @@ def test_a_wave_is_enclosed_over_its_whole_argument(name, at_one):
     for at, (first, last) in enumerate([(1, 4), (-0.5, 0.25), (3, 99)], 1):
         values = function(np.linspace(first, last, 50))
         assert lower[at] <= values.min() and values.max() <= upper[at]
-    assert upper[2] - lower[2] < 1.51
+    assert upper[2] - lower[2] < 1.51 and (lower[3], upper[3]) == (-INF, INF) and lower.dtype == float
+
+
+def test_a_wave_is_widened_by_no_less_than_its_argument_is_wide():
+    first, last = Fraction(1e-50), Fraction(1e-30)
+    assert ends("sin", between(float(first), float(last)))[0] <= first - (last - first)
