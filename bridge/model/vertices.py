@@ -29,8 +29,7 @@ class Valuations:
         return self.count
 
     def __getitem__(self, state: int) -> str:
-        values = (f"{name}={str(column[state].item()).lower()}" for name, column in self.columns.items())
-        return ",".join(values) or str(state)
+        return valuation_text(self.columns, state) or str(state)
 
     def __iter__(self) -> Iterator[str]:
         texts = []
@@ -49,6 +48,11 @@ class Valuations:
         for variable, value in values.items():
             found = found[self.columns[variable][found] == value]
         return int(found[0]) if len(found) else -1
+
+
+def valuation_text(columns: Mapping[str, Array], row: int) -> str:
+    """Such as "s=1,done=false"."""
+    return ",".join(f"{name}={str(column[row].item()).lower()}" for name, column in columns.items())
 
 
 def valuation_in(name: str) -> dict[str, int]:

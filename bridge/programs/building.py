@@ -11,7 +11,7 @@ import numpy as np
 from bridge.arrays import Array
 from bridge.deadline import Deadline
 from bridge.findings import Findings
-from bridge.model.vertices import Valuations
+from bridge.model.vertices import Valuations, valuation_text
 from bridge.programs.code import NO_REGISTER
 from bridge.programs.compiler import compile_program
 from bridge.programs.evaluation import defined_values
@@ -65,8 +65,8 @@ def _column(expression: Expression, columns: Mapping[str, Array], count: int) ->
     return values
 
 
-def _valuations(shown: Mapping[str, Expression], columns: Mapping[str, Array], count: int) -> Valuations:
-    return Valuations(Lazy({name: partial(_column, each, columns, count) for name, each in shown.items()}), count)
+def _columns(expressions: Mapping[str, Expression], columns: Mapping[str, Array], count: int) -> Mapping[str, Array]:
+    return Lazy({name: partial(_column, each, columns, count) for name, each in expressions.items()})
 
 
 def state_space(found: Explored, starts: Array, path: Path) -> StateSpace:
@@ -76,11 +76,12 @@ def state_space(found: Explored, starts: Array, path: Path) -> StateSpace:
     columns = found.compiled.packing.columns(found.words)
     hidden = {name for name in program.shown_unless_zero if not columns[name].any()}
     shown = {name: each for name, each in program.shown.items() if name not in hidden}
-    states = _valuations(shown, columns, count)
+    states = Valuations(_columns(shown, columns, count), count)
 
     def name_of(state: int) -> str:
         """Without unpacking every variable of every state."""
-        return _valuations(shown, found.compiled.packing.columns(found.words[[state]]), 1)[0] if shown else str(state)
+        own = found.compiled.packing.columns(found.words[[state]])
+        return valuation_text(_columns(shown, own, 1), 0) or str(state)
 
     first_action = found.action[found.move_start[:-1]]
     deadlocks = first_action == DEADLOCK

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from bridge.errors import InputError, TooLargeError, quote
 from bridge.kernels import expect_transitions, use_kept_code
 from bridge.model.environment import Limits
 from bridge.model.rationals import Rationals
+from bridge.model.vertices import valuation_text
 from bridge.programs import expansion
 from bridge.programs.compiler import Compiled
 from bridge.programs.distributions import ends_of
@@ -252,8 +253,7 @@ class _Search:
 
     def _name(self, state: int) -> str:
         """For a message."""
-        columns: Mapping[str, Array] = self.compiled.packing.columns(self.words[state : state + 1])
-        return quote(",".join(f"{name}={str(column.item()).lower()}" for name, column in columns.items()), 400)
+        return quote(valuation_text(self.compiled.packing.columns(self.words[[state]]), 0), 400)
 
     def _fault(self) -> InputError:
         """The one that ended the inner loop."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Array, Indices, Starts, StateMask, group_of_items
+from bridge.arrays import Array, Indices, Starts, StateMask, group_of_items, starts
 from bridge.errors import InputError, quote, suggest
 from bridge.findings import Findings
 from bridge.kernels import kernel
@@ -145,7 +145,7 @@ def _actions(choice_start: Starts, labels: Sequence[str], label: Indices) -> tup
         for name, count in zip(distinct, counts, strict=True)
         for at in range(count)
     )
-    return tuple(names), (np.cumsum(counts, dtype=np.int32) - counts)[label] + repeat
+    return tuple(names), starts(counts).astype(np.int32)[label] + repeat
 
 
 @kernel

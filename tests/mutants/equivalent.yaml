@@ -532,7 +532,7 @@
     - 'programs/distributions.py distributions: (roundings + len(low)) => (len(low))'
     - 'programs/distributions.py distributions: > (roundings => >= (roundings'
     - 'programs/explorer.py _Search._name: 400 => 401'
-    - 'programs/explorer.py _Search._name: columns.items()), 400) => columns.items()), )'
+    - 'programs/explorer.py _Search._name: 0), 400) => 0), )'
 
 - reason: >-
     It moves a tolerance or a limit by a rounding, or within the room that the limit leaves.
