@@ -91,25 +91,33 @@ def build(
     observations: Any = None,
     propositions: Iterable[str] | None = None,
     edges: Iterable[Any] | None = None,
-    costs: Mapping[Any, Any] | None = None,
+    costs: Any = None,
     cycle: str | None = None,
     constants: Mapping[str, Any] | None = None,
-    regions: Mapping[str, Any] | None = None,
+    regions: Any = None,
     battery: Mapping[str, Any] | None = None,
     facts: Mapping[str, Any] | None = None,
     confidence: float | None = None,
     rewards: str | None = None,
+    wait: bool | None = None,
+    speed: Any = None,
+    durations: Any = None,
+    tick: Any = None,
+    agents: Mapping[str, Any] | None = None,
+    coordinates: Any = None,
 ) -> Problem:
     """Make a problem from the sections of a model file, given as Python values.
 
     `motion` and `observations` may also be a DataFrame, a path or a function of a vertex. `motion` may be a NetworkX
-    graph, an array by [vertex, action, next] or a Gymnasium toy-text environment too.
+    graph, an array by [vertex, action, next] or a Gymnasium toy-text environment too. `coordinates`, `regions`,
+    `costs` and `durations` may be functions of a vertex, and the last two of a vertex and an action.
     """
     from bridge.readers.model import read_sections
 
     sections = _given(task=task, initial=initial, motion=motion, grid=grid, observations=observations)
     sections |= _given(propositions=propositions, costs=costs, cycle=cycle, constants=constants)
     sections |= _given(regions=regions, battery=battery, facts=facts, confidence=confidence, rewards=rewards)
+    sections |= _given(wait=wait, speed=speed, durations=durations, tick=tick, agents=agents, coordinates=coordinates)
     return read_sections(sections | _given(edges=list(edges) if isinstance(edges, Iterable) else edges))
 
 

@@ -35,6 +35,7 @@ EPSILON = float(np.finfo(float).eps)
 """Twice the largest relative error of one rounding."""
 TINY = 1e-300
 """Stands in for a positive probability that underflows, and bounds the error of one that does."""
+_CELLS_AT_A_TIME = 1 << 20
 
 
 def unsigned(indices: Array) -> Indices:
@@ -46,6 +47,12 @@ def starts(lengths: Array) -> Starts:
     start = np.zeros(len(lengths) + 1, dtype=np.int64)
     np.cumsum(lengths, out=start[1:])
     return start
+
+
+def blocks(rows: int, width: int = 1) -> list[slice]:
+    """Of a large table's rows. Working on one at a time keeps the temporary arrays small beside the table."""
+    step = max(1, _CELLS_AT_A_TIME // width)
+    return [slice(first, first + step) for first in range(0, rows, step)]
 
 
 def group_of_items(start: Starts) -> Indices:

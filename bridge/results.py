@@ -92,6 +92,7 @@ class Result(Record):
     cost_per_lap: float | None = None
     best_case: float | None = None
     automaton_proved: bool = False
+    expected_seconds: float | None = None
     certificate: "StoredCertificate | None" = None
     evaluated: Evaluated | None = field(default=None, repr=False, compare=False)
 
@@ -121,6 +122,7 @@ class Verification(Record):
     best_case: float | None = None
     give_up: float | None = None
     """What a certificate was allowed to leave between its bounds, on top of the precision."""
+    expected_seconds: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,6 +143,7 @@ class TradeOff(Record):
     expected_cost: float | None
     expected_steps: float | None
     strategy: Strategy
+    expected_seconds: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,6 +164,8 @@ class Simulation(Record):
     trace: "pd.DataFrame | None"
     nature: str | None = None
     """It is "worst case" where the model has intervals."""
+    mean_seconds: float | None = None
+    """As `mean_steps`, where the model has time."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,8 @@ from bridge.ltl.acceptance import EVERY_RUN
 from bridge.ltl.automaton import Automaton, verdicts
 from bridge.ltl.lassos import agrees_on_lassos
 from bridge.model.problem import Problem
+from bridge.model.world import World
+from bridge.product.binding import step_keys
 from bridge.product.modes import explore_modes
 from bridge.product.product import NOWHERE, Product
 from bridge.proof.checker import Bound
@@ -71,6 +73,22 @@ def misplaced_vertices(problem: Problem, strategy: Strategy) -> str:
     )
 
 
+def mistimed_steps(problem: Problem, strategy: Strategy) -> str:
+    """Whether the controller counts as the model does where it is not told the time, or is told a charge."""
+    machine = parts_of(strategy)[0]
+    environment = problem.environment
+    motion = environment.motion
+    if machine.usage and environment.battery and machine.usage.resolution != environment.battery.resolution:
+        return f"The strategy's file and {problem.name} differ on the battery's resolution."
+    if machine.clock is None or environment.timing is None:
+        return ""
+    keys = step_keys(machine, environment)
+    differing = (machine.clock.ticks.of(keys) != environment.timing.fixed_ticks) & (keys != UNPLANNED)
+    for choice in np.flatnonzero(differing)[:1]:
+        return f"The strategy's file and {problem.name} differ on the time that {motion.describe(choice)} takes."
+    return ""
+
+
 def misread_letters(problem: Problem, strategy: Strategy, *, other_model: bool = False) -> str:
     """Whether the controller reads the model's letters. It adds its regions, and refuses a name that it does not know.
 
@@ -89,10 +107,25 @@ def misread_letters(problem: Problem, strategy: Strategy, *, other_model: bool =
     seen = problem.environment.observations
     shown = {seen.propositions[number] for number in np.unique(seen.proposition)}
     shown.update(name for group in seen.joint for letter, _ in group.outcomes for name in letter)
-    for name in sorted(shown.union(fact.name for fact in problem.environment.facts) - set(claim.propositions)):
+    for name in sorted((shown | problem.environment.situational) - set(claim.propositions)):
         return f"The controller would refuse {quote(name)}, which the robot can see."
+    if machine.acceptance is not None and (fault := _unfollowed(problem, strategy)):
+        return fault
     if machine.acceptance is not None and (names := _unfilled(problem, strategy)):  # Version 1 fills in no regions.
         return f"The controller would not fill in the region {names[0]}."
+    return ""
+
+
+def _unfollowed(problem: Problem, strategy: Strategy) -> str:
+    """Whether the controller makes of a crash and of the agents the letters that the model shows."""
+    machine, claim = parts_of(strategy)
+    world = World(problem.environment, machine.variables)
+    followed = {agent.name for _, agent in machine.agents}
+    for agent in problem.environment.agents:
+        if agent.name not in claim.agents or (agent.name not in followed and agent in world.agents.values()):
+            return f"The controller would not follow agent {quote(agent.name)}."
+    if (machine.crash is None) != (world.crash_column is None):
+        return f"The strategy's file and {problem.name} differ on whether the robot can crash."
     return ""
 
 

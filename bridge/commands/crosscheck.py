@@ -79,6 +79,9 @@ def _turn(engine: str, plan: Plan, options: Options) -> tuple[Run, Machine | Non
             answer = solve(query, budget, plan)
         else:
             opinion = oracle_for(engine, query, budget).ask(plan.problem, budget.precision, budget.deadline)
+            if opinion.machine is None:
+                note = f"It gives no strategy that reads the time or the agents. {opinion.note}".rstrip()
+                return Run(engine, "ok", time.perf_counter() - began, opinion.value, note=note), None
             answer = answer_for(opinion, replace(query, beyond=Beyond.STRATEGY), budget, plan)
     except BridgeError as error:
         return failed_run(engine, error, time.perf_counter() - began), opinion.machine if opinion else None

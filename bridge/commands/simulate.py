@@ -16,11 +16,13 @@ from bridge.deadline import NEVER
 from bridge.errors import TooLargeError, check_range
 from bridge.ltl.printers import spell
 from bridge.mdp.layers import FIRST_STATE, LOST, WON
+from bridge.model.agents import NO_VERTEX
 from bridge.model.corners import observation_corners
 from bridge.model.problem import Problem
 from bridge.model.sensing import Sensing, sense
 from bridge.options import Options
-from bridge.product.memory import distinct_rows
+from bridge.product.binding import step_keys
+from bridge.product.memory import Memory, distinct_rows
 from bridge.product.product import Product
 from bridge.results import Simulation
 from bridge.solver.closed_loop import ClosedLoop
@@ -46,6 +48,8 @@ _MOST_SHOWN_PROPOSITIONS = 64
 class Runs:
     status: Indices
     decided_at: Indices
+    ticks: Indices
+    """Until each was decided."""
     propositions: tuple[str, ...]
     rows: dict[str, Array]
     """The recorded steps, by column."""
@@ -88,17 +92,48 @@ class _WorstCase:
         """The move that each state's choice ends in, and the corner at which what follows is seen."""
         entry = self._lottery.draw(states, rng)
         waiting = self._chain.target[entry]
-        modes = len(self._loop.modes.states)
-        picked = self._loop.place(self._chain.target[self._lottery.draw(waiting, rng)])[0]
-        corner = np.where(self._loop.place(waiting)[0] > modes, (picked - 1) // modes - 2, 0)
-        return self._move[entry], np.maximum(corner, 0)
+        picked = self._chain.target[self._lottery.draw(waiting, rng)]
+        modes = self._loop.modes
+        waits = (self._loop.place(waiting)[0] > modes.before_start) & (picked >= FIRST_STATE)
+        return self._move[entry], np.where(waits, modes.corner[self._loop.place(picked)[0]], 0)
+
+
+class _Steps:
+    """Draws what happens during a step: how long it takes, and where the agents go."""
+
+    def __init__(self, memory: Memory, rng: np.random.Generator) -> None:
+        self._memory = memory
+        self._rng = rng
+        start, self._ticks, chances = memory.world.timing.outcomes
+        self._durations = _Lottery(chances.values(), start)
+        self._lotteries: dict[tuple[int, int], _Lottery] = {}
+
+    def ticks(self, choices: Indices) -> Indices:
+        timing = self._memory.world.timing
+        durations = timing.of_choice[choices]
+        return self._ticks[self._durations.draw(durations, self._rng) if timing.is_random else durations]
+
+    def taken(self, states: Indices, ticks: Indices, crashes: Mask) -> Indices:
+        """The rows of the memory at the end of the step, before the look."""
+        memory = self._memory
+        following = memory.after_ticks(states, ticks, crashes) if memory.has_transit else states
+        for column, agent in memory.world.agents.items():
+            moved = np.empty_like(ticks)
+            for count in np.unique(ticks).tolist():
+                chain = agent.after(count)
+                if (column, count) not in self._lotteries:
+                    self._lotteries[column, count] = _Lottery(chain.probability, chain.start)
+                drawn = self._lotteries[column, count].draw(states[ticks == count, column], self._rng)
+                moved[ticks == count] = chain.target[drawn]
+            memory.put_agent(following, column, moved)
+        return following
 
 
 def _sensings(loop: Product) -> list[Sensing]:
     """For each corner of the observations. They cover propositions that nothing reads too, to show them."""
     environment = loop.environment
     read = loop.memory.world.propositions
-    others = set(environment.observations.propositions) - {fact.name for fact in environment.facts}
+    others = set(environment.observations.propositions) - environment.situational
     shown = (
         [name for name in environment.observations.propositions if name in others]
         if len(others) <= _MOST_SHOWN_PROPOSITIONS
@@ -109,13 +144,19 @@ def _sensings(loop: Product) -> list[Sensing]:
 
 
 def _look(
-    loop: Product, sensings: list[Sensing], corner: Indices, states: Indices, vertex: Indices, rng: np.random.Generator
+    loop: Product,
+    sensings: list[Sensing],
+    corner: Indices,
+    states: Indices,
+    vertex: Indices,
+    met: Mask,
+    rng: np.random.Generator,
 ) -> Mask:
     seen = np.zeros((len(vertex), len(sensings[0].propositions)), dtype=bool)
     for number, at_corner in enumerate(sensings):
         own = np.flatnonzero(corner == number) if len(sensings) > 1 else slice(None)
         if len(here := vertex[own]):
-            sensing, profile = loop.memory.world.sensing_at(at_corner, states[own], here)
+            sensing, profile = loop.memory.world.sensing_at(at_corner, states[own], here, met[own])
             case = _Lottery(sensing.weight.values(), sensing.case_start).draw(profile, rng)
             seen[own] = rng.random((len(here), seen.shape[1])) < sensing.chance.values().take(case, axis=0)
     return seen
@@ -154,12 +195,19 @@ def play(
         else np.zeros(runs, dtype=int)
     )
     states = np.repeat(memory.initial[:1].astype(np.int64), runs, axis=0)
-    status, decided_at = np.zeros((2, runs), dtype=int)
+    status, decided_at, time, ticks = np.zeros((4, runs), dtype=int)
+    clock = time.copy()
+    passing = _Steps(memory, rng)
+    origin = np.full(runs, NO_VERTEX)
+    crashes = np.zeros(runs, dtype=bool)
     recorded = []
     size = 0
     for step in range((limit if steps is None else steps) + 1):
-        seen = _look(product, sensings, corner, states, vertex, rng)
         before = states
+        states = passing.taken(states, ticks, crashes)
+        seen = _look(
+            product, sensings, corner, states, vertex, memory.world.meetings(before, states, origin, vertex), rng
+        )
         roots = memory.roots(states, vertex)
         edges = [own.diagram.evaluate_many(root, seen) for own, root in zip(memory.registers, roots, strict=True)]
         states, _ = memory.after_reading(states, vertex, np.array(edges))
@@ -172,11 +220,15 @@ def play(
         state = np.where(
             going, product.state_at[product.modes.find(distinct)[same], vertex], np.where(verdict > 0, WON, LOST)
         )
-        decided_at[run[status[run] == _UNDECIDED]] = step
+        clock[run] += ticks
+        undecided = run[status[run] == _UNDECIDED]
+        decided_at[undecided] = step
+        time[undecided] = clock[undecided]
         status[run] = outcome[state]
+        read = states
         states = memory.after_action(states, choice)
         if record:
-            recorded.append((run, np.full(len(run), step), vertex, seen, choice, states, state, status[run]))
+            recorded.append((run, np.full(len(run), step), clock[run], vertex, seen, choice, read, state, status[run]))
             size += len(run)
             if size > MAX_TRACE_ROWS:
                 raise TooLargeError(f"The table would pass {MAX_TRACE_ROWS:,} rows. Lower --runs or --steps.")
@@ -193,23 +245,33 @@ def play(
             break
         run = run[alive]
         states = states[alive]
-        vertex = vertex[alive]
+        origin = vertex[alive]
         move, corner = nature.step(state[alive], rng) if nature else (moves.draw(choice[alive], rng), corner[alive])
-        vertex = np.where(memory.world.is_shut(states, motion.target[move]), vertex, motion.target[move])
-    names = ("run", "step", "vertex", "seen", "choice", "registers", "state", "status")
+        vertex = np.where(memory.world.is_shut(states, motion.target[move]), origin, motion.target[move])
+        ticks = passing.ticks(choice[alive])
+        crashes = crashes[: len(run)] if environment.motion.crashes is None else environment.motion.crashes[move]
+    names = ("run", "step", "ticks", "vertex", "seen", "choice", "registers", "state", "status")
     columns = [np.concatenate(column) for column in zip(*recorded, strict=True)]
     order = np.argsort(columns[0], kind="stable") if record else slice(0)
     return Runs(
-        status, decided_at, sensings[0].propositions, {n: c[order] for n, c in zip(names, columns, strict=False)}
+        status, decided_at, time, sensings[0].propositions, {n: c[order] for n, c in zip(names, columns, strict=False)}
     )
 
 
-def memories(loop: ClosedLoop, played: Runs) -> Array:
+def memories(loop: ClosedLoop, strategy: Strategy, played: Runs) -> Array:
     """For each recorded step: the strategy's memory after it."""
-    registers = played.rows["registers"]
-    example, same = distinct_rows(registers)
-    columns = loop.product.memory.strategy_columns
-    return np.array([loop.machine.memory_of(tuple(row[columns]), row[-1]) for row in registers[example].tolist()])[same]
+    machine = parts_of(strategy)[0]
+    own = step_keys(machine, loop.product.environment)[played.rows["choice"]]
+    rows = np.column_stack([played.rows["registers"][:, loop.product.memory.strategy_columns.start :], own])
+    example, same = distinct_rows(rows)
+    found = [machine.memory_after(tuple(states), phase, step) for *states, phase, step in rows[example].tolist()]
+    return np.array(found)[same]
+
+
+def agent_states(loop: ClosedLoop, played: Runs) -> dict[str, Indices]:
+    """For each agent that the task or the strategy reads: its state at each recorded step."""
+    agents = loop.product.memory.world.agents
+    return {agent.name: played.rows["registers"][:, column] for column, agent in agents.items()}
 
 
 def observed_texts(played: Runs) -> Array:
@@ -239,6 +301,7 @@ def simulate(
     low = float(betaincinv(won, runs - won + 1, 0.025)) if won else 0.0
     high = float(betaincinv(won + undecided + 1, lost, 0.975)) if lost else 1.0
     trace = None
+    timing = problem.environment.timing
     if played.rows:
         import pandas as pd
 
@@ -252,10 +315,16 @@ def simulate(
                 "vertex": np.array([motion.vertices.name(vertex) for vertex in visited], dtype=object)[position],
                 "observed": observed_texts(played),
                 "action": np.array(motion.actions, dtype=object)[motion.choice_action[rows["choice"]]],
-                "memory": memories(found.loop, played),
+                "memory": memories(found.loop, strategy, played),
                 "status": np.array(STATUS, dtype=object)[rows["status"]],
             }
         )
+        if timing:
+            trace.insert(2, "seconds", rows["ticks"] * timing.tick.numerator / timing.tick.denominator)
+        states = agent_states(found.loop, played)
+        for agent in (agent for agent in problem.environment.agents if agent.name in states):
+            trace[f"agent {agent.name}"] = np.array(agent.states, dtype=object)[states[agent.name]]
+    decided = played.status != _UNDECIDED
     return Simulation(
         runs=runs,
         won=won,
@@ -264,7 +333,8 @@ def simulate(
         estimate=won / runs,
         interval=(low, high),
         probability=found.probability,
-        mean_steps=float(played.decided_at[played.status != _UNDECIDED].mean()) if won + lost else None,
+        mean_steps=float(played.decided_at[decided].mean()) if won + lost else None,
+        mean_seconds=float(played.ticks[decided].mean() * float(timing.tick)) if timing and won + lost else None,
         seed=seed,
         trace=trace,
         nature="worst case" if problem.environment.has_intervals else None,

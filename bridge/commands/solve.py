@@ -33,7 +33,7 @@ SHORT_OF_TIME = 0.25
 
 
 def _minds_cost(problem: Problem, options: Options) -> bool:
-    return not (problem.environment.motion.cost is None and problem.cycle is None and options.give_up is None)
+    return problem.environment.has_prices or problem.cycle is not None or options.give_up is not None
 
 
 def _check_request(problem: Problem, engine: str, options: Options) -> None:
@@ -41,8 +41,13 @@ def _check_request(problem: Problem, engine: str, options: Options) -> None:
         raise InputError(f"unknown engine {quote(engine)}. {suggest(str(engine), ENGINES)}")
     if _minds_cost(problem, options) and engine in ("storm", "reference"):
         raise InputError(
-            f"The {engine} engine cannot optimise cost, which `costs`, `cycle` and --give-up ask for. "
+            f"The {engine} engine cannot optimise cost, which `costs`, `durations`, `cycle` and --give-up ask for. "
             "Use --engine folded, or `crosscheck` to compare the probabilities alone."
+        )
+    if engine in ("storm", "reference") and problem.keeps_time:
+        raise InputError(
+            f"The {engine} engine's strategies cannot read the time or the agents' states. Use --engine folded, or "
+            "`crosscheck` to compare the probabilities alone."
         )
     if options.exact and problem.environment.motion.roundings > 1:
         raise TooLargeError(
@@ -169,6 +174,7 @@ def _result(
         engine=run.engine,
         expected_steps=measured.steps,
         expected_cost=measured.cost,
+        expected_seconds=measured.seconds,
         cost_per_cycle=measured.per_cycle,
         cost_per_cycle_lower=cycle_lower,
         runs=(run, *confirmation.runs),

@@ -71,5 +71,6 @@ def _point(answer: Answer, budget: Budget) -> TradeOff:
         probability=answer.probability,
         expected_cost=measured.cost,
         expected_steps=measured.steps,
+        expected_seconds=measured.seconds,
         strategy=strategy_of(answer, "folded"),
     )

@@ -13,6 +13,7 @@ from bridge.commands.controller import (
     false_verdicts,
     misplaced_vertices,
     misread_letters,
+    mistimed_steps,
     stored_chances,
     unfilled_regions,
 )
@@ -24,8 +25,9 @@ from bridge.model.fingerprint import has_fine_limits
 from bridge.model.problem import Problem
 from bridge.options import Options
 from bridge.product.binding import DisabledActionError
+from bridge.product.building import product_for
 from bridge.product.loop import counting_states, loop_product, planned_states
-from bridge.product.product import Product, product_for
+from bridge.product.product import Product
 from bridge.proof import storage
 from bridge.proof.bellman import ProofError
 from bridge.proof.certificates import SUCCESS, LowerCertificate, Question, UpperCertificate
@@ -72,7 +74,7 @@ def verify(problem: Problem, strategy: Strategy, options: Options, *, other_mode
         if other_model:
             raise InputError(f"{fault} The controller fills its regions in itself, so keep them, or solve this model.")
         return _failure(problem, claimed, fault)
-    if not other_model and (fault := misplaced_vertices(problem, strategy)):
+    if not other_model and (fault := misplaced_vertices(problem, strategy) or mistimed_steps(problem, strategy)):
         return _failure(problem, claimed, fault)
     machine, claim = parts_of(strategy)
     has_chances = own_task and not other_model and claim.chances is not None
@@ -118,6 +120,7 @@ def verify(problem: Problem, strategy: Strategy, options: Options, *, other_mode
         message=f"{message} {unfilled_regions(problem, strategy)}".rstrip(),
         best_case=measured.best_case,
         cost_per_lap=measured.per_lap,
+        expected_seconds=measured.seconds,
     )
 
 
@@ -222,6 +225,7 @@ def verify_certificate(problem: Problem, strategy: Strategy, path: Path, options
         fault = (
             misread_letters(problem, strategy)
             or misplaced_vertices(problem, strategy)
+            or mistimed_steps(problem, strategy)
             or false_verdicts(problem, loop, deadline)
             or false_chances(loop, strategy, attained, prob0, options.precision)
         )

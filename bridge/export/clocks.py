@@ -26,8 +26,10 @@ class Clock:
     largest: int
     labelled: range
     conditions: tuple[Formula, ...]
-    tick: Callable[..., int]
+    step: Callable[..., int]
     """The next value, from the present one and the truth of each condition."""
+    tick: Callable[[int], int] | None = None
+    """For one that counts time: the value a tick later."""
 
     def register(self, order: Sequence[str]) -> Register:
         """An edge has the mark 1 if the value that it leaves is labelled."""
@@ -36,12 +38,14 @@ class Clock:
 
         def root(value: int) -> int:
             def edge(holding: tuple[int, ...]) -> int:
-                return 2 * self.tick(value, *holding) + (value in self.labelled)
+                return 2 * self.step(value, *holding) + (value in self.labelled)
 
             return builder.merge([builder.diagram] * len(truths), truths, edge)
 
         roots = np.array([[root(value)] for value in range(self.largest + 1)])
-        return Register(builder.diagram, 0, roots, *np.divmod(np.arange(2 * len(roots)), 2))
+        after_tick = self.tick and np.array(list(map(self.tick, range(len(roots)))))
+        targets, marks = np.divmod(np.arange(2 * len(roots)), 2)
+        return Register(builder.diagram, 0, roots, targets, marks, after_tick=after_tick)
 
 
 Label = Callable[[Clock], Formula]
@@ -49,7 +53,7 @@ Label = Callable[[Clock], Formula]
 
 
 def _is_short(formula: Formula) -> bool:
-    return formula.horizon <= MOST_UNROLLED_STEPS
+    return formula.horizon <= MOST_UNROLLED_STEPS and not formula.is_timed
 
 
 def _negated(formula: Formula) -> Formula:
@@ -72,10 +76,15 @@ def _disjuncts(formula: Formula) -> list[Formula]:
 
 def _from_the_start(formula: Formula, offset: int, label: Label) -> Formula:
     """A window that opens at a known step: a U[f, l] b is a U (b & the clock is in the window)."""
-    first, last = formula.window
+    first, last = formula.window[:2]
     largest = offset + (first if last is None else last + 1)
     steps = range(offset + first, largest + (last is None))
-    inside = label(Clock("the steps so far", largest, steps, (), lambda value: min(value + 1, largest)))
+
+    def counted(value: int) -> int:
+        return min(value + 1, largest)
+
+    in_time = Clock("the ticks so far", largest, steps, (), lambda value: value, counted)
+    inside = label(in_time if formula.window.tick else Clock("the steps so far", largest, steps, (), counted))
     *left, right = map(unrolled, formula.operands)
     if formula.operator == "G":
         return apply("G", apply("->", inside, right))
@@ -84,10 +93,21 @@ def _from_the_start(formula: Formula, offset: int, label: Label) -> Formula:
 
 def _after_each(trigger: Formula, duty: Formula, label: Label) -> Formula | None:
     """G (trigger -> duty), where the duty has a window that opens at once."""
-    first, last = duty.window
+    first, last = duty.window[:2]
     if first or last is None or not all(map(_is_short, duty.operands)):
         return None
     *left, right = map(unrolled, duty.operands)
+    if duty.operator == "G" and duty.window.tick:
+        meaning = f"1 + the ticks since {to_readable(trigger)} last held, or 0 past {last}"
+        clock = Clock(
+            meaning,
+            last + 1,
+            range(1, last + 2),
+            (trigger,),
+            lambda value, now: 1 if now else value,
+            lambda value: value and (value + 1) % (last + 2),
+        )
+        return apply("G", apply("->", apply("|", trigger, label(clock)), right))
     if duty.operator == "G":
         meaning = f"the steps since {to_readable(trigger)} last held, or 0 past {last}"
         clock = Clock(
@@ -104,10 +124,18 @@ def _after_each(trigger: Formula, duty: Formula, label: Label) -> Formula | None
     def waited(value: int, asked: int, answered: int) -> int:
         return 0 if answered or not (value or asked) else min(value + 1, last + 1)
 
-    meaning = f"the steps for which {to_readable(trigger)} has waited for {to_readable(right)}"
-    in_time = apply(
-        "G", apply("!", label(Clock(meaning, last + 1, range(last + 1, last + 2), (trigger, right), waited)))
-    )
+    meaning = f"for which {to_readable(trigger)} has waited for {to_readable(right)}"
+    clock = Clock(f"the steps {meaning}", last + 1, range(last + 1, last + 2), (trigger, right), waited)
+    if duty.window.tick:
+        clock = Clock(
+            f"1 + the ticks {meaning}",
+            last + 2,
+            range(last + 2, last + 3),
+            (trigger, right),
+            lambda value, asked, answered: 0 if answered else value or asked,
+            lambda value: value and min(value + 1, last + 2),
+        )
+    in_time = apply("G", apply("!", label(clock)))
     return apply("&", in_time, apply("G", apply("->", trigger, apply("U", *left, right)))) if left else in_time
 
 
@@ -124,7 +152,7 @@ def with_clocks(formula: Formula, label: Label, otherwise: Callable[[Formula], F
         return apply(operator, *(with_clocks(operand, label, otherwise, offset) for operand in operands))
     if operator == "X":
         return with_clocks(operands[0], label, otherwise, offset + 1)
-    if formula.window != UNBOUNDED and all(map(_is_short, operands)):
+    if formula.window != UNBOUNDED and all(map(_is_short, operands)) and not (offset and formula.window.tick):
         return _after(offset, _from_the_start(formula, offset, label))
     if formula.window == UNBOUNDED and not offset:
         if operator == "F":

@@ -2,15 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+
+from bridge.arrays import run_starts
 from bridge.errors import InputError
 from bridge.export.explicit import ListedChoice, explicit_labels, explicit_module
 from bridge.export.names import identifiers
-from bridge.export.program import Definition, Program, check_updates
+from bridge.export.program import TICKS, Definition, Program, check_updates, lookup
 from bridge.export.textbook import Textbook
-from bridge.model.listing import Listing, Situation
-from bridge.model.sensing import Letter
+from bridge.model.listing import Arrival, Listing
 from bridge.model.world import World, variables_for
 from bridge.strategy.strategy import Strategy, parts_of
 
@@ -33,35 +36,36 @@ def encode_closed_loop(textbook: Textbook, strategy: Strategy) -> Program:
     )
     check_updates(listing.sensing.letter_counts.sum(), _MEND)
     action_number = {name: position for position, name in enumerate(motion.actions)}
-    numbers: dict[tuple[int, Letter, Situation, int], int] = {}
-    pending: list[tuple[int, Letter, Situation, int]] = []
-
+    timed = listing.world.timing if problem.keeps_time or parts_of(strategy)[0].clock else None
+    numbers: dict[tuple[Arrival, int], int] = {}
+    pending: list[tuple[Arrival, int]] = []
     holds: dict[str, list[int]] = defaultdict(list)
 
     def arrive(
-        situation: Situation, moves: list[tuple[int, Fraction]], memory: int
+        ways: Iterator[tuple[Arrival, Fraction, Fraction]], memory: int
     ) -> list[tuple[int, Sequence[Fraction | str]]]:
         successors: list[tuple[int, Sequence[Fraction | str]]] = []
-        for vertex, chance in moves:
-            for letter, following, weight in listing.arrivals(situation, vertex):
-                state = (vertex, letter, following, memory)
-                if numbers.setdefault(state, len(pending) + 1) > len(pending):
-                    pending.append(state)
-                successors.append((numbers[state], [chance, weight]))
+        for arrival, *chances in ways:
+            state = (arrival if timed else arrival._replace(ticks=0), memory)
+            if numbers.setdefault(state, len(pending) + 1) > len(pending):
+                pending.append(state)
+            successors.append((numbers[state], chances))
         return successors
 
     def choices() -> Iterator[ListedChoice]:
-        yield ListedChoice(0, "draw", arrive(listing.initial, problem.environment.initial, strategy.initial_memory))
-        for state, (vertex, letter, situation, memory) in enumerate(pending, 1):
+        yield ListedChoice(0, "draw", arrive(listing.start(), strategy.initial_memory))
+        for state, ((vertex, letter, situation, ticks), memory) in enumerate(pending, 1):
             name = motion.vertices.name(vertex)
-            action, following = strategy.decide(memory, name, letter)
+            agents = {agent.name: agent.states[situation[column]] for column, agent in listing.world.agents.items()}
+            elapsed = float(ticks * timed.tick) if timed else None
+            action, following = strategy.decide(memory, name, letter, elapsed=elapsed, agents=agents or None)
             choice = motion.choice_for(vertex, action_number[action])
             for proposition in letter:
                 holds[proposition].append(state)
             yield ListedChoice(
                 state,
                 textbook.actions[action_number[action]],
-                arrive(*listing.moves(situation, choice), following),
+                arrive(listing.step(situation, choice), following),
                 motion.cost.at(choice) if motion.cost else None,
                 f"at {name!r}, seeing {sorted(letter)}, with memory {memory}",
             )
@@ -80,6 +84,11 @@ def encode_closed_loop(textbook: Textbook, strategy: Strategy) -> Program:
         rewards=rewards,
         properties=[Definition("task", f"P=? [ {textbook.monitored.path(labels)} ]", f"Task: {problem.task}")],
     )
+    if textbook.monitored.is_timed:
+        ticks = np.array([0, *(arrival.ticks for arrival, _ in pending)])
+        runs = run_starts(ticks)
+        taken = lookup("s", runs.tolist(), list(map(str, ticks[runs])))
+        program = replace(program, formulas=[Definition(TICKS, taken, "how long the step to this state took")])
     return textbook.monitored.added_to(
         program, labels, list(dict.fromkeys(command.action for command in module.commands[1:]))
     )

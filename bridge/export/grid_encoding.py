@@ -20,6 +20,7 @@ from bridge.export.program import (
     update,
 )
 from bridge.export.textbook import USE_FOLDED, Textbook, seen_variable
+from bridge.model.environment import WAIT
 from bridge.model.grid import STEPS, GridMotion, neighbours, slip_step
 from bridge.model.sensing import Letter
 from bridge.model.vertices import GridVertices
@@ -49,9 +50,10 @@ def encode_grid(textbook: Textbook, motion: GridMotion, grid: GridVertices) -> P
     check_updates(sensing.letter_counts.sum(), USE_FOLDED)
     chances = [sensing.letters(profile, variables) for profile in range(sensing.profiles)]
     letters = sorted({letter for known in chances for letter in known}, key=lambda seen: (-len(seen), sorted(seen)))
-    check_updates(len(letters) * max(len(chances), len(STEPS) * len(motion.move)), USE_FOLDED)
-    reached = neighbours(grid, motion.absorbing)
-    used = {slip_step(action, slip) for action in STEPS for slip in motion.move}
+    check_updates(len(letters) * max(len(chances), len(STEPS) * len(motion.rules.move)), USE_FOLDED)
+    reached = neighbours(grid, motion.rules.absorbing)
+    used = {slip_step(action, slip) for action in STEPS for slip in motion.rules.move}
+    used |= {(0, 0)} if WAIT in motion.actions else set()
 
     def seen(letter: Letter) -> dict[str, object]:
         return {variable: name in letter for name, variable in variables.items()}
@@ -95,13 +97,16 @@ def encode_grid(textbook: Textbook, motion: GridMotion, grid: GridVertices) -> P
         for letter, weight in chances[sensing.profile[vertex]].items()
     ]
     commands = [Command("draw", "!started", first)]
-    for action, label in zip(STEPS, textbook.actions, strict=True):
+    for number_of_action, (action, label) in enumerate(zip(motion.actions, textbook.actions, strict=True)):
+        slips = motion.rules.move.items()
+        moves = [((0, 0), Fraction(1))] if action == WAIT else [(slip_step(action, slip), own) for slip, own in slips]
         updates: list[Update] = [
-            update([chance, *factors], changes)
-            for slip, chance in motion.move.items()
-            for factors, changes in outcomes[slip_step(action, slip)]
+            update([chance, *factors], changes) for step, chance in moves for factors, changes in outcomes[step]
         ]
-        commands.append(Command(label, "started", updates))
+        offered = mask_of(len(grid), motion.mdp.owner[motion.choice_action == number_of_action])
+        commands.append(
+            Command(label, "started" if offered.all() else f"started & {_table(grid, offered, literal)}", updates)
+        )
     height, width = grid.free.shape
     declared = [
         Definition("started", "bool init false"),
@@ -137,7 +142,8 @@ def _rewards(textbook: Textbook, motion: GridMotion, grid: GridVertices) -> list
     def spell(entry: int) -> str:
         return number(Fraction(cost.numerators[entry], cost.denominators[entry]))
 
-    by_action = cost.index.reshape(len(grid), len(STEPS)).T
+    by_action = np.full((len(motion.actions), len(grid)), cost.index[0])
+    by_action[motion.choice_action, motion.mdp.owner] = cost.index
     return [
         Reward(label, "started", _table(grid, code, spell))
         for label, code in zip(textbook.actions, by_action, strict=True)

@@ -20,8 +20,8 @@ from bridge.model.problem import Problem
 from bridge.model.sensing import sense
 from bridge.model.world import World, variables_for
 from bridge.product.binding import bind
+from bridge.product.building import product_for
 from bridge.product.memory import Memory
-from bridge.product.product import product_for
 from bridge.strategy.machine import Machine
 
 
@@ -39,6 +39,7 @@ def _last_marks(register: Register, mark: int) -> Register:
         np.repeat(register.roots, 2, axis=0),
         2 * register.edge_target + (register.edge_marks & mark > 0),
         np.zeros_like(register.edge_marks),
+        after_tick=None if register.after_tick is None else np.add.outer(2 * register.after_tick, np.arange(2)).ravel(),
     )
 
 
@@ -46,7 +47,7 @@ def labelled_loop(problem: Problem, machine: Machine, deadline: Deadline) -> tup
     """The model, the property whose value is the strategy's probability, and what that does not confirm."""
     environment = problem.environment
     world = World(environment, variables_for(environment, [*machine.variables, *problem.formula.propositions()]))
-    task = monitored(problem.formula, world.propositions, world.sights(sense(environment, world.propositions)))
+    task = monitored(problem.formula, world, sense(environment, world.propositions))
     registers = {
         monitor.label(mark): _last_marks(monitor.register, mark)
         for monitor in task.monitors

@@ -14,12 +14,25 @@ import numpy as np
 from bridge.arrays import run_starts
 from bridge.deadline import NEVER
 from bridge.export.clocks import Clock, with_clocks
-from bridge.export.program import Command, Definition, Module, Program, literal, lookup, one_of, update
+from bridge.export.program import (
+    TICKS,
+    Command,
+    Definition,
+    Module,
+    Program,
+    check_updates,
+    literal,
+    lookup,
+    one_of,
+    update,
+)
 from bridge.ltl.automaton import Automaton, Register
 from bridge.ltl.formula import UNBOUNDED, Formula, apply, atom
 from bridge.ltl.normal_form import Nodes
 from bridge.ltl.printers import to_prism, to_readable
 from bridge.ltl.translation import allow_deep_recursion, translate
+from bridge.model.sensing import Sensing
+from bridge.model.world import World
 
 
 class Monitor(NamedTuple):
@@ -29,6 +42,11 @@ class Monitor(NamedTuple):
     register: Register
     part: Formula
     clock: Clock | None = None
+
+    @property
+    def now(self) -> str:
+        """Its state once the ticks of the last step have passed."""
+        return self.name if self.register.after_tick is None else f"now_{self.name}"
 
     def marks(self) -> list[int]:
         present = int(np.bitwise_or.reduce(self.register.edge_marks))
@@ -57,6 +75,12 @@ class Monitored:
     monitors: tuple[Monitor, ...]
     labels: Mapping[str, str]
     """For each atom that stands for a monitor's label."""
+    ticks: tuple[int, ...]
+    """The times that a step can take, ascending."""
+
+    @property
+    def is_timed(self) -> bool:
+        return any(monitor.register.after_tick is not None for monitor in self.monitors)
 
     def path(self, labels: Mapping[str, str], stride: int = 1) -> str:
         """For a model whose first state comes before the first observation, and is never entered again."""
@@ -87,6 +111,8 @@ class Monitored:
         added = []
         for monitor in self.monitors:
             changes, variables = _updates(monitor, labels)
+            if monitor.now != monitor.name:
+                formulas.append(Definition(monitor.now, _after_ticks(monitor, self.ticks), f"{monitor.name} by now"))
             formulas += [
                 Definition(f"next_{name}", value, f"{name} after this step") for name, value in changes.items()
             ]
@@ -96,10 +122,10 @@ class Monitored:
             if monitor.clock and look:  # Its label must change together with the model's.
                 variables.append(Definition(holds[1], "bool init false"))
                 commands.append(
-                    Command(look, "true", [update([], {holds[1]: one_of(monitor.name, monitor.clock.labelled)})])
+                    Command(look, "true", [update([], {holds[1]: one_of(monitor.now, monitor.clock.labelled)})])
                 )
             elif monitor.clock:
-                holds[1] = one_of(monitor.name, monitor.clock.labelled)
+                holds[1] = one_of(monitor.now, monitor.clock.labelled)
             modules.append(Module(f"follow_{monitor.name}", variables, commands))
             added += [Definition(monitor.label(mark), value) for mark, value in holds.items()]
         return replace(
@@ -120,6 +146,21 @@ def _has_persistence(formula: Formula) -> bool:
     )
 
 
+def _after_ticks(monitor: Monitor, times: Sequence[int]) -> str:
+    """States that move on by as much share an expression, and so do those that end in one whose clock has stopped."""
+    register = monitor.register
+    states = np.arange(register.states)
+    cases = []
+    for ticks in times:
+        later = register.after(states, ticks)
+        stopped = (later != states) & (register.after(later, 1) == later)
+        runs = run_starts(stopped, np.where(stopped, later, later - states))
+        check_updates(len(runs) * len(times), "Set a longer `tick`, or use `export --folded`.")
+        texts = [str(later[at]) if stopped[at] else f"{monitor.name}{later[at] - at:+}" for at in runs.tolist()]
+        cases.append(lookup(monitor.name, runs.tolist(), texts))
+    return f"({lookup(TICKS, times, cases)})"
+
+
 def _updates(monitor: Monitor, labels: Mapping[str, str]) -> tuple[dict[str, str], list[Definition]]:
     """Each variable's next value, and the variables.
 
@@ -138,12 +179,12 @@ def _updates(monitor: Monitor, labels: Mapping[str, str]) -> tuple[dict[str, str
             return low if low == high else f"(holds_{labels[register.diagram.propositions[variable]]} ? {high} : {low})"
 
         texts = np.array([branch(root, state) for state, root in enumerate(register.roots[:, 0].tolist())])
-        return lookup(name, run_starts(texts).tolist(), texts[run_starts(texts)].tolist())
+        return lookup(monitor.now, run_starts(texts).tolist(), texts[run_starts(texts)].tolist())
 
     def target(edge: int, state: int) -> str:
         following = int(register.edge_target[edge])
         return (
-            f"{name}+1"
+            f"{monitor.now}+1"
             if following == state + 1 and (monitor.clock or surely[following] != maybe[following])
             else str(following)
         )
@@ -199,7 +240,9 @@ def _condition(automaton: Automaton, monitors: Sequence[Monitor], atoms: dict[st
     return apply("|", *cases)
 
 
-def monitored(formula: Formula, order: Sequence[str], sights: Sequence[str]) -> Monitored:
+def monitored(formula: Formula, world: World, sensing: Sensing) -> Monitored:
+    order = world.propositions
+    sights = world.sights(sensing)
     monitors: list[Monitor] = []
     atoms: dict[str, str] = {}
 
@@ -214,4 +257,4 @@ def monitored(formula: Formula, order: Sequence[str], sights: Sequence[str]) -> 
         monitors.extend(own)
         return _condition(automaton, own, atoms)
 
-    return Monitored(with_clocks(formula, by_clock, by_automaton), tuple(monitors), atoms)
+    return Monitored(with_clocks(formula, by_clock, by_automaton), tuple(monitors), atoms, world.timing.times)

@@ -10,6 +10,8 @@ from bridge.export.names import number
 from bridge.ltl.printers import balanced
 
 MAX_UPDATES = 2_000_000
+TICKS = "ticks"
+"""Where a program keeps time: the name of how long the last step took."""
 
 
 class Definition(NamedTuple):

@@ -10,9 +10,9 @@ import numpy as np
 from bridge.arrays import Indices
 from bridge.errors import TooLargeError
 from bridge.export.monitors import Monitored, monitored
-from bridge.export.names import identifiers
+from bridge.export.names import identifiers, number
 from bridge.export.program import Definition
-from bridge.model.environment import STRANDED
+from bridge.model.environment import CRASHED, STRANDED
 from bridge.model.problem import Problem
 from bridge.model.sensing import Letter, Sensing, sense, textbook_size
 from bridge.model.vertices import GridVertices
@@ -45,11 +45,11 @@ class Textbook:
     @property
     def in_phases(self) -> bool:
         """Whether moving and looking are two steps of the export. See `phased_encoding`."""
-        return bool(self.world.registers) or self.problem.environment.has_intervals
+        return bool(self.world.registers) or self.problem.keeps_time or self.problem.environment.has_intervals
 
     @cached_property
     def monitored(self) -> Monitored:
-        return monitored(self.problem.formula, self.world.propositions, self.world.sights(self.sensing))
+        return monitored(self.problem.formula, self.world, self.sensing)
 
     @property
     def has_hidden_state(self) -> bool:
@@ -98,6 +98,8 @@ class Textbook:
             if self.in_phases
             else "One extra start state draws the first vertex and observation, so the property begins with X.",
         ]
+        if timing := problem.keeps_time and problem.environment.timing:
+            notes.append(f"A tick is {number(timing.tick)} s.")
         if omitted := [name for name in problem.propositions if name not in self.label_names]:
             notes.append(f"Not in the task, and left out: {', '.join(omitted)}")
         actions = zip(problem.environment.motion.actions, self.actions, strict=True)
@@ -112,11 +114,11 @@ class Textbook:
         """The (v, Z) of a state of the export, or None where the robot has nothing to decide."""
         vertices = self.problem.environment.vertices
         if self.in_phases:
-            seen = (
-                [STRANDED]
-                if valuation.get("stranded")
-                else [name for name, variable in self.variables.items() if valuation[variable]]
-            )
+            seen = [name for name, variable in self.variables.items() if valuation[variable]]
+            if self.world.crash_column is not None and CRASHED in seen:
+                seen = [CRASHED]
+            elif valuation.get("stranded"):
+                seen = [STRANDED]
             return (valuation["v"], frozenset(seen).intersection(self.variables)) if valuation["looked"] else None
         if isinstance(vertices, GridVertices):
             vertex = int(vertices.numbers[valuation["y"], valuation["x"]]) if valuation["started"] else None

@@ -31,6 +31,8 @@ class Register:
     edge_marks: Marks
     vertex_class: Indices | None = None
     """For each vertex. None where all vertices are alike, as they are to a task's automaton."""
+    after_tick: Indices | None = None
+    """For each state: the one a tick later. None where time changes nothing. Ticks pass before a letter is read."""
 
     @staticmethod
     def unmarked(diagram: Diagram, initial: int, roots: Indices, vertex_class: Indices | None = None) -> "Register":
@@ -45,7 +47,23 @@ class Register:
     def equals(self, other: "Register") -> bool:
         """Whether the two are the same, number for number. The names of their variables are not compared."""
         own, others = ((each.diagram.table, each.roots, each.edge_target, each.edge_marks) for each in (self, other))
-        return self.initial == other.initial and all(map(np.array_equal, own, others))
+        same_clock = np.array_equal(self.after(np.arange(self.states), 1), other.after(np.arange(other.states), 1))
+        return self.initial == other.initial and same_clock and all(map(np.array_equal, own, others))
+
+    @cached_property
+    def _after_powers_of_two(self) -> list[Indices]:
+        """`after_tick` for 1, 2, 4, ... ticks, until every clock has run out."""
+        tables = [] if self.after_tick is None else [self.after_tick]
+        while tables and len(tables) < self.states.bit_length():
+            tables.append(tables[-1][tables[-1]])
+        return tables
+
+    def after(self, states: Indices, ticks: Indices | int) -> Indices:
+        """Each state, so many ticks later."""
+        ticks = np.minimum(ticks, self.states)
+        for bit, table in enumerate(self._after_powers_of_two[: int(np.max(ticks, initial=0)).bit_length()]):
+            states = np.where(ticks >> bit & 1, table[states], states)
+        return states
 
     def classes_of(self, vertices: Indices) -> Indices:
         return np.zeros_like(vertices) if self.vertex_class is None else self.vertex_class[vertices]
@@ -64,6 +82,8 @@ class Register:
         """For each state: the marks that surely recur from there, and those that still may."""
         edge = np.maximum(~self.roots[:, 0], 0)
         sink = (self.roots[:, 0] < 0) & (self.edge_target[edge] == np.arange(self.states))
+        if self.after_tick is not None:
+            sink &= self.after_tick == np.arange(self.states)
         marks = self.edge_marks[edge]
         return np.where(sink, marks, 0), np.where(sink, marks, np.bitwise_or.reduce(self.edge_marks))
 
@@ -83,6 +103,19 @@ class Automaton:
     """Whether each factor was proved equivalent to its part, and the shape to the task. Otherwise they were tested."""
     by_spot: bool = False
     """Whether Spot made any of the factors."""
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether time changes its state."""
+        return any(factor.after_tick is not None for factor in self.factors)
+
+
+def after_tick(registers: Sequence[Register], states: Sequence[int]) -> tuple[int, ...]:
+    """The registers' states a tick later."""
+    return tuple(
+        state if register.after_tick is None else register.after_tick.item(state)
+        for register, state in zip(registers, states, strict=True)
+    )
 
 
 def verdicts(registers: Sequence[Register], acceptance: Acceptance, states: Indices) -> Indices:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,10 +10,18 @@ TEMPORAL = frozenset("XFGURW")
 
 
 class Window(NamedTuple):
-    """The steps, counted from now, that F, G or U looks at. Both ends belong to it."""
+    """The steps that F, G or U looks at, counted from now. Both ends belong to it."""
 
     first: int = 0
     last: int | None = None
+    tick: Fraction | None = None
+    """With this length of a tick in seconds, it holds the steps that end `first` to `last` ticks from now."""
+    running: bool = False
+    """Whether it opened at an earlier step, so that the ticks until the next one count against it."""
+
+    def shifted(self) -> "Window":
+        """What is left of it a step or a tick later. It must not end now."""
+        return self._replace(first=max(0, self.first - 1), last=self.last and self.last - 1)
 
 
 UNBOUNDED = Window()
@@ -62,9 +71,14 @@ class Formula:
     def windows(self) -> list[Window]:
         return [part.window for part in self.subformulas() if part.window != UNBOUNDED]
 
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether it has a window in time."""
+        return any(window.tick for window in self.windows())
+
     @property
     def horizon(self) -> int:
-        """The number of steps that its windows count, in all."""
+        """The number of steps and ticks that its windows count, in all."""
         return sum(window.first if window.last is None else window.last for window in self.windows())
 
 

@@ -19,11 +19,14 @@ _MOST_LETTERS = 1024
 
 
 class _Runner:
-    """The automaton as tables over a list of letters."""
+    """The automaton as tables over a list of letters, after each of which some ticks pass."""
 
-    def __init__(self, automaton: Automaton, letters: Mask) -> None:
+    def __init__(self, automaton: Automaton, letters: Mask, ticks: Indices) -> None:
         self.automaton = automaton
-        self.tables = [edge_table(factor, letters) for factor in automaton.factors]
+        edges = ((factor, edge_table(factor, letters)) for factor in automaton.factors)
+        self.tables = [
+            (factor.after(factor.edge_target[edge], ticks), factor.edge_marks[edge]) for factor, edge in edges
+        ]
 
     def start(self, words: int) -> Indices:
         return np.tile(np.array([factor.initial for factor in self.automaton.factors], dtype=np.int64), (words, 1))
@@ -31,10 +34,9 @@ class _Runner:
     def step(self, states: Indices, letter: Indices) -> tuple[Indices, Indices]:
         following = np.empty_like(states)
         marks = np.zeros(len(states), dtype=np.int64)
-        for column, (factor, table) in enumerate(zip(self.automaton.factors, self.tables, strict=True)):
-            edge = table[states[:, column], letter]
-            following[:, column] = factor.edge_target[edge]
-            marks |= factor.edge_marks[edge]
+        for column, (target, met) in enumerate(self.tables):
+            following[:, column] = target[states[:, column], letter]
+            marks |= met[states[:, column], letter]
         return following, marks
 
     def verdicts(self, states: Indices) -> Indices:
@@ -43,10 +45,10 @@ class _Runner:
     def accepts(self, words: Indices, loop_start: int) -> Mask:
         """Each factor goes round the loop until its state repeats, which Brent's method notices."""
         met = np.zeros(len(words), dtype=np.int64)
-        for factor, table in zip(self.automaton.factors, self.tables, strict=True):
+        for factor, (target, edge_marks) in zip(self.automaton.factors, self.tables, strict=True):
             state = np.full(len(words), factor.initial)
             for letter in words.T[:loop_start]:
-                state = factor.edge_target[table[state, letter]]
+                state = target[state, letter]
             closed = np.zeros(len(words), dtype=bool)
             laps = 1
             while not closed.all():
@@ -54,9 +56,8 @@ class _Runner:
                 marks = np.zeros_like(met)
                 for _ in range(laps):
                     for letter in words.T[loop_start:]:
-                        edge = table[state, letter]
-                        state = factor.edge_target[edge]
-                        marks = marks | factor.edge_marks[edge]
+                        marks = marks | edge_marks[state, letter]
+                        state = target[state, letter]
                     met |= np.where(state == anchor, marks, 0)
                     closed |= state == anchor
                 laps *= 2
@@ -101,6 +102,15 @@ def _guided_words(runner: _Runner, letters: int, length: int, rng: np.random.Gen
     return words
 
 
+def _with_ticks(letters: Mask, formula: Formula, rng: np.random.Generator) -> tuple[Mask, Indices]:
+    """Each letter with a single tick after it, and again with longer times. Some end just at a window's edge."""
+    if not formula.is_timed:
+        return letters, np.ones(len(letters), dtype=int)
+    edges = [end + late for window in formula.windows() for end in window[:2] if end for late in (0, 1)]
+    times = [np.ones(len(letters), dtype=int), *(rng.choice(each, len(letters)) for each in ([2, 3], [2, *edges]))]
+    return np.tile(letters, (len(times), 1)), np.concatenate(times)
+
+
 def agrees_on_lassos(automaton: Automaton, formula: Formula, sights: Sequence[str], seed: int = 0) -> bool:
     """Whether the automaton accepts just those of some seeded words that satisfy the formula.
 
@@ -109,13 +119,15 @@ def agrees_on_lassos(automaton: Automaton, formula: Formula, sights: Sequence[st
     rng = np.random.default_rng(seed)
     largest = max((factor.states for factor in automaton.factors), default=1)
     letters = sample_letters(sights, max(1, min(_MOST_LETTERS, _MOST_TABLE_CELLS // largest)), rng)
-    runner = _Runner(automaton, letters)
+    letters, ticks = _with_ticks(letters, formula, rng)
+    runner = _Runner(automaton, letters, ticks)
     depth = formula.horizon + 2 * sum(not part.is_boolean and part.operator != "&" for part in formula.subformulas())
     batches = [(rng.integers(len(letters), size=(_WORDS, sum(shape))), shape[0]) for shape in _SHORT_SHAPES]
     long_words = _guided_words(runner, len(letters), depth + 3, rng)
     batches += [(long_words, depth), (long_words, depth // 2)]
     for words, loop_start in batches:
         seen = {name: letters[words, column] for column, name in enumerate(automaton.propositions)}
-        if (runner.accepts(words, loop_start) != holds_on_lassos(formula, seen, words.shape, loop_start)).any():
+        holds = holds_on_lassos(formula, seen, words.shape, loop_start, ticks[words])
+        if (runner.accepts(words, loop_start) != holds).any():
             return False
     return True

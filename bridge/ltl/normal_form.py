@@ -21,6 +21,19 @@ class Node(NamedTuple):
     condition: Formula = TRUE
 
 
+def _is_open(window: Window) -> bool:
+    """Whether the step at which a node is due surely lies in it."""
+    return window.first == 0 and not window.running
+
+
+def _holds_window(outer: Window, inner: Window) -> bool:
+    """Whether each step of the inner one is one of the outer."""
+    if outer.last is None or inner.last is None:
+        return outer == UNBOUNDED
+    counted_alike = (outer.tick, outer.running) == (inner.tick, inner.running)
+    return counted_alike and outer.first <= inner.first and inner.last <= outer.last
+
+
 class Nodes:
     """Makes each node once. `thorough` also drops unbounded terms that others imply."""
 
@@ -32,6 +45,8 @@ class Nodes:
         self._converted: dict[tuple[Formula, bool], int] = {}
         self._implications: dict[tuple[int, int], bool] = {}
         self._dnfs: dict[int, Dnf] = {}
+        self.is_timed = False
+        """Whether any node has a window in time."""
         self.true = self._intern(Node(NOW))
         self.false = self._intern(Node(NOW, condition=FALSE))
 
@@ -43,6 +58,7 @@ class Nodes:
         if number == len(self._nodes):
             own = {node.operator} if node.operator in ("U", "R") and node.window == UNBOUNDED else set()
             self._nodes.append(node)
+            self.is_timed |= node.window.tick is not None
             self._unbounded.append(frozenset(own.union(*(self._unbounded[operand] for operand in node.operands))))
         return number
 
@@ -71,8 +87,13 @@ class Nodes:
             operands = tuple(part for part in dict.fromkeys(flat) if part != neutral)
             if deciding in operands or len(operands) <= 1:
                 return deciding if deciding in operands else operands[0] if operands else neutral
-        elif window.last == 0 or (operands[-1] in (self.true, self.false) and window.first == 0):
+        elif (window.last == 0 and not window.tick) or (operands[-1] in (self.true, self.false) and _is_open(window)):
             return operands[-1]
+        elif window.first and window.last is None and window.tick:
+            # No step need end just as the window opens, so each one before it hands the duty on to the next.
+            left, join = (self.false, "&") if operator == "U" else (self.true, "|")
+            handed_on = self.make(join, operands[0], self.make("X", self.make(operator, *operands)))
+            return self.make(_DUAL[operator], left, handed_on, window=Window(0, window.first - 1, window.tick))
         elif window.first and window.last is None:
             return self.make(
                 operator, operands[0], self.make(operator, *operands), window=Window(window.first, window.first)
@@ -119,7 +140,7 @@ class Nodes:
         operands = [self.formula(operand) for operand in node.operands]
         if node.operator == NOW:
             return node.condition
-        if node.operator == "U" and operands[0] == TRUE and node.window == (1, 1):
+        if node.operator == "U" and operands[0] == TRUE and node.window == Window(1, 1):
             return apply("X", operands[1])
         if node.operator in ("U", "R") and operands[0] == (TRUE if node.operator == "U" else FALSE):
             return apply("F" if node.operator == "U" else "G", operands[1], window=node.window)
@@ -140,6 +161,21 @@ class Nodes:
                     found = self.join(node.operator, found, self.dnf(operand))
             self._dnfs[number] = found
         return self._dnfs[number]
+
+    def after_tick(self, state: Dnf) -> Dnf:
+        """What remains once a tick has passed with no step: each running window is that much nearer, or is over."""
+
+        def later(number: int) -> int:
+            operator, operands, window, _ = self[number]
+            if not window.running:
+                return number
+            if window.last == 0:
+                return self.false if operator == "U" else self.true
+            return self.make(operator, *operands, window=window.shifted())
+
+        if not any(self[member].window.running for term in state for member in term):
+            return state
+        return self.dnf(self.node_of(tuple(tuple(map(later, term)) for term in state)))
 
     def join(self, operator: str, left: Dnf, right: Dnf) -> Dnf:
         """The conjunction or disjunction, without the parts that others make redundant."""
@@ -173,10 +209,7 @@ class Nodes:
         b = self[weak]
         if a.operator == b.operator and a.operator in ("X", "U", "R") and (self.thorough or a.operands == b.operands):
             inner, outer = (a.window, b.window) if a.operator == "U" else (b.window, a.window)
-            fits = outer.first <= inner.first and (
-                outer.last is None or (inner.last is not None and inner.last <= outer.last)
-            )
-            if fits and all(map(self.implies, a.operands, b.operands)):
+            if _holds_window(outer, inner) and all(map(self.implies, a.operands, b.operands)):
                 return True
         if not self.thorough:
             return False
@@ -187,8 +220,8 @@ class Nodes:
         return (
             (a.operator == "&" and any(self.implies(part, weak) for part in a.operands))
             or (b.operator == "|" and any(self.implies(strong, part) for part in b.operands))
-            or (b.operator == "U" and b.window.first == 0 and self.implies(strong, b.operands[1]))
-            or (a.operator == "R" and a.window.first == 0 and self.implies(a.operands[1], weak))
+            or (b.operator == "U" and _is_open(b.window) and self.implies(strong, b.operands[1]))
+            or (a.operator == "R" and _is_open(a.window) and self.implies(a.operands[1], weak))
             or (
                 a.operator == b.operator == "U"
                 and b.window == UNBOUNDED

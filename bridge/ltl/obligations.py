@@ -32,6 +32,14 @@ class Obligation(NamedTuple):
     right: int
     first: int
     last: int | None
+    timed: bool = False
+    """Whether those are ticks. They pass for the obligations that a step has left, and not for the terms inside."""
+
+    def shifted(self) -> "Obligation":
+        """A step or a tick later."""
+        first = max(self.first - 1, 0)
+        last = self.last and self.last - 1
+        return self._replace(first=first, last=last, timed=self.timed and (first, last) != (0, None))
 
 
 class Way(NamedTuple):
@@ -84,7 +92,7 @@ class Terms:
             return number
         if isinstance(term, Junction):
             return self.junction(term.operator, (self._delayed(steps, member) for member in term.terms))
-        if isinstance(term, Obligation) and term[:2] == ("U", self.true) and term.first == term.last:
+        if isinstance(term, Obligation) and term[:2] == ("U", self.true) and term[4:] == (term.first, False):
             steps = steps + term.first
             number = term.right
         return self._number(Obligation("U", self.true, number, steps, steps))
@@ -133,7 +141,15 @@ class Terms:
         operator = operator if positive else _DUAL[operator]
         if operator in ("&", "|"):
             return self.junction(operator, (self.of(operand, positive) for operand in formula.operands))
-        return self._temporal(operator, self.of(left, positive), self.of(right, positive), *formula.window)
+        window = formula.window
+        operands = (self.of(left, positive), self.of(right, positive))
+        if window.tick:
+            return self._timed(operator, *operands, window.first, window.last)
+        return self._temporal(operator, *operands, window.first, window.last)
+
+    def _timed(self, operator: str, left: int, right: int, first: int, last: int | None) -> int:
+        parts = self.operands("&", right) if operator == "R" and left == self.false else [right]
+        return self.junction("&", (self._number(Obligation(operator, left, part, first, last, True)) for part in parts))
 
     def conditions(self, numbers: Iterable[int]) -> list[int]:
         """The roots of the conditions in these terms."""
@@ -166,10 +182,10 @@ class Terms:
 
     def expanded(self, obligation: Obligation, letter: Letter) -> list[Way]:
         """a U b is b | (a & X (a U b)), and a R b is b & (a | X (a R b)), where b counts only within the window."""
-        operator, left, right, first, last = obligation
-        if last == 0:
+        operator, left, right, first, last, timed = obligation
+        if last == 0 and not timed:
             return self.ways(right, letter)
-        later = Obligation(operator, left, right, max(first - 1, 0), last and last - 1)
+        later = obligation if timed else obligation.shifted()
         is_eventuality = operator == "U" and not first
         bit = self.eventualities.setdefault((left, right), 1 << len(self.eventualities)) if is_eventuality else 0
         waiting = [Way(frozenset([later]), bit)]
@@ -178,6 +194,15 @@ class Terms:
             return waiting if first else _weakest(self.ways(right, letter) + waiting)
         waiting = _weakest(self.ways(left, letter) + waiting)
         return waiting if first else all_of([self.ways(right, letter), waiting])
+
+
+def a_tick_later(obligations: frozenset[Obligation]) -> frozenset[Obligation] | None:
+    """What they ask once a tick has passed with no step, or None if a U has run out of time."""
+    if any(each.timed and each.last == 0 and each.operator == "U" for each in obligations):
+        return None
+    return _strongest(
+        each.shifted() if each.timed else each for each in obligations if not each.timed or each.last != 0
+    )
 
 
 class TooManyWaysError(Exception):
@@ -216,18 +241,22 @@ def all_of(parts: Iterable[list[Way]]) -> list[Way]:
 
 
 def _both(one: Way, other: Way) -> Way:
+    return Way(_strongest(one.following | other.following), one.postponed | other.postponed)
+
+
+def _strongest(obligations: Iterable[Obligation]) -> frozenset[Obligation]:
     """Of two open windows of one term, the shorter U or the longer R implies the other."""
     kept: dict[object, Obligation] = {}
-    for obligation in one.following | other.following:
+    for obligation in obligations:
         key = without_counter(obligation)
         if key not in kept or strength(obligation) > strength(kept[key]):
             kept[key] = obligation
-    return Way(frozenset(kept.values()), one.postponed | other.postponed)
+    return frozenset(kept.values())
 
 
 def without_counter(obligation: Obligation) -> tuple[object, ...]:
     """The same for obligations that differ only in when their open window ends."""
-    return obligation[:3] if obligation.first == 0 and obligation.last is not None else obligation
+    return (*obligation[:3], obligation.timed) if obligation.first == 0 and obligation.last is not None else obligation
 
 
 def strength(obligation: Obligation) -> int:

@@ -1,9 +1,11 @@
 """Reads LTL with textbook precedence, or with PRISM's inside `Pmax=? [ ... ]`."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import NoReturn
 
 from bridge.errors import InputError, quote, suggest
@@ -12,7 +14,8 @@ from bridge.ltl.formula import FALSE, TEMPORAL, TRUE, UNBOUNDED, Formula, Window
 MAX_DEPTH = 200
 MAX_CHARACTERS = 200_000
 MAX_WINDOW = 50_000
-"""Each step of a window is a state of the automaton."""
+"""Each step or tick of a window is a state of the automaton."""
+SECONDS = {"s": 1, "min": 60, "h": 3600}
 
 _SPELLINGS = {
     "<->": ("<->", "<=>", "↔", "⇔"),
@@ -32,7 +35,11 @@ _WORD = re.compile(r"\w+")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"|\'([^\']*)\'|“([^”]*)”', re.DOTALL)
 _SUM = r"(?![GFXUWR]\s)-?[\w.]+(?:\s*[-+*/]\s*[\w.]+)*"
 _COMPARISON = re.compile(rf"{_SUM}\s*(?:<=(?!>)|>=|!=|=(?!>)|<(?![-=>])|>)\s*{_SUM}")
-_NUMBER = r"\s*(-?[\w.]+)"
+_OPERAND = r"\s+(?!(?:[URW]|and|or|xor|implies|until)\b)[\w(!~¬\"']"
+_SPACED_UNIT = rf"(?<=[0-9]) +(?:s|min|h)(?=\s*[],]|{_OPERAND})"
+"""After a space it is a unit only where it cannot be a proposition, as it is in `F<=5 s`."""
+_NUMBER = rf"\s*(-?[\w.]+(?:/[0-9][\w.]*)?(?:{_SPACED_UNIT})?)"
+_TIME = re.compile(r"([0-9]{1,30}(?:\.[0-9]{1,30}|/0*[1-9][0-9]{0,30})?) *(s|min|h)")
 _WINDOW = re.compile(rf"\s*(?:(<=|>=|[<>=≤≥]){_NUMBER}|\[{_NUMBER}\s*,{_NUMBER}\s*\])")
 _BOUNDED = re.compile(r"(?:[GFX]+|[URW]|eventually|always|until)\s*[<>=]")
 _WORDS = {"not": "!", "and": "&", "or": "|", "xor": "xor", "implies": "->"}
@@ -55,14 +62,20 @@ class _Token:
     window: Window = UNBOUNDED
 
 
-def parse(text: str, propositions: Collection[str] | None, *, place: str = "task") -> Formula:
-    """With `propositions` None, any name is accepted, and so is a comparison such as s=4."""
-    return _Parser(text, propositions, place).parse()
+def parse(
+    text: str, propositions: Collection[str] | None, *, place: str = "task", tick: Fraction | None = None
+) -> Formula:
+    """With `propositions` None, any name is accepted, and so is a comparison such as s=4.
+
+    `tick` is the model's, in seconds. Without one, no window can be in time.
+    """
+    return _Parser(text, propositions, place, tick).parse()
 
 
 class _Parser:
-    def __init__(self, text: str, propositions: Collection[str] | None, place: str) -> None:
+    def __init__(self, text: str, propositions: Collection[str] | None, place: str, tick: Fraction | None) -> None:
         self.text = text
+        self.tick = tick
         self.place = place
         self.open_world = propositions is None
         self.known = {unicodedata.normalize("NFC", name): name for name in propositions or ()}
@@ -122,23 +135,51 @@ class _Parser:
         operator = token.text if token.kind == "word" else token.kind
         if operator not in ("F", "G", "U"):
             self.fail(found.start(), f"{operator} takes no bound. Only F, G and U do.")
-        steps = []
-        for group in (2,) if found[1] else (3, 4):
-            if not (found[group].isascii() and found[group].isdecimal()):
-                self.fail(
-                    found.start(group), f"a bound is a whole number of steps, 0 or more, not {quote(found[group])}."
-                )
-            if len(found[group]) > MAX_DEPTH or int(found[group]) > MAX_WINDOW:
-                self.fail(found.start(group), f"the bound is past the limit of {MAX_WINDOW:,} steps. Use larger cells.")
-            steps.append(int(found[group]))
+        groups = (2,) if found[1] else (3, 4)
+        timed = any(_TIME.fullmatch(found[group]) for group in groups)
+        ends = [self.ticks(found, group) if timed else self.steps(found, group) for group in groups]
         relation = (found[1] or "=").replace("≤", "<=").replace("≥", ">=")
-        first = steps[0]
-        last = steps[-1]
-        windows = {"<=": (0, last), "<": (0, last - 1), ">=": (first, None), ">": (first + 1, None), "=": (first, last)}
-        window = Window(*windows[relation])
+        first = math.ceil(ends[0])
+        last = math.floor(ends[-1])
+        windows = {"<=": (0, last), "<": (0, first - 1), ">=": (first, None), ">": (last + 1, None), "=": (first, last)}
+        window = Window(*windows[relation], self.tick if timed else None)
         if window.last is not None and window.last < window.first:
+            if self.tick and timed and ends[0] <= ends[-1] and ends[-1]:
+                self.fail(
+                    found.start(),
+                    f"no step can end in this window, since a tick is {float(self.tick):g} s. Widen it, or set a "
+                    "shorter `tick`.",
+                )
             self.fail(found.start(), "this window ends before it begins. Give one that holds a step, such as [2,5].")
-        return replace(token, kind=operator, window=window)
+        return replace(token, kind=operator, window=UNBOUNDED if window[:2] == (0, None) else window)
+
+    def steps(self, found: re.Match[str], group: int) -> Fraction:
+        text = found[group]
+        if not (text.isascii() and text.isdecimal()):
+            self.fail(
+                found.start(group),
+                f"a bound is a whole number of steps, 0 or more, not {quote(text)}. A time is like 90s, 1.5min or 2h.",
+            )
+        if len(text) > MAX_DEPTH or int(text) > MAX_WINDOW:
+            self.fail(found.start(group), f"the bound is past the limit of {MAX_WINDOW:,} steps. Use larger cells.")
+        return Fraction(text)
+
+    def ticks(self, found: re.Match[str], group: int) -> Fraction:
+        time = _TIME.fullmatch("0s" if found[group] == "0" else found[group])
+        if time is None:
+            self.fail(
+                found.start(group), f"this window is in time, so {quote(found[group])} needs a unit: s, min or h."
+            )
+        if self.tick is None:
+            self.fail(
+                found.start(group),
+                "this window is in time, but the model does not say how long a step takes. Give it `speed`, "
+                "`durations` or `tick`, or count steps with no unit.",
+            )
+        ticks = Fraction(time[1]) * SECONDS[time[2]] / self.tick
+        if ticks > MAX_WINDOW:
+            self.fail(found.start(group), f"the bound is past the limit of {MAX_WINDOW:,} ticks. Set a longer `tick`.")
+        return ticks
 
     def split_word(self, word: str, position: int) -> list[_Token]:
         """GFa is G F a, unless the model has a proposition GFa or Fa."""

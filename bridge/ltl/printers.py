@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
 
 from bridge.errors import TooLargeError
 from bridge.ltl.formula import UNBOUNDED, Formula
@@ -17,12 +19,23 @@ def spell(name: str) -> str:
     return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
+def bound_text(count: int, tick: Fraction | None) -> str:
+    """One end of a window, as the parser reads it back. Seconds are exact, and so may be a fraction."""
+    if tick is None:
+        return str(count)
+    seconds = count * tick
+    decimal = Decimal(seconds.numerator) / seconds.denominator
+    return f"{decimal:f}s" if Fraction(decimal) == seconds else f"{seconds}s"
+
+
 def _symbol(formula: Formula) -> str:
     """The operator with its window."""
-    first, last = formula.window
-    if last is None:
-        return f"{formula.operator}>={first}" if first else formula.operator
-    return f"{formula.operator}[{first},{last}]" if first else f"{formula.operator}<={last}"
+    window = formula.window
+    first = bound_text(window.first, window.tick)
+    if window.last is None:
+        return f"{formula.operator}>={first}" if window.first else formula.operator
+    last = bound_text(window.last, window.tick)
+    return f"{formula.operator}[{first},{last}]" if window.first else f"{formula.operator}<={last}"
 
 
 def to_text(formula: Formula, spelling: Callable[[str], str] = spell) -> str:

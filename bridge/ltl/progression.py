@@ -2,6 +2,7 @@
 
 The "after" function is that of Esparza, Křetínský and Sickert, One theorem to rule them all (LICS 2018).
 It is computed for all letters at once, as a decision diagram, so the sets Z are never listed.
+A window in time is that of pointwise metric temporal logic (Koymans, 1990), over whole ticks.
 """
 
 from collections.abc import Callable, Container, Hashable, Sequence
@@ -13,7 +14,7 @@ from bridge.deadline import Deadline
 from bridge.errors import TooLargeError
 from bridge.ltl.automaton import MAX_STATES, TOO_COMPLEX, Register
 from bridge.ltl.diagram import DiagramBuilder
-from bridge.ltl.formula import Formula, Window
+from bridge.ltl.formula import Formula
 from bridge.ltl.normal_form import ALWAYS, NEVER, NOW, Dnf, Nodes
 
 MARKED = 1
@@ -151,10 +152,10 @@ class Progression:
             found = self._joined(node.operator, [self._after_node(operand) for operand in node.operands])
         else:  # a U b is b | (a & X (a U b)), where b counts only within the window. R is its dual.
             inner, outer = "&|" if node.operator == "U" else "|&"
-            first, last = node.window
-            later = nodes.make(node.operator, *node.operands, window=Window(max(0, first - 1), last and last - 1))
+            window = node.window._replace(running=True) if node.window.tick else node.window.shifted()
+            later = nodes.make(node.operator, *node.operands, window=window)
             found = self._join(inner, self._after_node(node.operands[0]), self._leaf(nodes.dnf(later)))
-            if first == 0:
+            if node.window.first == 0:
                 found = self._join(outer, self._after_node(node.operands[1]), found)
         self._after[number] = found
         return found
@@ -163,18 +164,24 @@ class Progression:
         remaining: Dnf = self._values[self._builder.diagram.evaluate(self.after(state), seen)]
         return remaining
 
-    def explore(self, initial: State, moves: Callable[[State], int]) -> Register:
-        """The automaton in which `moves` gives a state's diagram, whose values are (next state, marks)."""
+    def explore(self, initial: State, moves: Callable[[State], int], ticked: Callable[[State], State]) -> Register:
+        """The automaton in which `moves` gives a state's diagram, whose values are (next state, marks).
+
+        `ticked` gives the state a tick later.
+        """
         states: dict[Hashable, int] = {initial: 0}
         pending = [initial]
         builder = DiagramBuilder(self._builder.diagram.propositions)
         edges: dict[tuple[int, int], int] = {}
         copies: dict[int, int] = {}
 
-        def edge(state: Any, marks: int) -> int:
+        def number(state: Any) -> int:
             if states.setdefault(state, len(states)) == len(pending):
                 pending.append(state)
-            return ~edges.setdefault((states[state], marks), len(edges))
+            return states[state]
+
+        def edge(state: Any, marks: int) -> int:
+            return ~edges.setdefault((number(state), marks), len(edges))
 
         def copied(reference: int) -> int:
             if reference not in copies:
@@ -187,6 +194,7 @@ class Progression:
             return copies[reference]
 
         roots = []
+        later = []
         for state in pending:
             if len(pending) > MAX_STATES:
                 raise OverBudgetError(f"The task's automaton passes the limit of {MAX_STATES:,} states. {TOO_COMPLEX}")
@@ -194,8 +202,10 @@ class Progression:
             roots.append(
                 builder.node(0, edge(state, 0), edge(state, MARKED)) if state == UNFORESEEN else copied(moves(state))
             )
+            later.append(number(ticked(state) if self.nodes.is_timed and state != UNFORESEEN else state))
         targets, marks = np.array(list(edges), dtype=np.int64).T
-        return Register(builder.diagram, 0, np.array(roots)[:, None], targets, marks)
+        after_tick = None if later == list(range(len(later))) else np.array(later)
+        return Register(builder.diagram, 0, np.array(roots)[:, None], targets, marks, after_tick=after_tick)
 
     def weak(self, number: int, *, co_safe: bool) -> Register:
         """Marks each edge out of a state that does not accept yet, or any more. Accepted runs meet finitely many."""
@@ -204,7 +214,7 @@ class Progression:
             marks = MARKED * (state != ALWAYS if co_safe else state == NEVER)
             return self.combine(lambda rest, _: (rest, marks), self.after(state), self._leaf(None), f"weak {marks}")
 
-        return self.explore(self.nodes.dnf(number), moves)
+        return self.explore(self.nodes.dnf(number), moves, self.nodes.after_tick)
 
     def recurring(self, number: int, delay: int) -> Register:
         """For G φ with φ co-safe, from step `delay` on. Accepted runs meet the mark infinitely often.
@@ -232,7 +242,11 @@ class Progression:
                 advance, self.after(watched), self._join("&", self.after(later), self.after(added)), "G"
             )
 
-        return self.explore((delay, duty, ALWAYS), moves)
+        return self.explore(
+            (delay, duty, ALWAYS),
+            moves,
+            lambda state: (state[0], nodes.after_tick(state[1]), nodes.after_tick(state[2])),
+        )
 
     def settling(self, number: int, as_safety: Callable[[Dnf], Dnf]) -> Register:
         """For "from some step on, the safety version of what remains holds". Accepted runs meet finitely many marks.
@@ -249,4 +263,5 @@ class Progression:
         return self.explore(
             (whole, as_safety(whole)),
             lambda state: self.combine(advance, self.after(state[0]), self.after(state[1]), "FG"),
+            lambda state: (self.nodes.after_tick(state[0]), self.nodes.after_tick(state[1])),
         )

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from functools import cache
 
+import numpy as np
+
 from bridge.deadline import Deadline
 from bridge.ltl.automaton import Automaton, Register
 from bridge.ltl.formula import Formula, apply
@@ -11,11 +13,11 @@ from bridge.ltl.progression import Progression
 from bridge.ltl.translation import MAX_STEPS, allow_deep_recursion
 
 
-def _shortest_words(factor: Register) -> dict[int, tuple[int, frozenset[str]]]:
-    """For each state but the initial one: the state before it on a shortest way, and the letter between."""
+def _shortest_words(factor: Register) -> dict[int, tuple[int, frozenset[str] | None]]:
+    """For each state but the initial one: the state before it on a shortest way, and the letter or tick between."""
     diagram = factor.diagram
     pending = [factor.initial]
-    found = {}
+    found: dict[int, tuple[int, frozenset[str] | None]] = {}
     for state in pending:
         root = int(factor.roots[state, 0])
         letters: dict[int, frozenset[str]] = {root: frozenset()}
@@ -30,6 +32,9 @@ def _shortest_words(factor: Register) -> dict[int, tuple[int, frozenset[str]]]:
             elif (target := int(factor.edge_target[~reference])) != factor.initial and target not in found:
                 found[target] = (state, letters[reference])
                 pending.append(target)
+        if (target := int(factor.after(np.array(state), 1))) not in (state, factor.initial) and target not in found:
+            found[target] = (state, None)
+            pending.append(target)
     return found
 
 
@@ -54,7 +59,8 @@ def remaining_tasks(automaton: Automaton, states: Sequence[Sequence[int]], deadl
             way.append(ways[column][way[-1]][0])
         for step in reversed(way[:-1]):
             before, letter = ways[column][step]
-            known[column][step] = reading(letter).remainder(known[column][before], letter)
+            rest = known[column][before]
+            known[column][step] = nodes.after_tick(rest) if letter is None else reading(letter).remainder(rest, letter)
         return known[column][state]
 
     def composed(shape: Formula, row: Sequence[int]) -> int:

@@ -3,6 +3,7 @@
 A state of the tableau is a set of obligations, and its fair runs are those of the words that meet them. The tableau of
 the formula is run beside the automaton, in search of a fair cycle that the automaton rejects. That of its negation is
 run in search of one that the automaton accepts. A window is a counter, so a deadline takes time in its length.
+Where there are windows in time, any number of ticks may pass between two letters, and a fair run has both for ever.
 See Gerth, Peled, Vardi and Wolper, Simple On-the-fly Automatic Verification of Linear Temporal Logic (1995).
 """
 
@@ -14,11 +15,20 @@ from functools import cache
 import numpy as np
 
 from bridge.deadline import Deadline
-from bridge.ltl.automaton import MAX_MARKS, Register
+from bridge.ltl.automaton import MAX_MARKS, Register, after_tick
 from bridge.ltl.cycles import MarkedGraph, on_accepted_cycles, on_rejected_cycles
 from bridge.ltl.diagram import Diagram
 from bridge.ltl.formula import Formula, atom
-from bridge.ltl.obligations import Letter, Obligation, Terms, TooManyWaysError, all_of, strength, without_counter
+from bridge.ltl.obligations import (
+    Letter,
+    Obligation,
+    Terms,
+    TooManyWaysError,
+    a_tick_later,
+    all_of,
+    strength,
+    without_counter,
+)
 from bridge.mdp.acceptance import Acceptance
 
 _MOST_LETTERS = 1024
@@ -27,6 +37,8 @@ _FREE_EDGES = 30_000
 _EDGES_PER_STATE = 200
 """The product may have these edges, and these for each state of the automaton. Each takes about 10 µs."""
 _EVERY_RUN_REJECTED: Acceptance = ()
+_TIME_PASSES = 1 << MAX_MARKS
+"""An eventuality that each letter postpones. A tick meets it, and postpones all others."""
 
 States = tuple[int, ...]
 
@@ -98,6 +110,9 @@ class _Product:
         self._deadline = deadline
         self._edges = cache(lambda column, state: _edges_by_letter(factors[column], state, alphabet))
         self._steps = cache(self._steps_from)
+        self._timed = any(factor.after_tick is not None for factor in factors) or any(
+            isinstance(term, Obligation) and term.timed for term in terms.terms
+        )
 
     def _steps_from(self, states: States) -> list[tuple[Letter, States, int]]:
         """Each letter, with the next states and the marks."""
@@ -144,7 +159,11 @@ class _Product:
                 for way in ways:
                     if (node := (following, way.following)) not in numbers:
                         numbers[node] = number_of(node)
-                    edges.add((source, numbers[node], marks, way.postponed))
+                    edges.add((source, numbers[node], marks, way.postponed | _TIME_PASSES * self._timed))
+            if self._timed and source and (later := a_tick_later(obligations)) is not None:
+                if (node := (after_tick(self._factors, states), later)) not in numbers:
+                    numbers[node] = number_of(node)
+                edges.add((source, numbers[node], 0, ~_TIME_PASSES))
             if budget < 0 or len(self._terms.eventualities) > MAX_MARKS:
                 raise _TooLargeError
         return MarkedGraph(len(nodes), *np.array(list(edges), dtype=np.int64).reshape(-1, 4).T)

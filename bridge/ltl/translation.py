@@ -161,7 +161,8 @@ class _Translator:
         eventually = node.operator == "U" and node.operands[0] == nodes.true
         if node.operator == "&":
             return _joined("&", [self.piece(part, delay) for part in self.in_turn(node.operands)])
-        if node.operator == "X" or ((always or eventually) and node.window.first == node.window.last):
+        at_one_step = node.window.first == node.window.last and not node.window.tick
+        if node.operator == "X" or ((always or eventually) and at_one_step):
             return self.piece(body, delay + (node.window.first or 1))
         if always and nodes[body].operator == "&":
             parts = (nodes.make("R", nodes.false, part, window=node.window) for part in nodes[body].operands)

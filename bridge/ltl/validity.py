@@ -4,7 +4,7 @@ import numpy as np
 
 from bridge.arrays import Indices, Mask, classify, mask_of
 from bridge.deadline import Deadline
-from bridge.ltl.automaton import Automaton, Register, joint_edges, verdicts
+from bridge.ltl.automaton import Automaton, Register, after_tick, joint_edges, verdicts
 from bridge.ltl.cycles import MarkedGraph, on_rejected_cycles
 from bridge.ltl.lassos import edge_table
 
@@ -55,6 +55,8 @@ def accepts_every_word(automaton: Automaton, states: Indices, deadline: Deadline
     for source, node in enumerate(nodes):
         deadline.check("looking for where the task is certain")
         steps = joint_edges(automaton.factors, node)[2] if len(edges) < _MOST_EDGES else []
+        if steps and (later := after_tick(automaton.factors, node)) != node:
+            steps.append((later, 0))
         if not steps or not may_be_valid(np.array([following for following, _ in steps])).all():
             refuted.append(source)
             continue

@@ -5,13 +5,19 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from bridge.arrays import Indices, Starts
+from bridge.arrays import Indices, Mask, Starts
+from bridge.errors import quote
 from bridge.mdp.sparse import Mdp
+from bridge.model.agents import Agent
 from bridge.model.rationals import Rationals
+from bridge.model.timing import Timing
 from bridge.model.vertices import Vertices
 
 STRANDED = "stranded"
 """The one proposition that a robot sees once its battery has failed it."""
+CRASHED = "crashed"
+"""The one proposition that it sees once it has slipped into a wall, where that ends the run."""
+WAIT = "wait"
 
 
 class Limits(NamedTuple):
@@ -46,6 +52,8 @@ class Motion:
     """
     short_limits: Limits | None = None
     """What the fingerprint reads in place of limits that come from counts."""
+    crashes: Mask | None = None
+    """For each entry: whether it is a crash. Such a one stays in place."""
 
     @cached_property
     def mdp(self) -> Mdp:
@@ -55,6 +63,11 @@ class Motion:
         """The successors of one choice, for code that lists a small model."""
         entries = range(self.entry_start[choice], self.entry_start[choice + 1])
         return [(int(self.target[entry]), self.probability.at(entry)) for entry in entries]
+
+    def describe(self, choice: int) -> str:
+        """For a message."""
+        vertex = self.vertices.name(int(self.mdp.owner[choice]))
+        return f"{quote(self.actions[self.choice_action[choice]])} at {quote(vertex)}"
 
     def choices_at(self, vertex: int) -> range:
         return range(self.choice_start[vertex], self.choice_start[vertex + 1])
@@ -96,6 +109,8 @@ class Observations:
 
 @dataclass(frozen=True, eq=False)
 class Battery:
+    """Its amounts are whole multiples of its resolution."""
+
     capacity: int
     charge: int
     """At the start."""
@@ -105,6 +120,9 @@ class Battery:
     """The proposition whose sighting fills it."""
     halts: bool = True
     """Otherwise the run goes on as before, and sees `stranded` too. That makes it a counter for a bound on a reward."""
+    per_tick: Fraction = Fraction(0)
+    """What time uses. It is rounded up for each step."""
+    resolution: Fraction = Fraction(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,10 +137,10 @@ class Fact:
 
 @dataclass(frozen=True, eq=False)
 class HiddenThing:
-    """Lies at one of the places, or nowhere, and is seen where it lies."""
+    """Lies in one of the places, or nowhere, and is seen at each vertex of that place. No two places share one."""
 
     name: str
-    places: Indices
+    places: tuple[Indices, ...]
     chances: tuple[Fraction, ...]
 
 
@@ -134,6 +152,19 @@ class Environment:
     initial_probability: Rationals
     battery: Battery | None = None
     facts: tuple[Fact | HiddenThing, ...] = ()
+    timing: Timing | None = None
+    agents: tuple[Agent, ...] = ()
+
+    @property
+    def has_prices(self) -> bool:
+        """Whether its costs say more than the number of steps does."""
+        return self.motion.cost is not None and not (self.timing and self.timing.is_cost and self.timing.is_even)
+
+    @property
+    def situational(self) -> set[str]:
+        """The propositions that hold by the state of the world, and not by the vertex alone."""
+        names = {fact.name for fact in self.facts}.union(*(agent.propositions for agent in self.agents))
+        return names if self.motion.crashes is None else names | {CRASHED}
 
     @property
     def has_intervals(self) -> bool:

@@ -7,10 +7,11 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from bridge.arrays import Array
+from bridge.arrays import Array, group_of_items
 from bridge.model.environment import Environment, Fact, JointObservation, Motion
 from bridge.model.grid import GridMotion, grid_motion
 from bridge.model.intervals import has_common_denominator, tighten, tighten_one
@@ -27,12 +28,12 @@ def _shortened_motion(motion: Motion) -> Motion:
         return motion
     if motion.short_limits is None and has_common_denominator(motion.limits.high, _DENOMINATOR):
         return motion
-    if isinstance(motion, GridMotion) and isinstance(motion.vertices, GridVertices) and motion.move_limits:
-        lows, highs = (list(end.values()) for end in motion.move_limits)
+    if isinstance(motion, GridMotion) and isinstance(motion.vertices, GridVertices) and motion.rules.limits:
+        lows, highs = (list(end.values()) for end in motion.rules.limits)
         move, *ends = (
-            dict(zip(motion.move, part, strict=True)) for part in tighten_one(lows, highs, _DENOMINATOR) or ()
+            dict(zip(motion.rules.move, part, strict=True)) for part in tighten_one(lows, highs, _DENOMINATOR) or ()
         )
-        return grid_motion(motion.vertices, move, motion.absorbing, tuple(ends), _DENOMINATOR)
+        return grid_motion(motion.vertices, replace(motion.rules, move=move, limits=tuple(ends)), _DENOMINATOR)
     found = tighten(motion.short_limits or motion.limits, motion.entry_start, _DENOMINATOR)
     return replace(motion, probability=found.probability, limits=found.limits)
 
@@ -122,8 +123,37 @@ def _later_parts(environment: Environment, rank: Array, choice: Array, propositi
         if isinstance(fact, Fact):
             parts.append([fact.name, str(fact.probability), _total(rank[fact.seen_at]), _total(rank[fact.blocks])])
         else:
-            parts.append([fact.name, sorted(zip(rank[fact.places].tolist(), map(str, fact.chances), strict=True))])
-    return sorted(parts, key=str)
+            places = (int(rank[own[0]]) if len(own) == 1 else _total(rank[own]) for own in fact.places)
+            parts.append([fact.name, sorted(zip(places, map(str, fact.chances), strict=True))])
+    return sorted(parts + _physical_parts(environment, rank, choice), key=str)
+
+
+def _physical_parts(environment: Environment, rank: Array, choice: Array) -> list[object]:
+    """What version 2 models could not have."""
+    motion = environment.motion
+    battery = environment.battery
+    parts: list[object] = []
+    if motion.crashes is not None:
+        crashing = motion.mdp.per_entry(choice), motion.mdp.probability
+        parts.append(["crashes", _total(*(column[motion.crashes] for column in crashing))])
+    if battery and (battery.per_tick or battery.resolution != 1):
+        parts.append(["energy", str(battery.per_tick), str(battery.resolution)])
+    if timing := environment.timing:
+        durations = np.array([int(_digest(str(duration))[:15], 16) for duration in timing.durations])
+        parts.append(["time", str(timing.tick), _total(choice, durations[timing.of_choice])])
+    for agent in environment.agents:
+        order = np.append(_ranks(agent.states), agent.unseen)
+        chain = _total(order[group_of_items(agent.row_start)], order[agent.target], agent.probability.values())
+        parts.append(["agent", agent.name, sorted(agent.states), agent.radius, chain])
+        if agent.radius and agent.vertex is not None:  # The coordinates then say where the robot meets it.
+            near = partial(agent.is_near, environment.vertices.positions, vertices=np.arange(len(rank)))
+            parts.append(
+                [
+                    agent.name,
+                    sorted(_total(rank[near(np.array(state))] ^ own) for state, own in enumerate(order[:-1] << 32)),
+                ]
+            )
+    return parts
 
 
 def _digest(value: object) -> str:

@@ -11,6 +11,7 @@ from bridge.ltl.printers import to_text
 from bridge.model.environment import Environment
 from bridge.model.fingerprint import fingerprint
 from bridge.model.vertices import Vertex, cell_to_world, world_to_cell
+from bridge.model.world import World, variables_for
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,19 @@ class Problem:
     original: Original | None = None
     as_point: Callable[[], "Problem"] | None = None
     """Reads the model again with no `robot_radius`, where it has one."""
+    with_wait: Callable[[], "Problem"] | None = None
+    """Reads it again with `wait: true`, where some vertex lacks that action."""
+
+    def __getstate__(self) -> dict[str, object]:
+        """The sections that it was read from may hold functions, which cannot be pickled."""
+        return vars(self) | {"as_point": None, "with_wait": None}
+
+    @property
+    def keeps_time(self) -> bool:
+        """Whether the time, or an agent, makes a difference to the task. A strategy then reads more than letters."""
+        environment = self.environment
+        world = World(environment, variables_for(environment, self.formula.propositions()))
+        return bool(self.formula.is_timed or world.agents or (environment.battery and environment.battery.per_tick))
 
     @property
     def task(self) -> str:
@@ -60,11 +74,11 @@ class Problem:
         return fingerprint(self.environment)
 
     def cell_to_world(self, cell: Vertex) -> tuple[float, float]:
-        """The centre of a cell of a ROS map, in metres."""
+        """Where a vertex is, in metres. For a cell, that is its centre."""
         return cell_to_world(self.environment.vertices, cell)
 
     def world_to_cell(self, x: float, y: float) -> str:
-        """The free cell of a ROS map that holds this point."""
+        """The free cell that holds this point, or the node that lies at it."""
         return world_to_cell(self.environment.vertices, x, y)
 
     def __repr__(self) -> str:

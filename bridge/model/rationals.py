@@ -1,5 +1,6 @@
 """Arrays of exact numbers."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,12 +13,19 @@ from bridge.arrays import EPSILON, Array, classify, group_of_items, items_of, st
 Ratio = tuple[int, int]
 _SIMPLEST_DENOMINATOR = 10**7
 """Two fractions with smaller denominators lie much further apart than a few roundings."""
+_ROUNDING_ERROR = Fraction(1, 10**9)
+"""Of one unit. A float that is this little past a multiple of it is taken for that multiple."""
 
 
 def meant(number: float) -> Fraction:
     """The simple fraction that a float was made from, if there is one, and otherwise its shortest decimal."""
     simple = Fraction(number).limit_denominator(_SIMPLEST_DENOMINATOR)
     return simple if abs(simple - Fraction(number)) <= 2 * EPSILON * abs(number) else Fraction(repr(number))
+
+
+def multiples(amount: Fraction | float, unit: Fraction) -> int:
+    """How many of the unit the amount takes, rounded up."""
+    return math.ceil(Fraction(amount) / unit - (0 if isinstance(amount, Fraction) else _ROUNDING_ERROR))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,8 @@ import numpy as np
 from bridge.arrays import Array, Floats, Indices, Mask
 from bridge.errors import InputError, quote, suggest
 
+MAP_FRAME = "map"
+"""The frame that ROS plans in."""
 _MOST_LISTED_COORDINATES = 4096
 """Listing this many takes under a millisecond."""
 _FARTHEST = 1e100
@@ -125,6 +127,8 @@ class GridVertices:
 
     free: Mask
     frame: WorldFrame | None = None
+    kept_out: Mask | None = None
+    """The cells that only a keepout zone blocks. It serves the picture."""
 
     @cached_property
     def coordinates(self) -> tuple[Indices, Indices]:
@@ -211,9 +215,13 @@ def _cell(name: str) -> tuple[int, int] | None:
     return (int(column), int(row)) if column.isdecimal() and row.isdecimal() and len(name) < 40 else None
 
 
+def in_metres(vertices: Vertices) -> bool:
+    return (vertices.frame_id if isinstance(vertices, NamedVertices) else vertices.frame) is not None
+
+
 def world_positions(vertices: Vertices) -> Floats:
-    if vertices.positions is None or (isinstance(vertices, NamedVertices) and vertices.frame_id is None):
-        raise InputError("This model has no world coordinates. Only a ROS map or a route graph has them.")
+    if vertices.positions is None or not in_metres(vertices):
+        raise InputError("This model has no world coordinates. Give a graph `coordinates`, or a grid `cell_size`.")
     return vertices.positions
 
 

@@ -1,9 +1,10 @@
-"""The part of the robot's situation that is not its vertex: what it knows of the facts, and its charge.
+"""The part of the robot's situation that is not its vertex: the facts, its charge, a crash and the agents.
 
 Each is a register, like a factor of the task's automaton, so the product treats them all alike. What is
 known of a fact is all that matters to the future: one that is unknown is drawn when it is first looked at.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -14,9 +15,11 @@ import numpy as np
 from bridge.arrays import Indices, Mask, classify, items_of, mask_of, starts
 from bridge.ltl.automaton import Register
 from bridge.ltl.diagram import DiagramBuilder
-from bridge.model.environment import STRANDED, Battery, Environment, Fact, HiddenThing
+from bridge.model.agents import Agent
+from bridge.model.environment import CRASHED, STRANDED, Battery, Environment, Fact, HiddenThing
 from bridge.model.rationals import Rationals
 from bridge.model.sensing import Sensing
+from bridge.model.timing import Timing
 
 UNKNOWN, IS_TRUE, IS_FALSE = range(3)
 
@@ -49,7 +52,8 @@ def _knowledge(fact: Fact | HiddenThing, propositions: Sequence[str], vertices: 
         for own, chance in zip(looks, (fact.probability, Fraction(1), Fraction(0)), strict=True):
             own.append((chance, IS_FALSE, IS_TRUE))
     else:
-        vertex_class[fact.places] = np.arange(len(fact.places)) + 1
+        for number, place_vertices in enumerate(fact.places, 1):
+            vertex_class[place_vertices] = number
         subsets = 2 ** len(fact.places)
         for state, own in enumerate(looks):
             left = 1 - sum(chance for place, chance in enumerate(fact.chances) if state >> place & 1)
@@ -74,6 +78,24 @@ def _charge(battery: Battery, propositions: Sequence[str]) -> Register:
     return Register.unmarked(builder.diagram, battery.charge, np.array([*roots, ~len(charges)])[:, None])
 
 
+def _crash(propositions: Sequence[str]) -> Register:
+    """State 1 once the robot has crashed. A controller learns that from what it is told was seen."""
+    builder = DiagramBuilder(propositions)
+    return Register.unmarked(builder.diagram, 0, np.array([[builder.node(propositions.index(CRASHED), ~0, ~1)], [~1]]))
+
+
+def _agent_state(agent: Agent, propositions: Sequence[str]) -> Register:
+    """No letter changes it. The agent's own move does, before the robot looks."""
+    return Register.unmarked(DiagramBuilder(propositions).diagram, agent.unseen, ~np.arange(agent.unseen + 1)[:, None])
+
+
+def used_in(ticks: Indices, per_tick: Fraction, most: int) -> Indices:
+    """What each step of so many ticks takes from a battery, up to `most`."""
+    distinct, same = np.unique(ticks, return_inverse=True)
+    used: Indices = np.array([min(math.ceil(own * per_tick), most) for own in distinct.tolist()])[same]
+    return used
+
+
 def after_using(charge: Indices, amount: Indices | int, stranded: int) -> Indices:
     return np.where((charge < amount) | (charge == stranded), stranded, charge - amount)
 
@@ -82,12 +104,13 @@ def variables_for(environment: Environment, wanted: Sequence[str]) -> tuple[str,
     """The wanted propositions, and then those that the robot must read to know how it can move."""
     doors = [fact.name for fact in environment.facts if isinstance(fact, Fact) and len(fact.blocks)]
     recharge = environment.battery and environment.battery.recharge
-    return tuple(dict.fromkeys([*wanted, *doors, *([recharge] if recharge else [])]))
+    crash = [] if environment.motion.crashes is None else [CRASHED]
+    return tuple(dict.fromkeys([*wanted, *doors, *([recharge] if recharge else []), *crash]))
 
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """Its methods take rows of states, with a column for each register. Facts that nothing reads are left out."""
+    """Its methods take rows of states, with a column for each register. What nothing reads is left out."""
 
     environment: Environment
     propositions: tuple[str, ...]
@@ -99,23 +122,60 @@ class World:
         return tuple(_knowledge(fact, self.propositions, vertices) for fact in facts if fact.name in self.propositions)
 
     @cached_property
+    def agents(self) -> dict[int, Agent]:
+        """By their columns, which come last."""
+        first = len(self.knowledge) + bool(self.environment.battery) + (self.crash_column is not None)
+        read = (agent for agent in self.environment.agents if not set(agent.propositions).isdisjoint(self.propositions))
+        return dict(enumerate(read, first))
+
+    @cached_property
+    def met_agents(self) -> dict[int, Agent]:
+        """Those of which it is read whether the robot meets them."""
+        agents = self.agents.items()
+        return {at: agent for at, agent in agents if agent.vertex is not None and agent.name in self.propositions}
+
+    @property
+    def battery_column(self) -> int | None:
+        return len(self.knowledge) if self.environment.battery else None
+
+    @property
+    def crash_column(self) -> int | None:
+        crashes = self.environment.motion.crashes
+        return None if crashes is None else len(self.knowledge) + bool(self.environment.battery)
+
+    @cached_property
+    def timing(self) -> Timing:
+        """In a model with none, a step is a tick."""
+        return self.environment.timing or Timing.even(len(self.environment.motion.choice_action))
+
+    @cached_property
     def registers(self) -> tuple[Register, ...]:
-        """The battery's comes last."""
         battery = self.environment.battery
         return (
             *(known.register for known in self.knowledge),
             *([_charge(battery, self.propositions)] if battery else []),
+            *([] if self.crash_column is None else [_crash(self.propositions)]),
+            *(_agent_state(agent, self.propositions) for agent in self.agents.values()),
         )
 
+    def crashed(self, states: Indices) -> Mask:
+        return np.zeros(len(states), dtype=bool) if self.crash_column is None else states[:, self.crash_column] > 0
+
     def stranded(self, states: Indices) -> Mask:
+        """Of a flat battery and a crash, the first one counts."""
         battery = self.environment.battery
-        return (
-            np.zeros(len(states), dtype=bool) if battery is None else states[:, len(self.knowledge)] > battery.capacity
-        )
+        if battery is None:
+            return np.zeros(len(states), dtype=bool)
+        flat: Mask = states[:, len(self.knowledge)] > battery.capacity
+        return flat & ~self.crashed(states)
+
+    def halted(self, states: Indices) -> Mask:
+        """The rows in which the robot neither moves nor sees any more."""
+        return (self.stranded(states) & self._halts) | self.crashed(states)
 
     def is_shut(self, states: Indices, vertices: Indices) -> Mask:
         """For each row: whether a move to its vertex stays in place."""
-        shut = self.stranded(states) & self._halts
+        shut = self.halted(states)
         for column, blocked in self._blocks.items():
             shut |= (states[:, column] == IS_TRUE) & blocked[vertices]
         return shut
@@ -135,16 +195,38 @@ class World:
         """Classes of the vertices that the same facts block: one vertex of each, and each vertex's class."""
         return classify(np.zeros(len(self.environment.vertices), dtype=int), *self._blocks.values())
 
-    def sensing_at(self, plain: Sensing, states: Indices, vertices: Indices) -> tuple[Sensing, Indices]:
-        """What can be seen, facts included, and the profile of each row."""
+    @cached_property
+    def _state_propositions(self) -> list[tuple[str, int, int]]:
+        """Those that are read, each with its agent's column and the state in which it holds."""
+        return [
+            (name, column, state)
+            for column, agent in self.agents.items()
+            for state, name in enumerate(agent.state_propositions)
+            if name in self.propositions
+        ]
+
+    def meetings(self, before: Indices, after: Indices, origins: Indices, vertices: Indices) -> Mask:
+        """By [row, one of `met_agents`]: whether the robot meets it, in a step between these states and vertices."""
+        positions = self.environment.vertices.positions
+        met = np.zeros((len(after), len(self.met_agents)), dtype=bool)
+        for number, (column, agent) in enumerate(self.met_agents.items()):
+            met[:, number] = agent.meets(positions, (before[:, column], after[:, column]), (origins, vertices))
+        return met
+
+    def sensing_at(self, plain: Sensing, states: Indices, vertices: Indices, met: Mask) -> tuple[Sensing, Indices]:
+        """What can be seen, facts and agents included, and the profile of each row. `met` is from `meetings`."""
         if not self.registers:
             return plain, plain.profile[vertices]
         looks = [
             known.chance[states[:, column], known.register.classes_of(vertices)]
             for column, known in enumerate(self.knowledge)
         ]
-        stranded = self.stranded(states)
-        example, profile = classify(plain.profile[vertices], stranded, *(look.index for look in looks))
+        certain = {agent.name: own for agent, own in zip(self.met_agents.values(), met.T, strict=True)}
+        certain |= {name: states[:, column] == state for name, column, state in self._state_propositions}
+        ends = {STRANDED: self.stranded(states), CRASHED: self.crashed(states)}
+        example, profile = classify(
+            plain.profile[vertices], *ends.values(), *(look.index for look in looks), *certain.values()
+        )
         cases, counts = items_of(plain.case_start, plain.profile[vertices[example]])
         row = np.repeat(example, counts)
         # The plain palette starts with 0 and 1, so that these indices mean "never" and "always".
@@ -154,18 +236,22 @@ class World:
         index = plain.chance.index[cases].astype(np.int64)
         for known, column in zip(self.knowledge, palette.index.reshape(len(looks), len(row)), strict=True):
             index[:, self.propositions.index(known.fact.name)] = column
-        marker = np.array([name == STRANDED for name in plain.propositions], dtype=bool)
-        index[stranded[row]] = np.where(marker | self._halts, marker, index[stranded[row]])
+        for name, holds in certain.items():
+            index[:, self.propositions.index(name)] = holds[row]
+        index[self.halted(states)[row]] = 0
+        for name, ended in ends.items():
+            if name in plain.propositions:
+                index[ended[row], plain.propositions.index(name)] = 1
         chance = Rationals(palette.numerators, palette.denominators, index)
         return Sensing(plain.propositions, plain.profile, starts(counts), plain.weight[cases], chance), profile
 
     def sights(self, plain: Sensing) -> list[str]:
         """Patterns of 0, 1 and ? that match every letter that the robot can see."""
-        facts = {known.fact.name for known in self.knowledge}
-        facts |= {STRANDED} if self.environment.battery and not self._halts else set()
-        found = [
-            "".join("?" if name in facts else seen for name, seen in zip(self.propositions, sight, strict=True))
+        ends = [STRANDED] * self._halts + [CRASHED] * (self.crash_column is not None)
+        varying = self.environment.situational | ({STRANDED} if self.environment.battery else set())
+        varying -= set(ends)
+        found = {
+            "".join("?" if name in varying else seen for name, seen in zip(self.propositions, sight, strict=True))
             for sight in plain.case_sights()
-        ]
-        alone = "".join("1" if name == STRANDED else "0" for name in self.propositions)
-        return sorted({*found, alone} if self._halts else set(found))
+        }
+        return sorted(found | {"".join("1" if name == end else "0" for name in self.propositions) for end in ends})

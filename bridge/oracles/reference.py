@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 
 from bridge.deadline import Deadline
 from bridge.errors import EngineError, TooLargeError
-from bridge.ltl.automaton import Automaton
+from bridge.ltl.automaton import Automaton, after_tick
 from bridge.ltl.translation import translate
 from bridge.model.listing import Listing, Situation
 from bridge.model.problem import Problem
@@ -30,7 +30,7 @@ MAX_TRANSITIONS = 3_000_000
 
 
 class Observed(NamedTuple):
-    """A state (v, Z) of the paper's MDP, with the charge and what is known of the facts."""
+    """A state (v, Z) of the paper's MDP, with the charge and what is known of the facts and the agents."""
 
     vertex: int
     letter: Letter
@@ -73,12 +73,16 @@ def _algorithm_1(problem: Problem, deadline: Deadline) -> Opinion:
         policy |= {s: min(component[s]) for s in in_k} | _towards(in_k, component)  # This replaces round robin.
     choice = {s: policy.get(s, min(actions[s])) for s in actions}
 
+    optimum = sum(chance * value[s] for s, chance in initial.items())
+    if problem.keeps_time:
+        return Opinion(optimum)
+
     memories: dict[object, int] = {None: 0}  # Step 7: the memory is what the next state depends on, beside (v, Z).
 
     def memory(s: int) -> int:
         observed, q = states[s]
         return memories.setdefault(
-            (q.factors, q.awaited, mdp.listing.moves(observed.situation, choice[s])[0]), len(memories)
+            (q.factors, q.awaited, mdp.listing.paid(observed.situation, choice[s])), len(memories)
         )
 
     departures = [(0, initial), *((memory(s), actions[s][choice[s]]) for s in actions)]
@@ -86,7 +90,7 @@ def _algorithm_1(problem: Problem, deadline: Deadline) -> Opinion:
         (m, *states[s][0][:2]): (choice[s], memory(s)) for m, successors in departures for s in successors
     }  # Step 8
     machine = from_rules(problem.environment, mdp.propositions, rules, 0)
-    return Opinion(sum(chance * value[s] for s, chance in initial.items()), machine=machine)
+    return Opinion(optimum, machine=machine)
 
 
 def _check_size(what: str, states: float, transitions: float) -> None:
@@ -109,12 +113,10 @@ class _ObservationMdp:
         self.sights = self.listing.world.sights(self.listing.sensing)
         _check_size("MDP over (v, Z)", *textbook_size(self.environment, self.listing.sensing))
 
-    def successors(self, situation: Situation, action: int | None) -> Iterator[tuple[Observed, float]]:
-        """With no action, this is the initial distribution ι."""
-        paid, moves = (situation, self.environment.initial) if action is None else self.listing.moves(situation, action)
-        for vertex, p_move in moves:
-            for letter, following, p_letter in self.listing.arrivals(paid, vertex):
-                yield Observed(vertex, letter, following), float(p_move * p_letter)
+    def successors(self, situation: Situation, action: int | None) -> Iterator[tuple[Observed, int, float]]:
+        """Each with the ticks that it took. With no action, this is the initial distribution ι."""
+        for arrival, p_move, p_rest in self.listing.start() if action is None else self.listing.step(situation, action):
+            yield Observed(*arrival[:3]), arrival.ticks, float(p_move * p_rest)
 
 
 class _Rabin:
@@ -125,10 +127,13 @@ class _Rabin:
         self.pairs = automaton.acceptance
         self.initial = RabinState(tuple(factor.initial for factor in automaton.factors), (0,) * len(self.pairs), 0)
 
-    def step(self, q: RabinState, letter: Letter) -> RabinState:
-        """The state after reading the letter."""
+    def step(self, q: RabinState, ticks: int, letter: Letter) -> RabinState:
+        """The state after those ticks, and then the letter."""
+        states = q.factors
+        for _ in range(ticks if self.automaton.is_timed else 0):
+            states = after_tick(self.automaton.factors, states)
         factors, marks = zip(
-            *(factor.step(state, 0, letter) for factor, state in zip(self.automaton.factors, q.factors, strict=True)),
+            *(factor.step(state, 0, letter) for factor, state in zip(self.automaton.factors, states, strict=True)),
             strict=True,
         )
         met = int(np.bitwise_or.reduce(marks))
@@ -158,14 +163,14 @@ def _product(mdp: _ObservationMdp, rabin: _Rabin, deadline: Deadline) -> tuple[l
     @cache
     def after(q: RabinState, situation: Situation, action: int | None) -> Distribution:
         distribution: Distribution = defaultdict(float)
-        for observed, chance in mdp.successors(situation, action):
-            state = (observed, step(q, observed.letter))
+        for observed, ticks, chance in mdp.successors(situation, action):
+            state = (observed, step(q, ticks, observed.letter))
             if numbers.setdefault(state, len(states)) == len(states):
                 states.append(state)
             distribution[numbers[state]] += chance
         return dict(distribution)
 
-    initial = after(rabin.initial, mdp.listing.initial, None)
+    initial = after(rabin.initial, (), None)
     actions: Actions = {}
     transitions = 0
     for number, (observed, q) in enumerate(states):  # The list grows as successors are found.

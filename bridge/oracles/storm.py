@@ -55,6 +55,8 @@ class Storm:
 
     def ask(self, problem: Problem, precision: float, deadline: Deadline) -> Opinion:
         """The optimum, and its scheduler as a strategy if that is wanted."""
+        if self.schedule and problem.keeps_time:
+            return replace(self, schedule=False).ask(problem, precision, deadline)
         textbook = Textbook(problem)
         try:
             answer, sound = self.answer(textbook, precision, deadline)

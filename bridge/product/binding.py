@@ -1,20 +1,27 @@
 """Matches a strategy's names to a model's, whose order may differ."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Indices
+from bridge.arrays import Indices, blocks
 from bridge.errors import InputError, quote
 from bridge.model.environment import Environment
+from bridge.model.vertices import world_positions
 from bridge.strategy.machine import UNPLANNED, Machine
-
-_CELLS_AT_A_TIME = 1 << 20
-"""Keeps the temporary arrays small beside the tables themselves."""
 
 
 class DisabledActionError(InputError):
     """A strategy chooses an action where the model does not have it."""
+
+
+class FollowedAgent(NamedTuple):
+    """Where a strategy keeps an agent's state."""
+
+    register: int
+    state_of: Indices
+    """For each of the model's states: the strategy's number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,38 +29,68 @@ class BoundStrategy:
     """A strategy in one model's numbering."""
 
     machine: Machine
-    """With its vertices in the model's order. Its `usage` is replaced by `use`."""
+    """With its vertices in the model's order. What it says of each step, and of the agents, keeps its own."""
     choices: Indices
     """By [table, vertex]: the model's choice. A last table has the fallback."""
     use: Indices | None
     """For each of the model's choices: what the strategy counts off its charge."""
+    agents: dict[str, FollowedAgent]
+
+
+def step_keys(machine: Machine, environment: Environment) -> Indices:
+    """For each of the model's choices: the strategy's vertex × actions + action, or UNPLANNED."""
+    motion = environment.motion
+    number = {name: position for position, name in enumerate(machine.actions)}
+    action = np.array([number.get(name, UNPLANNED) for name in motion.actions])[motion.choice_action]
+    vertex = machine.positions_of(environment.vertices)[motion.mdp.owner]
+    return np.where(action == UNPLANNED, UNPLANNED, vertex * len(number) + action)
+
+
+def _followed_agents(machine: Machine, environment: Environment, order: Indices) -> dict[str, FollowedAgent]:
+    """Raises InputError unless the controller works out each agent's propositions as the model does."""
+    agents = {agent.name: agent for agent in environment.agents}
+    found = {}
+    for register, view in machine.agents:
+        agent = agents.get(view.name)
+        if agent is None or set(agent.states) != set(view.states) or agent.radius != view.radius:
+            raise _differing(f"the states or the radius of agent {quote(view.name)}")
+        state_of = np.array([view.numbers[name] for name in agent.states])
+        own = None if view.vertex is None else view.vertex[state_of].tolist()
+        if own != (None if agent.vertex is None else order[agent.vertex].tolist()):
+            raise _differing(f"where agent {quote(view.name)} can be")
+        if agent.radius and not np.array_equal(
+            world_positions(machine.vertices)[order], world_positions(environment.vertices)
+        ):
+            raise _differing(f"the coordinates, which say what is near agent {quote(view.name)}")
+        found[view.name] = FollowedAgent(register, state_of)
+    return found
+
+
+def _differing(what: str) -> InputError:
+    return InputError(f"The strategy and the model differ on {what}. Solve the model again.")
 
 
 def bind(machine: Machine, environment: Environment) -> BoundStrategy:
     """Raises DisabledActionError if the strategy can choose an action that the model lacks."""
-    motion = environment.motion
     vertices = environment.vertices
     order = machine.positions_of(vertices)
-    number = {name: position for position, name in enumerate(machine.actions)}
-    action = np.array([number.get(name, UNPLANNED) for name in motion.actions])[motion.choice_action]
-    keys = np.where(action == UNPLANNED, UNPLANNED, order[motion.mdp.owner] * len(number) + action)
+    if machine.clock and machine.clock.tick != (environment.timing and environment.timing.tick):
+        raise _differing("the length of a tick")
+    keys = step_keys(machine, environment)
     by_key = np.argsort(keys, kind="stable")
     ascending = keys[by_key]
-    rows = max(1, _CELLS_AT_A_TIME // len(order))
     choices = np.empty((len(machine.tables) + 1, len(order)), dtype=np.int32)
     tables = np.vstack([machine.tables, machine.fallback.astype(machine.tables.dtype)])
-    for first in range(0, len(tables), rows):
-        actions = np.where(tables[first : first + rows] == UNPLANNED, machine.fallback, tables[first : first + rows])[
-            :, order
-        ]
-        wanted = order * len(number) + actions
+    for rows in blocks(*tables.shape):
+        actions = np.where(tables[rows] == UNPLANNED, machine.fallback, tables[rows])[:, order]
+        wanted = order * len(machine.actions) + actions
         found = np.minimum(np.searchsorted(ascending, wanted), len(keys) - 1)
         if len(missing := np.argwhere(ascending[found] != wanted)):
             raise DisabledActionError(
                 f"The strategy chooses {quote(machine.actions[actions[tuple(missing[0])]])} at vertex "
                 f"{quote(vertices.name(missing[0, 1]))}, where that action is not enabled. Solve the model again."
             )
-        choices[first : first + rows] = by_key[found]
+        choices[rows] = by_key[found]
     registers = tuple(
         register if register.vertex_class is None else replace(register, vertex_class=register.vertex_class[order])
         for register in machine.registers
@@ -66,6 +103,6 @@ def bind(machine: Machine, environment: Environment) -> BoundStrategy:
         patrol=patrol,
         tables=machine.tables[:, order],
         fallback=machine.fallback[order],
-        usage=None,
     )
-    return BoundStrategy(reordered, choices, machine.usage.of(keys) if machine.usage else None)
+    use = machine.usage.amounts.of(keys) if machine.usage else None
+    return BoundStrategy(reordered, choices, use, _followed_agents(machine, environment, order))

@@ -1,16 +1,18 @@
 """The product of a model with a strategy: the closed loop."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bridge.arrays import Indices, StateMask
 from bridge.deadline import Deadline
-from bridge.mdp.layers import FIRST_STATE
+from bridge.mdp.layers import FIRST_STATE, LOST
 from bridge.product.binding import bind
-from bridge.product.modes import Modes, explore_modes
-from bridge.product.product import NOWHERE, Product, build_product
-from bridge.strategy.machine import Machine
+from bridge.product.building import build_product, cells_where
+from bridge.product.modes import NO_MODE, Modes, explore_modes
+from bridge.product.product import Product
+from bridge.strategy.machine import UNPLANNED, Machine
 
 
 def _planned_modes(planned: Modes, modes: Modes) -> Indices:
@@ -19,15 +21,38 @@ def _planned_modes(planned: Modes, modes: Modes) -> Indices:
 
 
 def loop_product(planned: Product, machine: Machine, deadline: Deadline, *, everywhere: bool = False) -> Product:
-    """With `everywhere`, it also has each place that the planning product has, in the patrol's first phase."""
+    """With `everywhere`, it also has each place that the planning product has, in the patrol's first phase.
+
+    What was pruned there is pruned here.
+    """
     strategy = bind(machine, planned.environment)
-    memory = replace(planned.memory, strategy=strategy, every_charge=planned.memory.every_charge and everywhere)
-    modes = explore_modes(memory, deadline)
-    roots = np.zeros((modes.count, len(modes.kind)), dtype=bool)
+    memory = replace(planned.memory, strategy=strategy, covers=planned.memory.covers and everywhere)
+    explore = partial(explore_modes, memory, within=planned.modes if memory.pruned else None)
+    modes = explore(deadline)
+    planned_mode = _planned_modes(planned.modes, modes)
+    known = np.flatnonzero(planned_mode != NO_MODE)
+    roots = np.zeros((modes.count * everywhere, len(modes.kind)), dtype=bool)
     if everywhere:
-        first_phase = np.flatnonzero(modes.states[:, -1] == 0)
-        roots[first_phase] = (planned.state_at != NOWHERE)[_planned_modes(planned.modes, modes)[first_phase]]
-    return build_product(memory, modes, deadline, roots)
+        first_phase = known[modes.states[known, -1] == 0]
+        roots[first_phase] = (planned.state_at >= FIRST_STATE)[planned_mode[first_phase]]
+    hopeless = np.zeros((modes.count * memory.pruned, len(modes.kind)), dtype=bool)
+    if memory.pruned:
+        hopeless[known] = (planned.state_at == LOST)[planned_mode[known]]
+    cells = cells_where(roots.ravel(), np.asarray)
+    del roots
+    return build_product(memory, modes, deadline, cells, partial(explore, exact=True), hopeless=hopeless)
+
+
+def unplanned_states(loop: Product) -> StateMask:
+    """Those at which the strategy has no action of its own."""
+    assert loop.memory.strategy is not None
+    machine = loop.memory.strategy.machine
+    table = loop.memory.tables(loop.modes.states)
+    lacking = np.vstack([machine.tables == UNPLANNED, np.ones(len(machine.vertices), dtype=bool)])
+    by_cell = np.zeros(loop.state_at.shape, dtype=bool)
+    by_cell[: len(table)] = lacking[table]
+    found: StateMask = by_cell.ravel()[loop.cells]  # NOWHERE reads the last mode, which is never a true one.
+    return found
 
 
 def counting_states(loop: Product) -> StateMask:
@@ -37,8 +62,12 @@ def counting_states(loop: Product) -> StateMask:
 
 def planned_states(planned: Product, loop: Product) -> Indices:
     """For each state of a closed loop: the planning product's. One that has yet to look gets the start."""
-    by_cell = np.full(loop.state_at.shape, planned.mdp.start, dtype=np.int32)
-    by_cell[: len(loop.modes.states)] = planned.state_at[_planned_modes(planned.modes, loop.modes)]
-    return np.concatenate(
-        [np.arange(FIRST_STATE), by_cell.ravel()[loop.cells[FIRST_STATE:-1]], [planned.mdp.start]], dtype=np.int32
-    )
+    planned_mode = np.full(loop.modes.count, NO_MODE, dtype=np.int32)
+    planned_mode[: len(loop.modes.states)] = _planned_modes(planned.modes, loop.modes)
+    found = np.full(len(loop.cells), planned.mdp.start, dtype=np.int32)
+    found[:FIRST_STATE] = np.arange(FIRST_STATE)
+    for layer in map(slice, loop.layer_start[:-2], loop.layer_start[1:-1]):
+        mode, vertex = np.divmod(loop.cells[layer], len(loop.modes.kind))
+        mode = planned_mode[mode]
+        found[layer] = np.where(mode == NO_MODE, planned.mdp.start, planned.state_at[mode, vertex])
+    return found

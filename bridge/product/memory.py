@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Indices, Marks, Mask, Numbers, classify
+from bridge.arrays import Indices, Marks, Mask, Numbers, classify, items_of
 from bridge.deadline import Deadline
 from bridge.ltl.automaton import MAX_MARKS, Automaton, Register, verdicts
 from bridge.model.environment import STRANDED
 from bridge.model.sensing import Sensing, sense
-from bridge.model.world import World, after_using
+from bridge.model.world import World, after_using, used_in
 from bridge.product.binding import BoundStrategy
 from bridge.product.folding import fold
+from bridge.product.transit import Encounters, Transit, agent_moves
 from bridge.strategy.machine import Machine
 
 LAP = 1 << MAX_MARKS
@@ -45,8 +46,10 @@ class Memory:
     strategy: BoundStrategy | None = None
     follows_success: bool = False
     """Whether a run goes on once the task is met. Otherwise it ends in WON."""
-    every_charge: bool = False
-    """Whether to cover each charge at each vertex, since a real battery does not keep to the model."""
+    covers: bool = False
+    """Whether to plan for each charge, time and state of an agent at each vertex, as a real robot leaves the model."""
+    pruned: bool = False
+    """Whether a state from which the task is out of reach counts as LOST, where a clock or a charge shows that."""
 
     @cached_property
     def registers(self) -> tuple[Register, ...]:
@@ -69,7 +72,7 @@ class Memory:
         """The initial row, and then the same with each other charge that is to be covered."""
         row = [*(register.initial for register in self.registers), *([0] if self.strategy else [])]
         battery = self.world.environment.battery
-        rows = np.tile(np.array(row, dtype=np.int32), (battery.capacity + 2 if battery and self.every_charge else 1, 1))
+        rows = np.tile(np.array(row, dtype=np.int32), (battery.capacity + 2 if battery and self.covers else 1, 1))
         rows[1:, list(self.uses)] = np.arange(len(rows) - 1)[:, None]
         return rows
 
@@ -86,6 +89,11 @@ class Memory:
         return [*own, patrol.vertex_class] if patrol else own
 
     @cached_property
+    def encounters(self) -> Encounters:
+        """Where the robot can meet the agents."""
+        return Encounters(self.world)
+
+    @cached_property
     def uses(self) -> dict[int, Indices]:
         """For each column that holds a charge: what each choice takes from it."""
         battery = self.world.environment.battery
@@ -96,6 +104,34 @@ class Memory:
         if strategy and strategy.machine.battery is not None and strategy.use is not None:
             found[self.strategy_columns.start + strategy.machine.battery] = strategy.use
         return found
+
+    @cached_property
+    def drains(self) -> dict[int, Fraction]:
+        """For each column whose charge runs down with time: what a tick takes from it."""
+        rates = [self.world.environment.battery, self.strategy and self.strategy.machine.usage]
+        found = zip(self.uses, (own.per_tick for own in rates if own), strict=True)
+        return {column: per_tick for column, per_tick in found if per_tick}
+
+    @cached_property
+    def has_clock(self) -> bool:
+        """Whether a window or a charge runs down with time."""
+        return bool(self.drains) or any(register.after_tick is not None for register in self.registers)
+
+    @property
+    def keeps_time(self) -> bool:
+        """Whether the duration of a step makes a difference to it."""
+        return self.has_clock or bool(self.world.agents)
+
+    @property
+    def has_transit(self) -> bool:
+        """Whether more happens during a step than that its action is paid for."""
+        return self.keeps_time or self.world.crash_column is not None
+
+    @cached_property
+    def departure_classes(self) -> list[Indices]:
+        """Choices that agree in all of these change the memory alike."""
+        timed = [self.world.timing.of_choice, self.encounters.origins] if self.keeps_time else []
+        return [*self.uses.values(), *timed]
 
     def is_followed_by(self, machine: Machine) -> bool:
         """Whether the machine has the automaton's very factors and condition, and no marks but theirs."""
@@ -130,6 +166,70 @@ class Memory:
             following[:, column] = after_using(states[:, column], use[choices], self.registers[column].states - 1)
         return following
 
+    def setting_out(self, states: Indices, choices: Indices, crashes: Mask) -> Transit:
+        """The step that each row takes with its choice."""
+        transit = Transit.instant(self.after_action(states, choices))._replace(crashes=crashes)
+        if not self.keeps_time:
+            return transit
+        durations = self.world.timing.of_choice[choices]
+        return transit._replace(duration=durations, origin=self.encounters.origin_if_needed(states, durations, choices))
+
+    def _ticked(self, states: Indices, ticks: Indices | int) -> Indices:
+        """The rows once their windows have run for so many ticks."""
+        following = states.copy()
+        for column, register in enumerate(self.registers):
+            if register.after_tick is not None:
+                following[:, column] = register.after(states[:, column], ticks)
+        return following
+
+    def after_ticks(self, states: Indices, ticks: Indices, crashes: Mask) -> Indices:
+        """The rows at the end of a step of so many ticks, but for the agents. A flat battery comes before a crash."""
+        following = self._ticked(states, ticks)
+        for column, per_tick in self.drains.items():
+            stranded = self.registers[column].states - 1
+            following[:, column] = after_using(states[:, column], used_in(ticks, per_tick, stranded), stranded)
+        if self.world.crash_column is not None:
+            following[crashes & ~self.world.stranded(following), self.world.crash_column] = 1
+        return following
+
+    def put_agent(self, states: Indices, column: int, moved: Indices) -> None:
+        """Writes an agent's state into the rows. A strategy that follows this agent is told of it."""
+        states[:, column] = moved
+        if self.strategy and (followed := self.strategy.agents.get(self.world.agents[column].name)):
+            states[:, self.strategy_columns.start + followed.register] = followed.state_of[moved]
+
+    def nudged(self, states: Indices) -> Indices:
+        """The rows a tick later, with one more charge, and with each agent in its next state.
+
+        Over and over, this gives whatever a real robot may report.
+        """
+        found = [self._ticked(states, 1), states.copy()]
+        for column in self.uses:
+            found[1][:, column] = (states[:, column] + 1) % self.registers[column].states
+        for column, agent in self.world.agents.items():
+            found.append(states[states[:, column] != agent.unseen])
+            self.put_agent(found[-1], column, (found[-1][:, column] + 1) % agent.unseen)
+        return np.vstack(found)
+
+    def _passed(self, transit: Transit, exact: bool, deadline: Deadline) -> Outcomes:
+        """How each step can end, before the robot looks."""
+        start, ticks, chances = self.world.timing.outcomes
+        drawn, lengths = items_of(start, transit.duration)
+        row = np.repeat(np.arange(len(lengths)), lengths)
+        ticks = ticks[drawn]
+        states = self.after_ticks(transit.states[row], ticks, transit.crashes[row])
+        probability = chances[drawn].values(exact)
+        roundings = 1
+        for column, agent in self.world.agents.items():
+            moves = agent_moves(agent, states[:, column], ticks, exact, deadline)
+            row = row[moves.row]
+            ticks = ticks[moves.row]
+            states = states[moves.row]
+            self.put_agent(states, column, moves.value)
+            probability = probability[moves.row] * moves.probability
+            roundings += moves.roundings + 1
+        return Outcomes(row, states, np.zeros_like(row), probability, roundings)
+
     def roots(self, states: Indices, vertices: Indices) -> Indices:
         """By [register, row]: the diagram with which it reads the letter at the row's vertex.
 
@@ -141,7 +241,7 @@ class Memory:
         if self.strategy and (battery := self.strategy.machine.battery) is not None:
             machine = self.strategy.machine
             first = self.strategy_columns.start
-            blind = (states[:, first + battery] == machine.registers[battery].states - 1) & ~self.world.stranded(states)
+            blind = (states[:, first + battery] == machine.registers[battery].states - 1) & ~self.world.halted(states)
             for column, register in enumerate(machine.registers, first):
                 roots[column, blind] = [
                     ~register.diagram.evaluate(root, {STRANDED}) for root in roots[column, blind].tolist()
@@ -162,15 +262,36 @@ class Memory:
             marks[0] |= laps * LAP
         return following, marks[0]
 
-    def outcomes(self, states: Indices, vertices: Indices, plain: Sensing, exact: bool, deadline: Deadline) -> Outcomes:
-        """Of each row's arrival at its vertex, where `plain` says what is seen apart from the facts."""
-        sensing, profiles = self.world.sensing_at(plain, states, vertices)
+    def outcomes(
+        self, transit: Transit, vertices: Indices, plain: Sensing, exact: bool, deadline: Deadline
+    ) -> Outcomes:
+        """Of each step's arrival at its vertex, where `plain` says what is seen apart from the facts and the agents."""
+        if not self.has_transit:
+            found = self._looked(
+                transit.states, vertices, np.zeros((len(vertices), 0), dtype=bool), plain, exact, deadline
+            )
+        else:
+            passed = self._passed(transit, exact, deadline)
+            row = passed.row
+            met = self.world.meetings(transit.states[row], passed.states, transit.origin[row], vertices[row])
+            found = self._looked(passed.states, vertices[row], met, plain, exact, deadline)
+            found = found._replace(
+                row=row[found.row],
+                probability=passed.probability[found.row] * found.probability,
+                roundings=passed.roundings + found.roundings + 1,
+            )
+        return self._ending_at_random(found, exact) if self.counting(transit.states).any() else found
+
+    def _looked(
+        self, states: Indices, vertices: Indices, met: Mask, plain: Sensing, exact: bool, deadline: Deadline
+    ) -> Outcomes:
+        """Of each row's look at its vertex."""
+        sensing, profiles = self.world.sensing_at(plain, states, vertices, met)
         diagrams = [register.diagram for register in self.registers]
         row, edges, probability, roundings = fold(
             sensing, profiles, diagrams, self.roots(states, vertices), exact, deadline
         )
-        found = Outcomes(row, *self.after_reading(states[row], vertices[row], edges), probability, roundings)
-        return self._ending_at_random(found, exact) if self.counting(states).any() else found
+        return Outcomes(row, *self.after_reading(states[row], vertices[row], edges), probability, roundings)
 
     def _ending_at_random(self, found: Outcomes, exact: bool) -> Outcomes:
         """In place of counting a visit, end the cycling phase with probability 1 / visits."""

@@ -4,6 +4,7 @@ Actions and motion depend on v and the mode alone, so Z need not be part of the 
 (m, v) to (m', v') with P_m(v, u, v') times the probability that what is seen at v' takes m to m'.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,44 +17,24 @@ from bridge.arrays import (
     Starts,
     StateLabels,
     StateMask,
-    group_of_items,
-    run_starts,
-    starts,
     unsigned,
 )
 from bridge.deadline import Deadline
-from bridge.errors import TooLargeError
-from bridge.kernels import expect_transitions
-from bridge.mdp.graph.search import strong_components
-from bridge.mdp.layers import FIRST_STATE, LOST, MOST_KEPT_TRANSITIONS, WON, Layer, LayeredMdp
-from bridge.mdp.matrices import sorted_by, sparse_rows
+from bridge.mdp.layers import MOST_KEPT_TRANSITIONS, Layer, LayeredMdp
 from bridge.mdp.sparse import Intervals, Mdp
 from bridge.model.environment import Environment, Limits
 from bridge.model.intervals import whole_shares
 from bridge.model.rationals import Rationals
+from bridge.product.arrivals import Arrivals
 from bridge.product.memory import Memory
-from bridge.product.modes import Arrivals, Modes, explore_modes
+from bridge.product.modes import Modes
 from bridge.product.transitions import (
-    EVERY_CHOICE,
-    NO_MOVE,
     Amounts,
-    Stacks,
     Tables,
     Written,
-    find_components,
     write_layer,
 )
 
-MAX_TRANSITIONS = 1_000_000_000
-"""One pass over this many takes about half a minute, and solving makes several."""
-_PENDING_FOR_A_CELL = 16
-"""At the first try. A search of a slippery floor keeps about half as many cells waiting."""
-MAX_LAYER_TRANSITIONS = 100_000_000
-"""A layer is held whole, at about 70 bytes for each transition."""
-LAYER_STATES = 8_000
-"""Small components are gathered up to this size, which fits the cache and makes Python's overhead negligible."""
-_WIDER_FOR_VALUE = 4
-"""A checker's model has few transitions for each state, so it takes more states to outweigh that overhead."""
 _STORED_TRANSITIONS = 2_000_000
 """A product this small is written out once, since the interpreter is slow to write it again."""
 
@@ -81,11 +62,13 @@ class Product:
     cells: Indices
     """For each state: mode × vertices + vertex, or NOWHERE for WON, LOST and the start."""
     state_at: Indices
-    """By [mode, vertex]: the state, or NOWHERE where the robot cannot be."""
+    """By [mode, vertex]: the state, or NOWHERE where the robot cannot be. It is LOST where that was pruned."""
     component: StateLabels
     layer_start: Starts
     layer_choices: Indices
     layer_entries: Indices
+    in_fractions: Callable[[Deadline], Modes]
+    """Finds the same modes again."""
     for_value: bool = False
     """Whether only a value is wanted of it. No certificate then counts on its layers, and memory may go to speed."""
 
@@ -96,7 +79,7 @@ class Product:
 
     def exactly(self, deadline: Deadline) -> "Product":
         """The same product, with fractions for probabilities and costs."""
-        return replace(self, modes=explore_modes(self.memory, deadline, exact=True))
+        return replace(self, modes=self.in_fractions(deadline))
 
     @property
     def environment(self) -> Environment:
@@ -237,146 +220,3 @@ def _sure_marks(mdp: Mdp, marks: Marks) -> Marks:
     sure: Marks = np.bitwise_or.reduceat(lasting, first)
     sure |= np.bitwise_and.reduceat(marks, first)
     return sure
-
-
-def _tables(memory: Memory, modes: Modes) -> Tables:
-    """What the loops over the transitions read."""
-    motion = memory.world.environment.motion
-    (gates, gate) = memory.world.gates
-    shut = memory.world.is_shut(np.repeat(modes.states, len(gates), axis=0), np.tile(gates, len(modes.states)))
-    table_of = np.full(modes.count, NO_MOVE, dtype=np.int32)
-    table_of[: len(modes.states)] = memory.tables(modes.states) if memory.strategy else EVERY_CHOICE
-    return Tables(
-        choice_start=unsigned(motion.choice_start),
-        entry_start=unsigned(motion.entry_start),
-        target=unsigned(motion.target),
-        kind=unsigned(modes.kind),
-        gate=unsigned(gate),
-        use_class=unsigned(modes.use_class),
-        departure=unsigned(modes.departure),
-        shut=shut.reshape(len(modes.states), -1),
-        has_gates=bool(shut.any()),
-        arrival_start=unsigned(modes.arrivals.start),
-        arrival_mode=modes.arrivals.mode.astype(np.int32, copy=False),
-        arrival_marks=modes.arrivals.marks,
-        table_of=table_of,
-        choices=unsigned(memory.strategy.choices if memory.strategy else np.zeros((1, 1))),
-    )
-
-
-def _mode_ranks(modes: Modes) -> Indices:
-    """An order of the modes in which a run only moves down, so that a layer holds few modes."""
-    arrivals = modes.arrivals
-    count = modes.count
-    onward = arrivals.mode >= 0
-    source = group_of_items(arrivals.start[:: (len(arrivals.start) - 1) // count])[onward]
-    source = np.append(source, np.repeat(np.arange(len(modes.states)), modes.departure.shape[1]))
-    target = np.append(arrivals.mode[onward], modes.departure)
-    order = np.argsort(source, kind="stable")
-    rank = strong_components(
-        sparse_rows(np.ones(len(order), dtype=bool), target[order], starts(np.bincount(source, minlength=count)), count)
-    )
-    return rank if (rank[target] <= rank[source]).all() else np.zeros_like(rank)  # SciPy does not promise the order.
-
-
-def _expected_transitions(memory: Memory, modes: Modes) -> float:
-    """About how many the product would have if every mode could be at every vertex."""
-    motion = memory.world.environment.motion
-    outcomes = np.diff(modes.arrivals.start).reshape(modes.count, -1)[: len(modes.states)].sum(axis=0)
-    total = float(outcomes[modes.kind][motion.target].sum())
-    return total * len(motion.vertices) / len(motion.choice_action) if memory.strategy else total
-
-
-def build_product(memory: Memory, modes: Modes, deadline: Deadline, roots: Mask, *, for_value: bool = False) -> Product:
-    """The part that a run can reach from the start, or from the cells that `roots` has by [mode, vertex].
-
-    The states are ordered by the rank of their mode, and then by their strongly connected component. Stored
-    certificates rely on that order and on the layers.
-    """
-    tables = _tables(memory, modes)
-    environment = memory.world.environment
-    vertices = len(environment.vertices)
-    expect_transitions(_expected_transitions(memory, modes))
-    first = modes.before_start * vertices + environment.initial_vertices.astype(np.int64)
-    number, degree = _searched(tables, np.append(np.flatnonzero(roots), first), modes.count * vertices)
-    deadline.check("building the product")
-    cells, components, cuts = _in_order(
-        number, _mode_ranks(modes), vertices, LAYER_STATES * (_WIDER_FOR_VALUE if for_value else 1)
-    )
-    layer_entries = np.append(np.add.reduceat(degree[cells], cuts, dtype=np.int64), len(first))
-    _check_transitions(layer_entries)
-    del number, degree  # Each takes up to 200 MB.
-    choices = np.where(tables.table_of[:, None] == EVERY_CHOICE, np.diff(tables.choice_start), np.uint32(1))
-    layer_choices = np.add.reduceat(choices.ravel()[cells], cuts, dtype=choices.dtype)
-    start = FIRST_STATE + len(cells)
-    state_at = np.full(choices.size, NOWHERE, dtype=np.int32)
-    state_at[cells] = np.arange(FIRST_STATE, start, dtype=np.int32)
-    return Product(
-        memory,
-        modes,
-        tables,
-        cells=np.concatenate([[NOWHERE] * FIRST_STATE, cells, [NOWHERE]], dtype=np.int32),
-        state_at=state_at.reshape(-1, vertices),
-        component=group_of_items(np.concatenate([[WON, LOST], components + FIRST_STATE, [start, start + 1]])),
-        layer_start=np.append(cuts + FIRST_STATE, [start, start + 1]),
-        layer_choices=layer_choices,
-        layer_entries=layer_entries,
-        for_value=for_value,
-    )
-
-
-def product_for(memory: Memory, deadline: Deadline, *, for_value: bool = False) -> Product:
-    """The part that a run can reach, or with `every_charge` that of every mode at every vertex."""
-    modes = explore_modes(memory, deadline)
-    roots = np.zeros((modes.count, len(modes.kind)), dtype=bool)
-    roots[: len(modes.states)] = memory.every_charge
-    return build_product(memory, modes, deadline, roots, for_value=for_value)
-
-
-def _searched(tables: Tables, roots: Indices, cells: int) -> tuple[Indices, Indices]:
-    """The numbers and the degrees that `find_components` gives. Room that is never used takes no memory."""
-    room = _PENDING_FOR_A_CELL * cells
-    while True:
-        number, degree = np.zeros((2, cells), dtype=np.int32)
-        stacks = Stacks(*(np.empty(size, dtype=np.int32) for size in (cells + 1, cells + 1, room)))
-        if find_components(tables, roots, number, degree, stacks):
-            return number, degree
-        room *= 4
-
-
-def _in_order(
-    number: Indices, mode_rank: Indices, vertices: int, layer_states: int
-) -> tuple[Indices, Indices, Indices]:
-    """The cells that `find_components` numbered, in order, and where the components and the layers begin."""
-    cells = np.arange(len(number), dtype=np.int32)[number != 0]
-    cells = sorted_by(cells, ~number[cells])
-    cells = sorted_by(cells, mode_rank[cells // vertices])
-    components = run_starts(number[cells])
-    return cells, components, _cuts(components, run_starts(mode_rank[cells // vertices]), len(cells), layer_states)
-
-
-def _cuts(components: Indices, mode_groups: Indices, size: int, layer_states: int) -> Indices:
-    """Where the layers begin, given where the components and the groups of modes do.
-
-    A group of modes is kept whole unless it is far too large. Small pieces are gathered, and large ones stand alone.
-    """
-    too_large = np.diff(mode_groups, append=size) > 4 * layer_states
-    first_of_group = np.searchsorted(components, mode_groups)
-    begins_piece = np.repeat(too_large, np.diff(first_of_group, append=len(components)))
-    begins_piece[first_of_group] = True
-    pieces = components[begins_piece]
-    large = np.diff(pieces, append=size) >= layer_states // 2
-    return np.union1d(pieces[run_starts(pieces // layer_states)], pieces[large | np.append(False, large[:-1])])
-
-
-def _check_transitions(layer_entries: Indices) -> None:
-    """Raises TooLargeError if the layers, or any one of them, pass a limit."""
-    for count, limit, where in (
-        (layer_entries.sum(), MAX_TRANSITIONS, ""),
-        (layer_entries.max(), MAX_LAYER_TRANSITIONS, " in one strongly connected part"),
-    ):
-        if count > limit:
-            raise TooLargeError(
-                f"The product of the model and the task has {count:,} transitions{where}; the limit is {limit:,}. "
-                "Use a coarser map or a simpler task."
-            )

@@ -1,6 +1,6 @@
-"""The two loops over the product's transitions: one finds its states, and the other writes a layer out.
+"""The loops over the product's transitions, which find its hopeless cells, find its states, and write a layer out.
 
-A cell is mode × vertices + vertex. Both loops read the one motion matrix, and the arrivals of the modes.
+A cell is mode × vertices + vertex. Each loop reads the one motion matrix, and the arrivals of the modes.
 """
 
 from typing import NamedTuple
@@ -8,12 +8,17 @@ from typing import NamedTuple
 from bridge.arrays import Indices, Marks, Mask, Numbers, Starts
 from bridge.kernels import kernel, with_unsigned
 from bridge.mdp.layers import FIRST_STATE
+from bridge.product.arrivals import TO_WON
 
 EVERY_CHOICE = -1
 NO_MOVE = -2
 """In place of a table. A state with NO_MOVE has one choice, which only looks."""
-_PLACES = "vertices kinds mode vertex first end choice paid first_move move place row arrival last"
-"""The variables of both loops that are never negative. The limits on a product's size keep them below 2³²."""
+HOPELESS_CELL = -(2**31)
+"""In place of the number of a hopeless cell that a transition leads to."""
+FOUND, OUT_OF_ROOM, TOO_MANY = range(3)
+"""How a search ends."""
+_PLACES = "vertices mode vertex first end choice use paid source first_move move place row arrival last"
+"""The variables of the loops that are never negative. The limits on a product's size keep them below 2³²."""
 
 
 class Tables(NamedTuple):
@@ -27,8 +32,11 @@ class Tables(NamedTuple):
     use_class: Indices
     departure: Indices
     shut: Mask
-    """By [mode, gate]: whether a move to such a vertex stays in place."""
     has_gates: bool
+    crashes: Mask
+    crash_classes: int
+    """What a crash adds to the use class. It is 0 where no move can crash."""
+    row_of: Indices
     arrival_start: Starts
     arrival_mode: Indices
     arrival_marks: Marks
@@ -37,7 +45,7 @@ class Tables(NamedTuple):
 
 
 class Stacks(NamedTuple):
-    """Room for a search. The first two need a place for each cell, and one more."""
+    """Room for a search. The first two need a place for each state, and one more."""
 
     path: Indices
     boundaries: Indices
@@ -45,16 +53,51 @@ class Stacks(NamedTuple):
 
 
 @kernel
-@with_unsigned(f"{_PLACES} successor count")
-def find_components(tables: Tables, roots: Indices, number: Indices, degree: Indices, stacks: Stacks) -> bool:
-    """Gives each cell that the roots reach the number -1 - c, where c is its strongly connected component.
+@with_unsigned(_PLACES)
+def find_hopeless(tables: Tables, modes: Indices, hopeless: Mask) -> None:
+    """Says of each cell of these modes whether all of its transitions lead to LOST or to hopeless cells.
 
-    No transition leads to a higher component. This is Gabow's path-based search (2000), in linear time. It gives up,
-    and returns False, if the pending cells need more room.
+    Each mode must come after those that it leads to.
     """
     vertices = len(tables.kind)
-    kinds = (len(tables.arrival_start) - 1) // len(tables.table_of)
+    for mode in modes:
+        table = tables.table_of[mode]
+        for vertex in range(vertices):
+            lost = True
+            choice = tables.choice_start[vertex]
+            end = choice + 1 if table == NO_MOVE else tables.choice_start[vertex + 1]
+            while lost and choice < end:
+                use = tables.use_class[choice]
+                first_move = tables.entry_start[choice]
+                for move in range(first_move, first_move + 1 if table == NO_MOVE else tables.entry_start[choice + 1]):
+                    crashes = tables.crash_classes != 0 and tables.crashes[move]
+                    source = tables.departure[mode, use + tables.crash_classes if crashes else use]
+                    place = tables.target[move]
+                    if table == NO_MOVE or (tables.has_gates and tables.shut[source, tables.gate[place]]):
+                        place = vertex
+                    row = tables.row_of[source, tables.kind[place]]
+                    arrival = tables.arrival_start[row]
+                    while lost and arrival < tables.arrival_start[row + 1]:
+                        following = tables.arrival_mode[arrival]
+                        lost = hopeless[following * vertices + place] if following >= 0 else following != TO_WON
+                        arrival += 1
+                choice += 1
+            hopeless[mode * vertices + vertex] = lost
+
+
+@kernel
+@with_unsigned(f"{_PLACES} successor count")
+def find_components(
+    tables: Tables, roots: Indices, hopeless: Mask, number: Indices, degree: Indices, stacks: Stacks
+) -> int:
+    """Gives each cell that the roots reach the number -1 - c, where c is its strongly connected component.
+
+    No transition leads to a higher component. This is Gabow's path-based search (2000), in linear time. It does not
+    enter the hopeless cells, if it is given any. It gives up if the stacks have no room for what it finds.
+    """
+    vertices = len(tables.kind)
     path, boundaries, pending = stacks
+    found = 0
     length = 0
     boundary = 0
     components = 0
@@ -74,6 +117,12 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
                 continue
             if number[cell] != 0:  # It was reached by a longer way since it was put here.
                 continue
+            if len(hopeless) != 0 and hopeless[cell]:
+                number[cell] = HOPELESS_CELL
+                continue
+            found += 1
+            if found == len(path):
+                return TOO_MANY
             length += 1
             boundary += 1
             number[cell] = boundaries[boundary] = length
@@ -87,13 +136,16 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
             end = int(tables.choice_start[vertex + 1]) if table == EVERY_CHOICE else first + 1
             count = 0
             for choice in range(first, end):
-                paid = mode if table == NO_MOVE else tables.departure[mode, tables.use_class[choice]]
+                use = tables.use_class[choice]
+                paid = tables.departure[mode, use]
                 first_move = tables.entry_start[choice]
                 for move in range(first_move, first_move + 1 if table == NO_MOVE else tables.entry_start[choice + 1]):
+                    crashes = tables.crash_classes != 0 and tables.crashes[move]
+                    source = tables.departure[mode, use + tables.crash_classes] if crashes else paid
                     place = tables.target[move]
-                    if table == NO_MOVE or (tables.has_gates and tables.shut[paid, tables.gate[place]]):
+                    if table == NO_MOVE or (tables.has_gates and tables.shut[source, tables.gate[place]]):
                         place = vertex
-                    row = paid * kinds + tables.kind[place]
+                    row = tables.row_of[source, tables.kind[place]]
                     arrival = tables.arrival_start[row]
                     last = tables.arrival_start[row + 1]
                     count += last - arrival
@@ -102,14 +154,14 @@ def find_components(tables: Tables, roots: Indices, number: Indices, degree: Ind
                             successor = tables.arrival_mode[arrival] * vertices + place
                             if number[successor] == 0:
                                 if waiting == len(pending):
-                                    return False
+                                    return OUT_OF_ROOM
                                 pending[waiting] = successor
                                 waiting += 1
                             while 0 < number[successor] < boundaries[boundary]:
                                 boundary -= 1
                         arrival += 1
             degree[cell] = count
-    return True
+    return FOUND
 
 
 class Amounts(NamedTuple):
@@ -144,7 +196,6 @@ def write_layer(
 ) -> None:
     """Writes the cells' choices out. `seen` has the probability of each arrival."""
     vertices = len(tables.kind)
-    kinds = (len(tables.arrival_start) - 1) // len(tables.table_of)
     written = 0
     entry = 0
     for state in range(len(cells)):
@@ -155,18 +206,21 @@ def write_layer(
         first = int(tables.choices[table, vertex] if table >= 0 else tables.choice_start[vertex])
         end = int(tables.choice_start[vertex + 1]) if table == EVERY_CHOICE else first + 1
         for choice in range(first, end):
-            paid = mode if table == NO_MOVE else tables.departure[mode, tables.use_class[choice]]
+            use = tables.use_class[choice]
+            paid = tables.departure[mode, use]
             origin = -1 if table == NO_MOVE else choice
             marks = 0
             out.entry_start[written] = entry
             first_move = tables.entry_start[choice]
             for move in range(first_move, first_move + 1 if table == NO_MOVE else tables.entry_start[choice + 1]):
+                crashes = tables.crash_classes != 0 and tables.crashes[move]
+                source = tables.departure[mode, use + tables.crash_classes] if crashes else paid
                 place = tables.target[move]
-                if table == NO_MOVE or (tables.has_gates and tables.shut[paid, tables.gate[place]]):
+                if table == NO_MOVE or (tables.has_gates and tables.shut[source, tables.gate[place]]):
                     place = vertex
                 made = -1 if table == NO_MOVE else move
                 chance = 1 if table == NO_MOVE else amounts.move[move]
-                row = paid * kinds + tables.kind[place]
+                row = tables.row_of[source, tables.kind[place]]
                 arrival = tables.arrival_start[row]
                 last = tables.arrival_start[row + 1]
                 while arrival < last:  # A `for` would be unrolled, which is slow for one or two rounds.

@@ -16,6 +16,7 @@ from bridge.readers.regions import Regions
 
 MAX_HIDING_PLACES = 14
 """The robot remembers which it has searched, so each one doubles the product."""
+_HIDDEN = ("hidden_at", "hidden_in")
 
 
 def read_facts(
@@ -24,14 +25,11 @@ def read_facts(
     found: list[Fact | HiddenThing] = []
     for key, given in section.items():
         entry = fields.mapping(given, key, f"fact {quote(key)}, such as {{probability: 0.3, blocks: [door]}}", findings)
-        fields.known_keys(
-            entry,
-            ("hidden_at",) if "hidden_at" in entry else ("probability", "blocks", "seen_at", "hidden_at"),
-            findings,
-        )
-        if "hidden_at" in entry:
+        hidden = next((name for name in _HIDDEN if name in entry), None)
+        fields.known_keys(entry, (hidden,) if hidden else ("probability", "blocks", "seen_at", *_HIDDEN), findings)
+        if hidden:
             found.append(
-                _hidden(key, fields.mapping(entry["hidden_at"], key, "`hidden_at`", findings), regions, findings)
+                _hidden(key, hidden, fields.mapping(entry[hidden], key, f"`{hidden}`", findings), regions, findings)
             )
         else:
             found.append(_fact(key, entry, motion, initial, regions, findings))
@@ -56,7 +54,9 @@ def _fact(
         for name in ("blocks", "seen_at")
     )
     if not (entry.keys() & {"blocks", "seen_at"}):
-        findings.error(key, f"fact {quote(key)} is never seen. Give it `blocks`, `seen_at` or `hidden_at`.")
+        findings.error(
+            key, f"fact {quote(key)} is never seen. Give it `blocks`, `seen_at`, `hidden_at` or `hidden_in`."
+        )
     for start in np.intersect1d(blocks, initial)[:1]:
         where = fields.key_in(entry, "blocks")
         findings.error(
@@ -68,21 +68,39 @@ def _fact(
     return Fact(fields.name_of(key), chance, np.union1d(seen_at, beside).astype(np.int32), blocks)
 
 
-def _hidden(key: object, places: Mapping[Any, Any], regions: Regions, findings: Findings) -> HiddenThing:
-    """The chance of a region is shared equally among its vertices."""
-    chances: dict[int, Fraction] = defaultdict(Fraction)
+def _hidden(key: object, kind: str, places: Mapping[Any, Any], regions: Regions, findings: Findings) -> HiddenThing:
+    """With `hidden_in`, a region is one hiding place. Otherwise its chance is shared equally among its vertices."""
+    chances: dict[tuple[int, ...], Fraction] = defaultdict(Fraction)
     for place, value in places.items():
         chance = _chance(value, place, f"the probability of {quote(key)} at {quote(place)}", findings)
-        vertices = regions.resolve(place, "hidden_at")
-        for vertex in vertices[: MAX_HIDING_PLACES + 1].tolist() if chance else ():
-            chances[vertex] += chance / len(vertices)
+        vertices = regions.resolve(place, kind)
+        if not (chance and len(vertices)):
+            continue
+        if kind == "hidden_at":
+            for vertex in vertices[: MAX_HIDING_PLACES + 1].tolist():
+                chances[vertex,] += chance / len(vertices)
+            continue
+        whole = tuple(np.unique(vertices).tolist())
+        for vertex in sorted({vertex for other in chances if other != whole for vertex in other}.intersection(whole))[
+            :1
+        ]:
+            findings.error(
+                place,
+                f"{quote(place)} shares {quote(regions.vertices.name(vertex))} with another hiding place of "
+                f"{quote(key)}, so a look there would not tell which it is in. Keep them apart.",
+            )
+        chances[whole] += chance
+        if len(chances) > MAX_HIDING_PLACES:
+            break
     if len(chances) > MAX_HIDING_PLACES:
+        mend = "Name fewer, or make each region one place with `hidden_in`." if kind == "hidden_at" else "Name fewer."
         raise TooLargeError(
-            f"{findings.place(key)}: {quote(key)} can lie at more than the limit of {MAX_HIDING_PLACES} vertices. Each "
-            "one doubles the size, since the robot remembers which it has searched. Name fewer, or single cells."
+            f"{findings.place(key)}: {quote(key)} can lie at more than the limit of {MAX_HIDING_PLACES} places. Each "
+            f"one doubles the size, since the robot remembers which it has searched. {mend}"
         )
     if not places:
-        findings.error(key, f"`hidden_at` of {quote(key)} is empty. Give {{place: probability, ...}}.")
+        findings.error(key, f"`{kind}` of {quote(key)} is empty. Give {{place: probability, ...}}.")
     if (total := sum(chances.values(), Fraction(0))) > 1:
         findings.error(key, f"the places of {quote(key)} sum to {numbers.shown(total)}, which is past 1. Lower them.")
-    return HiddenThing(fields.name_of(key), np.array(list(chances), dtype=np.int32), tuple(chances.values()))
+    vertices_of = tuple(np.array(place, dtype=np.int32) for place in chances)
+    return HiddenThing(fields.name_of(key), vertices_of, tuple(chances.values()))

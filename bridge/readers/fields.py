@@ -10,6 +10,8 @@ from bridge.errors import quote, suggest
 from bridge.findings import Findings
 from bridge.readers.numbers import NumberReader, probability
 
+TRUTH = dict.fromkeys(("0", "false", "no", "off"), False) | dict.fromkeys(("1", "true", "yes", "on"), True)
+
 
 def is_list(value: object) -> TypeGuard[Collection[Any]]:
     return (

@@ -87,10 +87,10 @@ class _Reader:
 
 
 def _drawing(data: Element) -> dict[str, Any]:
-    """yEd's label and position. Its y runs downwards."""
+    """yEd's label and position, which is in pixels. Its y runs downwards."""
     found: dict[str, Any] = {"label": (data.findtext(".//NodeLabel") or "").strip()}
     if (box := data.find(".//Geometry")) is not None:
         with contextlib.suppress(ValueError):
             x, y, width, height = (float(box.get(name, 0)) for name in ("x", "y", "width", "height"))
-            found |= {"x": x + width / 2, "y": -y - height / 2}
+            found |= {"drawn_at": (x + width / 2, -y - height / 2)}
     return found

@@ -13,7 +13,7 @@ from bridge.errors import quote
 from bridge.findings import Findings
 from bridge.model.environment import Motion
 from bridge.model.rationals import Rationals
-from bridge.model.vertices import NamedVertices
+from bridge.model.vertices import MAP_FRAME, NamedVertices
 from bridge.readers import fields, numbers
 from bridge.readers.document import parse_yaml
 from bridge.readers.imported import Imported
@@ -95,10 +95,10 @@ def _motion(graph: Graph, findings: Findings) -> Motion:
     return assemble(replace(MotionRows.of(rows), cost=Rationals.of(costs) if any(costs) else None), findings)
 
 
-def _positions(nodes: Mapping[str, Mapping[str, Any]]) -> Floats | None:
-    """From `x` and `y`, or `pos`, if every node has them."""
+def _positions(nodes: Mapping[str, Mapping[str, Any]], pair: str) -> Floats | None:
+    """From `x` and `y`, or the attribute that has both, if every node has them."""
     try:
-        found = np.array([own["pos"] if "pos" in own else (own["x"], own["y"]) for own in nodes.values()], dtype=float)
+        found = np.array([own[pair] if pair in own else (own["x"], own["y"]) for own in nodes.values()], dtype=float)
     except (KeyError, TypeError, ValueError):
         return None
     return found if found.shape == (len(nodes), 2) and np.isfinite(found).all() else None
@@ -107,7 +107,13 @@ def _positions(nodes: Mapping[str, Mapping[str, Any]]) -> Floats | None:
 def read_graph(graph: Graph, findings: Findings) -> Imported:
     """A node's label, as yEd gives one, is another name for it."""
     nodes = {name: _attributes(own) for name, own in graph.nodes.items()}
-    motion = replace(_motion(graph, findings), vertices=NamedVertices(list(nodes), _positions(nodes), graph.frame_id))
+    whole = _attributes(graph.attributes)
+    vertices = NamedVertices(
+        list(nodes), _positions(nodes, "pos"), str(graph.frame_id or whole.get("frame", MAP_FRAME))
+    )
+    if vertices.positions is None:
+        vertices = NamedVertices(list(nodes), _positions(nodes, "drawn_at"))
+    motion = replace(_motion(graph, findings), vertices=vertices)
     seen = {}
     labelled = defaultdict(list)
     for vertex, (name, own) in enumerate(nodes.items()):
@@ -121,7 +127,6 @@ def read_graph(graph: Graph, findings: Findings) -> Imported:
             labelled[str(own["label"])].append(vertex)
     sightings, joint = read_inline_observations(seen, Regions(motion.vertices, findings), findings)
     findings.check()
-    whole = _attributes(graph.attributes)
     labels = {label: np.array(own, dtype=np.int32) for label, own in labelled.items()}
     return Imported(motion, (sightings,), tuple(joint), whole.get("initial"), whole.get("task"), labels)
 

@@ -10,17 +10,29 @@ import numpy as np
 from bridge.arrays import Array, mask_of
 from bridge.errors import TooLargeError, quote
 from bridge.findings import Findings
-from bridge.model.grid import SLIPS, GridMotion, MoveLimits, grid_motion
+from bridge.model.grid import SLIPS, GridMotion, GridRules, MoveLimits, Walls, grid_motion
 from bridge.model.intervals import tighten_one
-from bridge.model.vertices import GridVertices
+from bridge.model.vertices import GridVertices, WorldFrame
 from bridge.readers import fields, numbers
 from bridge.readers.cells import cells_from_rows, check_map_size, code_points, read_movingai
 from bridge.readers.distributions import read_distribution
 from bridge.readers.regions import Regions
 
 MAX_FREE_CELLS = 10_000_000
-_KEYS = ("rows", "map", "blocked", "legend", "cell_size", "robot_radius", "keepout", "move", "absorbing")
-_IN_METRES = ("cell_size", "robot_radius", "keepout")
+_KEYS = (
+    "rows",
+    "map",
+    "blocked",
+    "legend",
+    "cell_size",
+    "robot_radius",
+    "keepout",
+    "origin",
+    "move",
+    "absorbing",
+    "walls",
+)
+_OF_A_ROS_MAP = ("robot_radius", "keepout")
 
 
 def read_cells(
@@ -35,18 +47,20 @@ def read_cells(
     path = locate(section["map"]) if "map" in section else None
     letters: dict[str, Array] = {}
     if path is not None and path.suffix.lower() in (".yaml", ".yml"):
+        if "origin" in section:
+            findings.error(fields.key_in(section, "origin"), "a ROS map has its own `origin`. Remove this one.")
         grid = _ros_cells(path, section, locate, findings)
     else:
         for key in section:
-            if key in _IN_METRES and section[key] is not None:
+            if key in _OF_A_ROS_MAP and section[key] is not None:
                 findings.error(key, f"`{key}` applies to a ROS map alone. Remove it.")
-        if path and path.suffix.lower() in (".pgm", ".png"):
+        if path and path.suffix.lower() in (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".webp"):
             raise findings.failure(section["map"], f"{quote(path.name)} is an image. Name its ROS .yaml file.")
         if "rows" in section:
             free, letters = _inline_cells(section, findings)
         else:
             free = read_movingai(path) if path else ~_blocked_cells(section["blocked"], section, findings)
-        grid = GridVertices(free)
+        grid = GridVertices(free, _frame(section, findings))
     if not len(grid):
         raise findings.failure(
             section, "the grid has no free cell. Check its rows, or its map's thresholds and the radius."
@@ -59,8 +73,34 @@ def read_cells(
     return grid, {name: grid.numbers[marked & grid.free] for name, marked in letters.items()}
 
 
+def _frame(section: Mapping[Any, Any], findings: Findings) -> WorldFrame | None:
+    """For a grid that is no ROS map."""
+    where = fields.key_in(section, "origin")
+    if fields.is_absent(section.get("cell_size")):
+        if "origin" in section:
+            findings.error(where, "`origin` is in metres. Give `cell_size` too.")
+        return None
+    size = fields.number(
+        numbers.length, section["cell_size"], fields.key_in(section, "cell_size"), "`cell_size`", findings
+    )
+    origin = section.get("origin", [0, 0, 0])
+    if not fields.is_list(origin) or len(origin) != 3:
+        raise findings.failure(where, "`origin` must be three numbers: [x, y, yaw].")
+    pose = [float(fields.number(numbers.coordinate, value, where, "`origin`", findings) or 0) for value in origin]
+    findings.check()
+    return WorldFrame(float(size or 0), *pose)
+
+
+def _walls(section: Mapping[Any, Any], findings: Findings) -> Walls | None:
+    given = section.get("walls")
+    kinds = {walls.value: walls for walls in Walls}
+    if not fields.is_absent(given) and str(given) not in kinds:
+        findings.error(fields.key_in(section, "walls"), f"`walls` is {quote(given)}. Use bounce, avoid or crash.")
+    return kinds.get(str(given))
+
+
 def read_grid_motion(
-    section: Mapping[Any, Any], grid: GridVertices, regions: Regions, findings: Findings
+    section: Mapping[Any, Any], grid: GridVertices, regions: Regions, findings: Findings, *, wait: bool
 ) -> GridMotion:
     move = {"forward": Fraction(1)}
     ends = None
@@ -74,7 +114,7 @@ def read_grid_motion(
             chances = read_distribution(slips, key, "`move`", findings)
             move = {str(slip): chance for slip, chance in chances.items() if slip in SLIPS} or move
     absorbing = regions.union(fields.places(section.get("absorbing"), section, "`absorbing`", findings), "absorbing")
-    return grid_motion(grid, move, mask_of(len(grid), absorbing), ends)
+    return grid_motion(grid, GridRules(move, mask_of(len(grid), absorbing), ends, _walls(section, findings), wait))
 
 
 def _move_intervals(

@@ -21,6 +21,8 @@ class Imported:
     """More names for sets of vertices. One that the task uses is a proposition, unless the model observes its own."""
     keys: list[Any] | None = None
     """The vertices as the caller's Python values."""
+    action_keys: Mapping[str, Any] = field(default_factory=dict)
+    """The same for those actions that were not given as text."""
     is_checker_model: bool = False
     """Such a one has read the model's task itself, since that may be in PRISM's language."""
     original: Original | None = None

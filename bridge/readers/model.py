@@ -16,11 +16,15 @@ from bridge.errors import InputError, MissingTaskError, quote, suggest
 from bridge.findings import Findings
 from bridge.ltl.formula import TRUE, Formula
 from bridge.ltl.parser import parse
-from bridge.model.environment import STRANDED, Environment, Observations
+from bridge.model.environment import CRASHED, STRANDED, Environment, Observations
+from bridge.model.grid import GridMotion
 from bridge.model.problem import Problem
 from bridge.model.rationals import Rationals
+from bridge.model.timing import Timing
+from bridge.model.waiting import can_wait, waits, with_wait
 from bridge.programs.suffixes import CHECKER_SUFFIXES, PROPERTY_SUFFIXES
 from bridge.readers import fields, python_values
+from bridge.readers.agents import read_agents
 from bridge.readers.battery import read_battery
 from bridge.readers.costs import with_costs
 from bridge.readers.distributions import read_distribution
@@ -28,15 +32,18 @@ from bridge.readers.document import read_document
 from bridge.readers.facts import read_facts
 from bridge.readers.imported import Imported
 from bridge.readers.motion import check_edges
-from bridge.readers.motion_sources import GRAPH_READERS, read_motion
+from bridge.readers.motion_sources import GRAPH_SUFFIXES, read_motion
 from bridge.readers.observations import JointEntry, SightingRows, assemble_observations, read_inline_observations
 from bridge.readers.regions import Regions
 from bridge.readers.sections import Sections
+from bridge.readers.steps import Steps
+from bridge.readers.timing import read_timing, takes_time
 
 FORMAT_VERSION = 1
 _KEYS = (
     *("task", "initial", "propositions", "edges", "motion", "grid", "observations", "regions"),
     *("costs", "cycle", "battery", "facts", "confidence", "constants", "rewards", "version"),
+    *("wait", "speed", "durations", "tick", "agents", "coordinates"),
 )
 _BEYOND_PRISM = {"initial", "observations", "battery", "facts", "regions"}
 """With one of these, the model is no longer the PRISM file that it names."""
@@ -52,7 +59,7 @@ def read_model_file(
     findings = Findings(str(path))
     suffix = path.suffix.lower()
     document: Any
-    if suffix in (*CHECKER_SUFFIXES, *GRAPH_READERS):
+    if suffix in (*CHECKER_SUFFIXES, *GRAPH_SUFFIXES):
         document = {"motion": Path(path.name)}
     elif suffix in PROPERTY_SUFFIXES:
         raise findings.failure(None, "this is a properties file. Name its model first: `ltl-bridge check MODEL FILE`.")
@@ -84,20 +91,20 @@ class _Reader(Sections):
         imported, regions = read_motion(self)
         if not fields.is_absent(sections.get("edges")):
             check_edges(sections["edges"], imported.motion, findings)
-        motion = imported.motion
+        steps, timing = self.steps(imported, regions)
+        motion = steps.motion
+        tick = timing.tick if timing else None
         task = sections.get("task", imported.task)
         if imported.is_checker_model:
             task = imported.task
-        if "rewards" not in sections:
-            motion = with_costs(motion, self.mapping(sections, "costs"), regions, findings)
-        observations = self.observations(imported, regions, task)
+        observations = self.observations(imported, regions, task, tick)
         initial = self.initial(sections.get("initial", imported.initial), regions)
         cycle = sections.get("cycle")
         if cycle is not None and not (isinstance(cycle, str) and cycle in observations.propositions):
             hint = suggest(str(cycle), observations.propositions)
             findings.error(cycle, f"in `cycle`, unknown proposition {quote(cycle)}. {hint}")
-        environment = self.with_memory(Environment(motion, observations, *initial), regions)
-        formula = TRUE if task is None else self.task(task, environment.observations)
+        environment = self.with_memory(Environment(motion, observations, *initial, timing=timing), steps)
+        formula = TRUE if task is None else self.task(task, environment.observations, tick)
         findings.check()
         if task is None:
             raise MissingTaskError(f"{findings.source}: `task` is missing. Add it, or pass --task.")
@@ -110,49 +117,84 @@ class _Reader(Sections):
             regions.defined if imported.is_checker_model else {**imported.names, **regions.defined},
             None if sections.keys() & _BEYOND_PRISM else imported.original,
             self.as_point if "robot_radius" in self.mapping(sections, "grid") else None,
+            None if imported.is_checker_model or can_wait(motion).all() else self.with_wait,
         )
 
-    def as_point(self) -> Problem:
-        grid = {key: value for key, value in self.sections["grid"].items() if key != "robot_radius"}
-        return _Reader(
-            self.sections | {"grid": grid}, {}, Findings(self.findings.source), self.path, self.root
-        ).problem()
+    def again(self, **changes: object) -> Problem:
+        return _Reader(self.sections | changes, {}, Findings(self.findings.source), self.path, self.root).problem()
 
-    def with_memory(self, environment: Environment, regions: Regions) -> Environment:
-        """Adds the facts and the battery, each of which brings a proposition."""
+    def as_point(self) -> Problem:
+        return self.again(grid={key: value for key, value in self.sections["grid"].items() if key != "robot_radius"})
+
+    def with_wait(self) -> Problem:
+        return self.again(wait=True)
+
+    def steps(self, imported: Imported, regions: Regions) -> tuple[Steps, Timing | None]:
+        """The motion with its waits and its costs, and how long each step takes."""
+        motion = imported.motion
+        added_waits = waits(motion) & isinstance(motion, GridMotion)
+        if self.flag("wait") and not isinstance(motion, GridMotion):
+            self.findings.check()
+            motion, added_waits = with_wait(motion)
+        steps = Steps(motion, regions, self.findings)
+
+        def by_step(name: str) -> Mapping[Any, Any]:
+            given = self.sections.get(name)
+            return (
+                python_values.by_step(given, motion, imported) if callable(given) else self.mapping(self.sections, name)
+            )
+
+        timing = read_timing(self, steps, by_step("durations"), added_waits)
+        if "rewards" in self.sections:
+            return steps, timing
+        default = timing.seconds if timing and takes_time(self) else None
+        return replace(steps, motion=with_costs(steps, by_step("costs"), default)), timing
+
+    def with_memory(self, environment: Environment, steps: Steps) -> Environment:
+        """Adds the facts, the agents and the battery. Each brings propositions, and so do walls that end a run."""
         sections = self.sections
         findings = self.findings
         seen = environment.observations
         facts = self.mapping(sections, "facts")
+        listed = self.mapping(sections, "agents")
         has_battery = not fields.is_absent(sections.get("battery"))
-        if not (facts or has_battery):
+        crashes = environment.motion.crashes is not None
+        if not (facts or listed or has_battery or crashes):
             return environment
         findings.check()
-        observed = {seen.propositions[number] for number in np.unique(seen.proposition)}
-        observed.update(name for group in seen.joint for letter, _ in group.outcomes for name in letter)
-        names = [*facts, *([STRANDED] if has_battery else [])]
-        for name in names:
-            if fields.name_of(name) in observed or names.count(name) > 1:
+        agents = read_agents(listed, steps)
+        brought = [(fields.name_of(key), key, "a fact") for key in facts]
+        brought += [(STRANDED, fields.key_in(self.document, "battery"), "an empty battery")] * has_battery
+        brought += [(CRASHED, fields.key_in(self.mapping(sections, "grid"), "walls"), "a crash")] * crashes
+        for key, agent in zip(listed, agents, strict=True):
+            brought += [
+                (name, key, "an agent" if name == agent.name else "an agent's state") for name in agent.propositions
+            ]
+        taken = {seen.propositions[number] for number in np.unique(seen.proposition)}
+        taken.update(name for group in seen.joint for letter, _ in group.outcomes for name in letter)
+        for name, where, meaning in brought:
+            if name in taken:
+                findings.error(where, f"{quote(name)} names {meaning}, and something else too. Rename one.")
+            if name == sections.get("cycle"):
                 findings.error(
-                    name, f"{quote(name)} names a fact or an empty battery, and something else too. Rename one."
+                    where,
+                    f"`cycle` counts sightings of a place or an event, and {quote(name)} is {meaning}. Choose another.",
                 )
-            if fields.name_of(name) == sections.get("cycle"):
-                findings.error(
-                    name, f"`cycle` counts sightings of a place or an event, and {quote(name)} lasts. Choose another."
-                )
-        propositions = tuple(dict.fromkeys([*seen.propositions, *map(fields.name_of, names)]))
-        motion = environment.motion
-        rechargers = [name for name in propositions if name != STRANDED]
-        return replace(
+            taken.add(name)
+        propositions = tuple(dict.fromkeys([*seen.propositions, *(name for name, _, _ in brought)]))
+        rechargers = [name for name in propositions if name != STRANDED and not (crashes and name == CRASHED)]
+        environment = replace(
             environment,
             observations=replace(seen, propositions=propositions),
-            facts=read_facts(facts, motion, environment.initial_vertices, regions, findings),
-            battery=read_battery(self.mapping(sections, "battery"), motion, rechargers, findings)
-            if has_battery
-            else None,
+            facts=read_facts(facts, environment.motion, environment.initial_vertices, steps.regions, findings),
+            agents=agents,
         )
+        if not has_battery:
+            return environment
+        battery = read_battery(self.mapping(sections, "battery"), steps, environment.timing, rechargers)
+        return replace(environment, battery=battery)
 
-    def observations(self, imported: Imported, regions: Regions, task: object) -> Observations:
+    def observations(self, imported: Imported, regions: Regions, task: object, tick: Fraction | None) -> Observations:
         source = self.sections.get("observations")
         findings = self.findings
         is_file = isinstance(source, str | os.PathLike) and not fields.is_absent(source)
@@ -162,7 +204,7 @@ class _Reader(Sections):
 
             rows = read_observation_table(self.locate(source) if is_file else self.sections["observations"], regions)
         elif callable(source):
-            section = python_values.observations_of(source, regions.vertices, imported.keys)
+            section = python_values.by_vertex(source, regions.vertices, imported.keys)
             rows, joint = read_inline_observations(section, regions, findings)
         else:
             rows, joint = read_inline_observations(self.mapping(self.sections, "observations"), regions, findings)
@@ -171,7 +213,7 @@ class _Reader(Sections):
             *map(str, self.mapping(self.sections, "facts")),
         }
         observed.update(name for part in (*imported.sightings, rows) for name in part.proposition.values)
-        implied = {name: imported.names[name] for name in _atoms(task, imported) if name not in observed}
+        implied = {name: imported.names[name] for name in _atoms(task, imported, tick) if name not in observed}
         certain = (SightingRows.certain(*named, findings) for named in (implied | regions.defined).items())
         brought = [*imported.sightings, *certain]
         declared = None
@@ -201,20 +243,20 @@ class _Reader(Sections):
                     chances[vertex] = chances.get(vertex, Fraction(0)) + weights[name]
         return np.array(list(chances), dtype=np.int32), Rationals.of(chances.values())
 
-    def task(self, text: object, observations: Observations) -> Formula:
+    def task(self, text: object, observations: Observations, tick: Fraction | None) -> Formula:
         if not isinstance(text, str):
             self.findings.error(fields.key_in(self.document, "task"), "`task` must be text. Put it in quotes.")
             return TRUE
         try:
-            return parse(text, observations.propositions, place=f"{self.findings.place(text)}: task")
+            return parse(text, observations.propositions, place=f"{self.findings.place(text)}: task", tick=tick)
         except InputError as error:
             self.findings.add(str(error))
             return TRUE
 
 
-def _atoms(task: object, imported: Imported) -> list[str]:
+def _atoms(task: object, imported: Imported, tick: Fraction | None) -> list[str]:
     """Those of the task that are among the names that the motion brought."""
     with contextlib.suppress(InputError):
         if imported.names and isinstance(task, str):
-            return [name for name in parse(task, None).propositions() if name in imported.names]
+            return [name for name in parse(task, None, tick=tick).propositions() if name in imported.names]
     return []

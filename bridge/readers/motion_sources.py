@@ -1,6 +1,7 @@
 """Picks the reader for a model's motion: a grid, a file, or a Python value."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from bridge.errors import quote
 from bridge.findings import Findings
+from bridge.model.vertices import NamedVertices
 from bridge.programs.suffixes import CHECKER_SUFFIXES, TABLE_SUFFIXES, files_beside
 from bridge.readers import fields, numbers, python_values
+from bridge.readers.coordinates import with_coordinates
 from bridge.readers.graphml import read_graphml
 from bridge.readers.graphs import read_networkx
 from bridge.readers.grid import read_cells, read_grid_motion
@@ -19,8 +22,10 @@ from bridge.readers.named_regions import define_regions
 from bridge.readers.regions import Regions
 from bridge.readers.route_graph import read_route_graph
 from bridge.readers.sections import Sections
+from bridge.readers.timing import takes_time
 
-GRAPH_READERS = {".graphml": read_graphml, ".geojson": read_route_graph}
+GRAPH_SUFFIXES = (".graphml", ".geojson")
+_OF_A_ROBOT = ("wait", "speed", "durations", "tick", "agents", "coordinates")
 
 
 def read_motion(model: Sections) -> tuple[Imported, Regions]:
@@ -37,18 +42,46 @@ def read_motion(model: Sections) -> tuple[Imported, Regions]:
             findings.error(model.document.get("constants"), "constants apply to a PRISM model alone. Remove them.")
         if "rewards" in sections:
             findings.error(model.document.get("rewards"), "only a model checker's model has rewards. Use `costs`.")
+    for key in _OF_A_ROBOT if suffix in CHECKER_SUFFIXES else ():
+        if not fields.is_absent(sections.get(key)):
+            findings.error(
+                fields.key_in(model.document, key),
+                f"`{key}` does not apply to a model checker's model, whose steps are not a robot's moves. Write it "
+                "into that model.",
+            )
+            findings.check()
     if "confidence" in sections and not (suffix in TABLE_SUFFIXES or fields.is_from(source, "pandas")):
         findings.error(sections["confidence"], "`confidence` applies to a table of counts alone. Remove it.")
+    placed = not fields.is_absent(sections.get("coordinates"))
+    where = fields.key_in(model.document, "coordinates")
     if "grid" in sections:
+        if placed:
+            findings.error(where, "`coordinates` are for a graph. A grid gets its metres from `cell_size`.")
         grid, legend = read_cells(model.mapping(sections, "grid"), model.locate, findings)
         regions = Regions(grid, findings)
         regions.defined.update(legend)
-        define_regions(model.mapping(sections, "regions"), regions, findings)
-        return Imported(read_grid_motion(model.mapping(sections, "grid"), grid, regions, findings)), regions
+        _define_regions(model, regions, None)
+        motion = read_grid_motion(model.mapping(sections, "grid"), grid, regions, findings, wait=model.flag("wait"))
+        return Imported(motion), regions
     imported = _from_file(model, path) if path else _from_value(model, source)
+    if placed and isinstance(vertices := imported.motion.vertices, NamedVertices):
+        given = sections["coordinates"]
+        section = (
+            python_values.by_vertex(given, vertices, imported.keys)
+            if callable(given)
+            else model.mapping(sections, "coordinates")
+        )
+        imported = replace(
+            imported, motion=replace(imported.motion, vertices=with_coordinates(vertices, section, where, findings))
+        )
     regions = Regions(imported.motion.vertices, findings, imported.names)
-    define_regions(model.mapping(sections, "regions"), regions, findings)
+    _define_regions(model, regions, imported.keys)
     return imported, regions
+
+
+def _define_regions(model: Sections, regions: Regions, keys: list[Any] | None) -> None:
+    given = python_values.regions_of(model.sections.get("regions"), regions.vertices, keys, model.findings)
+    define_regions(model.mapping({"regions": given}, "regions"), regions, model.findings)
 
 
 def _from_file(model: Sections, path: Path) -> Imported:
@@ -58,11 +91,13 @@ def _from_file(model: Sections, path: Path) -> Imported:
 
         model.sources += files_beside(path).values()
         return read_checker_model(path, model.constants, model.sections, model.findings, model.deadline)
-    if suffix in GRAPH_READERS:
-        return GRAPH_READERS[suffix](path)
+    if suffix == ".geojson":
+        return read_route_graph(path, costs_length=not takes_time(model))
+    if suffix == ".graphml":
+        return read_graphml(path)
     if suffix in TABLE_SUFFIXES:
         return _from_table(model, path)
-    known = ", ".join([*TABLE_SUFFIXES, *GRAPH_READERS, *CHECKER_SUFFIXES])
+    known = ", ".join([*TABLE_SUFFIXES, *GRAPH_SUFFIXES, *CHECKER_SUFFIXES])
     message = f"cannot tell the format of {quote(path.name)}. Use one of {known}."
     raise model.findings.failure(model.sections["motion"], message)
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from bridge.errors import quote
+from bridge.ltl.parser import SECONDS
 from bridge.model.rationals import Ratio
 
 MAX_DIGITS = 1000
@@ -14,6 +15,7 @@ MAX_METRES = 10**12
 MIN_COST = Fraction(1, 10**100)
 MAX_COST = 10**100
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_WITH_UNIT = re.compile(r"(.*[0-9]) *(s|min|h)")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _THOUSANDS = re.compile(
     r"(?P<whole>[1-9][0-9]{0,2}(?P<group>[.,' \xa0\u202f\u2019])[0-9]{3}(?:(?P=group)[0-9]{3})*)"
@@ -66,12 +68,28 @@ def count(value: object) -> Ratio:
     return top, bottom
 
 
-def whole(value: object) -> Ratio:
-    _refuse_grouping(value, ".,")
+def amount(value: object) -> Ratio:
+    _refuse_grouping(value, ",")
     top, bottom = _number(value)
-    if top < 0 or bottom != 1:
-        raise ValueError(f"is {quote(value)}. Give a whole number, 0 or more, in a smaller unit if need be.")
+    if not 0 <= top <= MAX_COST * bottom:
+        raise ValueError(f"is {quote(value)}. Give a number from 0 to 1e100.")
     return top, bottom
+
+
+def resolution(value: object) -> Ratio:
+    _refuse_grouping(value, ",")
+    return positive(value)
+
+
+def seconds(value: object) -> Ratio:
+    """It may have a unit, as in a task."""
+    found = _WITH_UNIT.fullmatch(value.strip()) if isinstance(value, str) else None
+    top, bottom = resolution(found[1] if found else value)
+    return top * (SECONDS[found[2]] if found else 1), bottom
+
+
+def speed(value: object) -> Ratio:
+    return resolution(value.strip().removesuffix("m/s") if isinstance(value, str) else value)
 
 
 def cost(value: object, decimal_mark: str = ".") -> Ratio:

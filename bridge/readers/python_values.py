@@ -1,5 +1,6 @@
 """Models as Python programs have them: functions of a vertex, NumPy arrays, and Gymnasium's transition tables."""
 
+import inspect
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -48,14 +49,55 @@ def read_function(moves: Callable[[Any], Any], initial: object, findings: Findin
                     )
         if len(pending) > MAX_EXPLORED:
             raise TooLargeError(f"`motion` reaches more than the limit of {MAX_EXPLORED:,} vertices. Bound it.")
-    return Imported(read_inline_motion(section, findings), keys=list(vertices.values()))
+    action_keys = {fields.name_of(action): action for actions in section.values() for action in actions}
+    return Imported(read_inline_motion(section, findings), keys=list(vertices.values()), action_keys=action_keys)
 
 
-def observations_of(seen: Callable[[Any], Any], vertices: Vertices, keys: list[Any] | None) -> dict[Any, Any]:
-    """The function gets a vertex as the motion gave it, a cell as (x, y), and otherwise a name."""
+def _keys(vertices: Vertices, keys: list[Any] | None) -> list[Any]:
+    """A function gets a vertex as the motion gave it, a cell as (x, y), and otherwise a name."""
     if isinstance(vertices, GridVertices):
-        keys = list(zip(*(axis.tolist() for axis in vertices.coordinates), strict=True))
-    return {key: names for key in keys or vertices if (names := seen(key)) is not None}
+        return list(zip(*(axis.tolist() for axis in vertices.coordinates), strict=True))
+    return keys or list(vertices)
+
+
+def by_vertex(function: Callable[[Any], Any], vertices: Vertices, keys: list[Any] | None) -> dict[Any, Any]:
+    """The section that a function of a vertex stands for. It gives None for a vertex that has no entry."""
+    return {key: value for key in _keys(vertices, keys) if (value := function(key)) is not None}
+
+
+def by_step(function: Callable[..., Any], motion: Motion, imported: Imported) -> dict[Any, Any]:
+    """The same for a function that may take the action too."""
+    try:
+        inspect.signature(function).bind("vertex")
+    except (TypeError, ValueError):
+        section: dict[Any, Any] = {}
+        keys = _keys(motion.vertices, imported.keys)
+        for vertex, number in zip(motion.mdp.owner.tolist(), motion.choice_action.tolist(), strict=True):
+            action = motion.actions[number]
+            if (value := function(keys[vertex], imported.action_keys.get(action, action))) is not None:
+                section.setdefault(keys[vertex], {})[action] = value
+        return section
+    return by_vertex(function, motion.vertices, imported.keys)
+
+
+def regions_of(given: Any, vertices: Vertices, keys: list[Any] | None, findings: Findings) -> Any:
+    """The section in which each function is a list: one that gives a vertex's regions, or one that tells a region's."""
+    if isinstance(given, Mapping):
+        return (
+            {
+                name: list(filter(entry, _keys(vertices, keys))) if callable(entry) else entry
+                for name, entry in given.items()
+            }
+            if any(map(callable, given.values()))
+            else given
+        )
+    if not callable(given):
+        return given
+    section = defaultdict(list)
+    for key, names in by_vertex(given, vertices, keys).items():
+        for name in fields.names(names, None, f"the regions of {quote(key)}", findings):
+            section[name].append(key)
+    return section
 
 
 def read_array(array: Array, findings: Findings) -> Imported:

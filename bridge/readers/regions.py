@@ -67,7 +67,7 @@ class Regions:
         self._findings.error(key, f"in `{section}`, {quote(name)} {cause}.")
         return _NONE
 
-    def start_in(self, key: object) -> int | None:
+    def start_in(self, key: object, what: str = "the start") -> int | None:
         """The vertex, or the one in the middle of a region."""
         members = self.resolve(key, "initial")
         vertices = self.vertices
@@ -83,7 +83,7 @@ class Regions:
             self._findings.error(key, f"in `initial`, {quote(key)} has {len(members):,} vertices. Name one of them.")
             return None
         middle = int(members[np.hypot(*(places[members] - places[members].mean(axis=0)).T).argmin()])
-        self._findings.notice(key, f"the start is {quote(vertices.name(middle))}, in the middle of {quote(key)}.")
+        self._findings.notice(key, f"{what} is {quote(vertices.name(middle))}, in the middle of {quote(key)}.")
         return middle
 
     def _notice_if_metres(self, key: object, vertex: int) -> None:

@@ -28,8 +28,27 @@ _LUMA = (306, 601, 117)
 _TOUCHING = 1e-9
 _MODES = ("trinary", "scale", "raw")
 _REQUIRED = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
-_TRUTH = {"0": False, "false": False, "no": False, "off": False}
-_TRUTH |= {"1": True, "true": True, "yes": True, "on": True}
+_FORMATS = (
+    "PPM",
+    "PNG",
+    "BMP",
+    "JPEG",
+    "GIF",
+    "TIFF",
+    "WEBP",
+    "JPEG2000",
+    "PCX",
+    "DCX",
+    "SGI",
+    "SUN",
+    "XBM",
+    "XPM",
+    "ICO",
+    "DIB",
+    "AVIF",
+    "TGA",
+)
+"""The raster formats of Pillow's that GraphicsMagick reads too. TGA has no signature, so it is tried last."""
 
 
 @dataclass(frozen=True)
@@ -96,14 +115,19 @@ def read_ros_map(
     if size < settings.resolution:
         message = f"`cell_size` {float(size):g} is finer than this map's resolution. Raise it, or remove it."
         raise findings.failure(fields.key_in(floor.document, "resolution"), message)
-    if keepout:
-        free &= ~_kept_out(floor, _load(keepout, locate))
-    cells = free if size == settings.resolution else _coarsen(free, size / settings.resolution)
-    if radius:
-        cells = cells & ~_too_near(
-            ~free, cells.shape, float(size / settings.resolution), float(radius / settings.resolution)
-        )
-    return GridVertices(cells, WorldFrame(float(size), *settings.origin))
+
+    def free_cells(pixels: Array) -> Array:
+        cells = pixels if size == settings.resolution else _coarsen(pixels, size / settings.resolution)
+        if not radius:
+            return cells
+        near = _too_near(~pixels, cells.shape, float(size / settings.resolution), float(radius / settings.resolution))
+        return np.asarray(cells & ~near)
+
+    frame = WorldFrame(float(size), *settings.origin)
+    if keepout is None:
+        return GridVertices(free_cells(free), frame)
+    allowed = free_cells(free & ~_kept_out(floor, _load(keepout, locate)))
+    return GridVertices(allowed, frame, free_cells(free) & ~allowed)
 
 
 def _kept_out(floor: _Map, mask: _Map) -> Array:
@@ -176,13 +200,13 @@ def _read_settings(document: Mapping[object, object], findings: Findings) -> _Se
     negate = str(document["negate"]).lower()
     if mode not in _MODES:
         findings.error(document["mode"], f"unknown mode {quote(mode)}. {suggest(mode, _MODES)}")
-    if negate not in _TRUTH:
+    if negate not in fields.TRUTH:
         findings.error(document["negate"], f"`negate` is {quote(negate)}. Use 0 or 1.")
     settings = _Settings(
         number(numbers.length, "resolution", document["resolution"]),
         [float(number(numbers.coordinate, "origin", value)) for value in origin],
         mode,
-        _TRUTH.get(negate, False),
+        fields.TRUTH.get(negate, False),
         float(number(numbers.probability, "free_thresh", document["free_thresh"])),
         float(number(numbers.probability, "occupied_thresh", document["occupied_thresh"])),
     )
@@ -210,16 +234,21 @@ def _read_image(path: Path) -> tuple[Array, Array]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # Our own limit is lower.
-            image = Image.open(content, formats=["PPM", "PNG", "BMP"])
+            Image.init()
+            image = Image.open(content, formats=[name for name in _FORMATS if name in Image.OPEN])
         check_map_size(*image.size, str(path))
+        if image.mode == "F" or (image.mode == "I" and image.format == "TIFF"):
+            raise InputError(f"{path}: the image has 32 bits or signed values for a grey. Save it with 8 or 16 bits.")
         if image.mode.startswith("I"):
             deep = np.asarray(image).astype(np.int32)
             return (deep // 257).astype(np.uint8), deep != image.info.get("transparency", -1)
         pixels = np.asarray(image.convert("RGBA"))
     except Image.DecompressionBombError:
         raise TooLargeError(f"{path}: the image is past the limit of {MAX_MAP_CELLS:,} pixels. Crop it.") from None
-    except (OSError, ValueError, SyntaxError):
-        raise InputError(f"{path}: not a whole PGM, PNG or BMP image. Save the map again.") from None
+    except (OSError, ValueError, SyntaxError, EOFError):
+        raise InputError(
+            f"{path}: not a whole image in PGM, PNG, BMP, JPEG or another format that Nav2 reads. Save the map again."
+        ) from None
     luma = sum(pixels[..., channel].astype(np.int32) * weight for channel, weight in enumerate(_LUMA))
     return (np.asarray(luma) >> 10).astype(np.uint8), pixels[..., 3] == 255
 

@@ -16,7 +16,8 @@ _SHORTEST = 0.001
 """In metres. An edge of no length costs this, since costs are positive."""
 
 
-def read_route_graph(path: Path) -> Imported:
+def read_route_graph(path: Path, *, costs_length: bool = True) -> Imported:
+    """An edge costs the distance between its nodes, if at all, unless its `cost` is marked as not overridable."""
     findings = Findings(str(path))
     features = fields.mapping(read_document(path, findings), None, "a route graph", findings).get("features")
     if not fields.is_list(features):
@@ -46,15 +47,18 @@ def read_route_graph(path: Path) -> Imported:
             frames.add(str(about.get("frame", "map")))
     if len(frames) > 1:
         findings.error(None, f"its nodes lie in several frames, {sorted(frames)}. Transform them into one.")
-    edges = [edge for feature, about in lines if (edge := _edge(feature, about, nodes, findings))]
+    edges = [edge for feature, about in lines if (edge := _edge(feature, about, nodes, findings, costs_length))]
     findings.check()
     return read_graph(Graph(nodes, edges, {}, next(iter(frames), "map")), findings)
 
 
 def _edge(
-    feature: object, about: Mapping[Any, Any], nodes: Mapping[str, dict[str, Any]], findings: Findings
+    feature: object,
+    about: Mapping[Any, Any],
+    nodes: Mapping[str, dict[str, Any]],
+    findings: Findings,
+    costs_length: bool,
 ) -> tuple[str, str, dict[str, Any]] | None:
-    """It costs the distance between its nodes, unless its `cost` is marked as not overridable."""
     start, end = (str(about.get(key)) for key in ("startid", "endid"))
     if start not in nodes or end not in nodes:
         findings.error(
@@ -64,4 +68,6 @@ def _edge(
         )
         return None
     length = max(math.dist(nodes[start].values(), nodes[end].values()), _SHORTEST)
-    return start, end, {"cost": about.get("cost", 0) if about.get("overridable") == "false" else length}
+    if about.get("overridable") == "false":
+        return start, end, {"cost": about.get("cost", 0)}
+    return start, end, {"cost": length} if costs_length else {}

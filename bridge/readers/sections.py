@@ -2,12 +2,16 @@
 
 import os
 from collections.abc import Mapping
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from bridge.deadline import NEVER, Deadline
+from bridge.errors import quote
 from bridge.findings import Findings
 from bridge.readers import fields
+from bridge.readers.fields import TRUTH
+from bridge.readers.numbers import NumberReader
 
 
 class Sections:
@@ -31,6 +35,18 @@ class Sections:
 
     def mapping(self, sections: Mapping[Any, Any], key: str) -> Mapping[Any, Any]:
         return fields.mapping(sections.get(key), fields.key_in(self.document, key), f"`{key}`", self.findings)
+
+    def number(self, key: str, read: NumberReader) -> Fraction | None:
+        value = self.sections.get(key)
+        where = fields.key_in(self.document, key)
+        return None if fields.is_absent(value) else fields.number(read, value, where, f"`{key}`", self.findings)
+
+    def flag(self, key: str) -> bool:
+        value = self.sections.get(key)
+        truth = False if fields.is_absent(value) else TRUTH.get(str(value).lower())
+        if truth is None:
+            self.findings.error(fields.key_in(self.document, key), f"`{key}` is {quote(value)}. Give true or false.")
+        return bool(truth)
 
     def locate(self, name: object) -> Path:
         """A file that the model names, relative to the model's own."""

@@ -78,7 +78,8 @@ class FloorPlan:
                 )
             else:
                 named += [
-                    (f"{fact.name} {float(own):.2g}", fact.places[at : at + 1]) for at, own in enumerate(fact.chances)
+                    (f"{fact.name} {float(own):.2g}", place)
+                    for place, own in zip(fact.places, fact.chances, strict=True)
                 ]
         for name, by_profile in zip(self.sensing.propositions, self.sensing.marginals().T, strict=True):
             if name not in self.problem.regions and by_profile.any():

@@ -83,7 +83,7 @@ def _script_data(scene: Scene) -> dict[str, Any]:
         rows["vertex"].tolist(),
         observed_texts(scene.sample).tolist(),
         motion.choice_action[rows["choice"]].tolist(),
-        list(map(str, memories(scene.loop, scene.sample).tolist())),
+        list(map(str, memories(scene.loop, scene.result.strategy, scene.sample).tolist())),
         scene.stage_of(rows["state"]).tolist(),
         (STATUS[status] for status in rows["status"]),
         strict=True,

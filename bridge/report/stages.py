@@ -41,7 +41,7 @@ def _known(knowledge: Knowledge, state: int, product: Product) -> str:
     name = spell(knowledge.fact.name)
     if state == UNKNOWN or isinstance(fact, Fact):
         return "" if state == UNKNOWN else name if state == IS_TRUE else f"not {name}"
-    places = list(map(product.environment.vertices.name, fact.places))
+    places = [product.environment.vertices.name(place[0]) for place in fact.places]
     if state >= 2 ** len(places):
         return f"{name} at {places[state - 2 ** len(places)]}"
     return f"{name} not at {' or '.join(place for at, place in enumerate(places) if state >> at & 1)}"

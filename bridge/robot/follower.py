@@ -51,6 +51,13 @@ class Follower:
         self._vertices = machine.vertices
         self._propositions = claim.propositions
         world_positions(self._vertices)
+        for _, agent in machine.agents:
+            raise InputError(
+                f"The ROS node has no topic for the state of agent {quote(agent.name)}, which this strategy reads. "
+                "Drive it with `ltl-bridge run`, or from Python."
+            )
+        self._tick = float(machine.clock.tick) if machine.clock else None
+        self._counted_until: float | None = None
         self._is_grid = isinstance(self._vertices, GridVertices)
         self.frame = settings.frame or getattr(self._vertices, "frame_id", None) or "map"
         self._tolerance = (
@@ -60,7 +67,7 @@ class Follower:
         if settings.memory_file and settings.memory_file.exists():
             self._robot.restore(settings.memory_file)
         self._seen: list[str] = []
-        self._charge: int | None = None
+        self._charge: float | None = None
         self._stepped: tuple[str | None, float] = (None, 0.0)
         self._arrived: tuple[str | None, float] = (None, 0.0)
         self._action: str | None = None
@@ -91,9 +98,11 @@ class Follower:
     def measure(self, charge: int) -> None:
         """The battery's charge, for the next step."""
         machine = parts_of(self._strategy)[0]
-        if machine.battery is None:
+        if machine.battery is None or machine.usage is None:
             raise InputError("This strategy's model has no battery. Send no charge.")
-        self._charge = min(max(charge, 0), machine.registers[machine.battery].states - 2)
+        self._charge = min(
+            max(charge, 0), float((machine.registers[machine.battery].states - 2) * machine.usage.resolution)
+        )
 
     def move(self, frame: str, pose: Goal, now: float) -> Goal | None:
         """The new goal, if this pose gives one."""
@@ -121,7 +130,7 @@ class Follower:
 
     def _step(self, vertex: str, pose: Goal, now: float) -> Goal | None:
         """The memory is on disk before the goal is given out."""
-        self._action = self._robot.step(vertex, self._seen, charge=self._charge)
+        self._action = self._robot.step(vertex, self._seen, charge=self._charge, elapsed=self._elapsed(now))
         self._stepped = (vertex, now)
         self._steps = self._steps + 1
         self._charge = None
@@ -134,10 +143,20 @@ class Follower:
         here, there = (self._strategy.cell_to_world(name) for name in (vertex, self._aim(vertex, self._action)))
         return Goal(*there, pose.yaw if here == there else math.atan2(there[1] - here[1], there[0] - here[0]))
 
+    def _elapsed(self, now: float) -> float | None:
+        """In whole ticks, so that rounding does not add up over the steps. The time before a restart is not known."""
+        if self._tick is None:
+            return None
+        if self._counted_until is None or now < self._stepped[1]:
+            self._counted_until = now
+        elapsed = max(0, math.ceil((now - self._counted_until) / self._tick)) * self._tick
+        self._counted_until += elapsed
+        return elapsed
+
     def _aim(self, vertex: str, action: str) -> str:
         """Where the action is meant to lead. One that leads into a wall stays."""
         aim = action.partition("#")[0]
-        if self._is_grid:
+        if self._is_grid and action in STEPS:
             aim = ",".join(str(int(at) + step) for at, step in zip(vertex.split(","), STEPS[action], strict=True))
         return aim if self._vertices.find(aim) >= 0 else vertex
 

@@ -10,7 +10,7 @@ from bridge.strategy.strategy import Controller, Strategy
 
 SNAP_METRES = 0.1
 """A position this near to a free cell, or to a node, counts as there. Localisation is seldom better."""
-_KEYS = ("vertex", "position", "observed", "charge", "reset")
+_KEYS = ("vertex", "position", "observed", "charge", "elapsed", "agents", "reset")
 _SHAPE = 'Send one object a line, such as {"vertex": "fork", "observed": ["warning"]}.'
 _OFF_PLAN = (
     "The model says that the robot cannot be here at this stage of the task, so this action carries no guarantee."
@@ -59,13 +59,22 @@ def _answer(strategy: Strategy, robot: Controller, line: bytes, tolerance: float
     observed = request.get("observed", [])
     if not isinstance(observed, list) or not all(isinstance(name, str) for name in observed):
         raise InputError(f"`observed` must be a list of names. {_SHAPE}")
-    action = robot.step(_vertex(strategy, request, tolerance), observed, charge=request.get("charge"))
+    agents = request.get("agents")
+    if isinstance(agents, dict):
+        agents = {name: _state(strategy, state, tolerance) for name, state in agents.items()}
+    vertex = _vertex(strategy, request, tolerance)
+    action = robot.step(vertex, observed, charge=request.get("charge"), elapsed=request.get("elapsed"), agents=agents)
     return {"action": action} | standing(robot) | ({} if robot.on_plan else {"warning": _OFF_PLAN})
 
 
 def standing(robot: Controller) -> dict[str, Any]:
     charge = {} if robot.charge is None else {"charge": robot.charge}
     return {"memory": robot.memory, "status": robot.status, "chance": robot.chance} | charge
+
+
+def _state(strategy: Strategy, given: Any, tolerance: float) -> Any:
+    """An agent's, which may be a position in metres."""
+    return _vertex(strategy, {"position": given}, tolerance) if isinstance(given, list) else given
 
 
 def _vertex(strategy: Strategy, request: dict[str, Any], tolerance: float) -> str:

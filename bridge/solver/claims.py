@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bridge.arrays import Array, Indices, StateMask
+from bridge.arrays import Array, Indices, StateMask, blocks
 from bridge.deadline import NEVER, Deadline
 from bridge.mdp.graph.reachability import cannot_succeed
 from bridge.model.problem import Problem
@@ -43,18 +43,20 @@ def _chance_table(answer: Answer) -> Array:
     phases = product.modes.states[:, -1]
     mode = machine_modes(product)
     for phase in np.unique(phases)[::-1]:  # A chance is the same in every phase of a patrol.
-        own = np.flatnonzero((phases == phase) & (mode != UNPLANNED))
-        at = product.state_at[own]
-        table[mode[own]] = np.where(at == NOWHERE, table[mode[own]], chance[at])
+        in_phase = np.flatnonzero((phases == phase) & (mode != UNPLANNED))
+        for own in (in_phase[rows] for rows in blocks(len(in_phase), table.shape[1])):
+            at = product.state_at[own]
+            table[mode[own]] = np.where(at == NOWHERE, table[mode[own]], chance[at])
     return table
 
 
 def sights_of(problem: Problem, variables: tuple[str, ...]) -> tuple[tuple[str, ...], Indices]:
     """The patterns of `Claim.sights`, and each vertex's."""
     sights, sight_of = sense(problem.environment, variables).sights()
-    facts = {fact.name for fact in problem.environment.facts}
+    varying = problem.environment.situational
     patterns = (
-        "".join("?" if name in facts else seen for name, seen in zip(variables, sight, strict=True)) for sight in sights
+        "".join("?" if name in varying else seen for name, seen in zip(variables, sight, strict=True))
+        for sight in sights
     )
     return tuple(patterns), sight_of
 
@@ -65,9 +67,9 @@ def as_strategy(
     """The machine with what its file claims."""
     regions = tuple(name for name in problem.regions if name in problem.propositions)
     sights, sight_of = sights_of(problem, machine.variables)
-    claim = Claim(
-        problem.fingerprint, problem.propositions, problem.task, probability, engine, sights, sight_of, chances, regions
-    )
+    agents = tuple(agent.name for agent in problem.environment.agents)
+    about = (problem.fingerprint, problem.propositions, problem.task)
+    claim = Claim(*about, probability, engine, sights, sight_of, chances, regions, agents)
     return Strategy(machine, claim)
 
 

@@ -40,9 +40,9 @@ def _chance_of_sighting(environment: Environment, proposition: str) -> Floats:
 
 
 def sightings(product: Product, proposition: str) -> Events:
-    """For each choice: the probability of seeing the proposition on arrival. A stranded robot sees nothing."""
+    """For each choice: the probability of seeing the proposition on arrival. A halted robot sees nothing."""
     chance = _chance_of_sighting(product.environment, proposition)
-    blind = product.states_in(product.memory.world.stranded(product.modes.states))
+    blind = product.states_in(product.memory.world.halted(product.modes.states))
 
     def seen(layer: Layer) -> ChoiceValues:
         assert isinstance(layer, ProductLayer)

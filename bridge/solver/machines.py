@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bridge.arrays import Indices, Mask, Policy, classify
+from bridge.arrays import Indices, Mask, Policy, blocks, classify
 from bridge.deadline import Deadline
 from bridge.ltl.automaton import Register
 from bridge.ltl.diagram import Diagram, DiagramBuilder
+from bridge.model.agents import AgentView
 from bridge.model.environment import Environment
 from bridge.model.sensing import Letter
 from bridge.product.binding import bind
@@ -17,7 +18,7 @@ from bridge.product.memory import Memory
 from bridge.product.modes import explore_modes
 from bridge.product.product import NOWHERE, Product
 from bridge.solver.patrol import Tour
-from bridge.strategy.machine import NO_TOUR, UNPLANNED, Machine, Patrol, Usage, single_register_machine
+from bridge.strategy.machine import NO_TOUR, UNPLANNED, ByStep, Clock, Machine, Patrol, Usage, single_register_machine
 
 Rules = Mapping[tuple[int, int, Letter], tuple[int, int]]
 """(memory, vertex, Z) to (the environment's choice, next memory)."""
@@ -70,26 +71,31 @@ def _following_the_task(
     memory: Memory, modes: Indices, table_of: Indices, tables: Indices, others: tuple[Register, ...] = ()
 ) -> Machine:
     """A machine whose first registers are those of the world and of the task."""
-    environment = memory.world.environment
-    usage = None
-    motion = environment.motion
-    battery = environment.battery
-    if battery:
-        usual = int(np.median(battery.use))
-        keys = (motion.mdp.owner.astype(np.int64) * len(motion.actions) + motion.choice_action)[battery.use != usual]
-        usage = Usage(usual, np.sort(keys), battery.use[battery.use != usual][np.argsort(keys)])
+    world = memory.world
+    motion = world.environment.motion
+    battery = world.environment.battery
+    usage = clock = None
+    if battery or memory.has_clock:
+        keys = motion.mdp.owner.astype(np.int64) * len(motion.actions) + motion.choice_action
+        usage = Usage(ByStep.listing(keys, battery.use), battery.per_tick, battery.resolution) if battery else None
+        clock = Clock(world.timing.tick, ByStep.listing(keys, world.timing.fixed_ticks)) if memory.has_clock else None
+    views = (AgentView(agent.name, agent.states, agent.vertex, agent.radius) for agent in world.agents.values())
     return Machine(
         motion.vertices,
         motion.actions,
-        memory.world.propositions,
+        world.propositions,
         (*memory.registers, *others),
         modes,
         table_of,
         tables,
         motion.first_action,
         memory.automaton.acceptance,
-        battery=len(memory.world.knowledge) if battery else None,
+        battery=world.battery_column,
         usage=usage,
+        crash=world.crash_column,
+        clock=clock,
+        agents=tuple(zip(world.agents, views, strict=True)),
+        pruned=memory.pruned and not others,
     )
 
 
@@ -98,7 +104,7 @@ def with_task(machine: Machine, memory: Memory, deadline: Deadline) -> Machine:
 
     The machine must have one register, and no patrol.
     """
-    loop = replace(memory, strategy=bind(machine, memory.world.environment), every_charge=False)
+    loop = replace(memory, strategy=bind(machine, memory.world.environment), covers=False, pruned=False)
     modes = explore_modes(loop, deadline).states[:, :-1]
     return _following_the_task(memory, modes, machine.table_of[modes[:, -1]], machine.tables, machine.registers)
 
@@ -112,16 +118,18 @@ def from_policy(
     actions = motion.choice_action.astype(np.min_scalar_type(-len(motion.actions)))
     first_choice = motion.choice_start[:-1].astype(np.int32)
 
-    def tables_for(phase: int, modes: Indices | slice) -> Indices:
+    def tables_for(phase: int, modes: Indices) -> Indices:
         slots = policy
         for tour in tours:
             slots = np.where(tour.chosen, tour.legs[phase] if phase < len(tour.legs) else tour.cycle_policy, slots)
-        states = state_at[modes]
-        chosen = actions[first_choice + np.where(states == NOWHERE, 0, np.maximum(slots, 0)[states])]
-        chosen[states == NOWHERE] = UNPLANNED
+        chosen = np.empty((len(modes), len(first_choice)), dtype=actions.dtype)
+        for rows in blocks(*chosen.shape):
+            states = state_at[modes[rows]]
+            slot = np.where(states == NOWHERE, 0, np.maximum(slots[states], 0))
+            chosen[rows] = np.where(states == NOWHERE, UNPLANNED, actions[first_choice + slot])
         return chosen
 
-    tables = [tables_for(0, slice(None))]
+    tables = [tables_for(0, np.arange(len(state_at)))]
     table_of = np.arange(len(state_at))[:, None]
     patrol = None
     if with_legs := [tour for tour in tours if tour.marks]:

@@ -2,16 +2,17 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bridge.arrays import StateLabels, StateMask, StateValues
+from bridge.arrays import ChoiceValues, StateLabels, StateMask, StateValues
 from bridge.deadline import Deadline
 from bridge.errors import OutOfTimeError
 from bridge.ltl.formula import UNBOUNDED, Formula
 from bridge.mdp.direction import Direction
-from bridge.mdp.graph.chains import reaching
+from bridge.mdp.graph.chains import Reaching, reaching
 from bridge.mdp.layers import Layer, LayeredMdp
 from bridge.mdp.quotient import LARGEST_AMOUNT
 from bridge.numerics import thresholds
@@ -44,12 +45,23 @@ class Measures:
     per_cycle: float | None = None
     per_lap: float | None = None
     best_case: float | None = None
+    seconds: float | None = None
 
 
 def counting_steps(layer: Layer) -> Layer:
     """The layer in which each move costs 1, and looking costs nothing."""
     assert isinstance(layer, ProductLayer)
     return replace(layer, cost=(layer.origin >= 0).astype(float))
+
+
+def costing(amounts: ChoiceValues) -> Callable[[Layer], Layer]:
+    """Gives a layer's moves these costs, which are by the environment's choice."""
+
+    def changed(layer: Layer) -> Layer:
+        assert isinstance(layer, ProductLayer)
+        return replace(layer, cost=np.where(layer.origin >= 0, amounts[layer.origin], 0.0))
+
+    return changed
 
 
 def expected_costs(
@@ -71,39 +83,59 @@ def expected_costs(
 
 
 def _with_cost(loop: ClosedLoop, deadline: Deadline, *, prove: bool) -> Measures:
-    """The steps and the cost until success is certain or out of reach."""
+    """The steps, the cost and the time until success is certain or out of reach."""
     chain = loop.chain
     environment = loop.plan.problem.environment
     ended = loop.won | loop.lost
+    timing = environment.timing
     if ended[-1]:
-        return Measures(0.0, 0.0, (0.0, 0.0))
-    priced = environment.motion.cost is not None
+        return Measures(0.0, 0.0, (0.0, 0.0), seconds=0.0 if timing else None)
+    priced = environment.has_prices
     prove = prove and (priced or chain.states <= thresholds.MOST_STATES_TO_PROVE_STEPS)
     # A run ends in a bottom component, and each of those is accepted or lost, unless nature can stop it.
     always_ends = not environment.has_intervals and bool(ended[loop.accepted].all())
     ending = None if always_ends and not prove else reaching(chain, ended, deadline)
     finite = ending.prob1 if ending else np.ones(chain.states, dtype=bool)
     if not finite[-1]:
-        return Measures(math.inf, math.inf)
+        return Measures(math.inf, math.inf, seconds=math.inf if timing else None)
     rank = (ending or loop.success).rank
     costs = expected_costs(chain, ended, finite, _ACCURACY_FOR_A_PROOF if prove else _ACCURACY, deadline, rank)
     steps = expected_costs(chain.changed(counting_steps), ended, finite, _ACCURACY, deadline, rank) if priced else costs
     if steps is None or costs is None:  # Too many steps spoil the cost too, however cheap each is.
         return Measures(None if steps is None else float(steps[-1]))
     found = Measures(float(steps[-1]), float(costs[-1]))
+    del steps
     if prove and ending:
-        question = CostQuestion(chain, ended, Direction.MAXIMISE)
-        sooner = replace(question, goal=ended | ~finite)  # A run from the start ends before it gets to those.
         with contextlib.suppress(OutOfTimeError):
-            lower = proved(
-                cost_proposal(sooner, np.where(finite, costs, 0), Side.LOWER, ending.rank, deadline), deadline
-            )
-            upper = proved(cost_proposal(question, costs, Side.UPPER, ending.rank, deadline), deadline)
-            if upper.at_start < math.inf:
-                bounds = (float(lower.at_start), float(upper.at_start))
-                cost = float(np.clip(costs[-1], *bounds))  # The proof refines further than the estimate.
-                return Measures(found.steps if priced else cost, cost, bounds)
-    return found
+            if bounds := _cost_bounds(CostQuestion(chain, ended, Direction.MAXIMISE), costs, ending, deadline):
+                # The proof refines further than the estimate.
+                found = replace(found, cost=float(np.clip(costs[-1], *bounds)), cost_bounds=bounds)
+    assert found.cost is not None
+    if not priced:
+        found = replace(
+            found, steps=found.cost / (float(environment.motion.cost.at(0)) if environment.motion.cost else 1)
+        )
+    assert found.steps is not None
+    if timing is None or timing.is_cost:
+        return replace(found, seconds=found.cost if timing else None)
+    if timing.is_even:
+        return replace(found, seconds=found.steps * float(timing.seconds.at(0)))
+    taking_time = chain.changed(costing(timing.seconds.values()))
+    seconds = expected_costs(taking_time, ended, finite, _ACCURACY, deadline, rank)
+    return replace(found, seconds=None if seconds is None else float(seconds[-1]))
+
+
+def _cost_bounds(
+    question: CostQuestion, costs: StateValues, ending: Reaching, deadline: Deadline
+) -> tuple[float, float] | None:
+    """Proved ones near the estimates, for the start."""
+    finite = ending.prob1
+    sooner = replace(question, goal=question.goal | ~finite)  # A run from the start ends before it gets to those.
+    lower = proved(
+        cost_proposal(sooner, np.where(finite, costs, 0), Side.LOWER, ending.rank, deadline), deadline
+    ).at_start
+    upper = proved(cost_proposal(question, costs, Side.UPPER, ending.rank, deadline), deadline).at_start
+    return (float(lower), float(upper)) if upper < math.inf else None
 
 
 def _best_case(loop: ClosedLoop, deadline: Deadline) -> float | None:

@@ -21,8 +21,9 @@ from bridge.mdp.layers import LayeredMdp
 from bridge.model.problem import Problem
 from bridge.model.sensing import sense
 from bridge.model.world import World, variables_for
+from bridge.product.building import product_for, pruned_if_large
 from bridge.product.memory import Memory
-from bridge.product.product import Product, product_for
+from bridge.product.product import Product
 from bridge.proof.certificates import FAILURE, SUCCESS, Question
 from bridge.solver.query import Budget, Objective, Query, Starts
 from bridge.strategy.machine import Machine
@@ -104,9 +105,10 @@ def memory_for(problem: Problem, deadline: Deadline, strategy: Machine | None = 
 
     def translated(*, with_spot: bool) -> Memory:
         automaton = translate(problem.formula, world.propositions, sights, deadline, with_spot=with_spot)
-        return Memory(
-            world, automaton, follows_success=problem.cycle is not None, every_charge=bool(environment.battery)
-        )
+        found = Memory(world, automaton, follows_success=problem.cycle is not None)
+        if strategy and strategy.pruned:
+            return replace(found, pruned=True)
+        return replace(found, covers=bool(environment.battery) or found.keeps_time)
 
     memory = translated(with_spot=True)
     if strategy and memory.automaton.by_spot and not memory.is_followed_by(strategy):
@@ -133,11 +135,11 @@ def make_plan(query: Query, budget: Budget) -> Plan:
         memory = memory_for(problem, deadline, query.strategy)
     began = time.perf_counter()
     with log.phase("product", "building the product"):
-        product = product_for(
-            replace(memory, every_charge=False) if query.starts is Starts.EACH else memory,
-            deadline,
-            for_value=not query.hands_over,
-        )
+        memory = replace(memory, covers=False) if query.starts is Starts.EACH else memory
+        if query.hands_over and query.objective is Objective.PROBABILITY:
+            product = pruned_if_large(memory, deadline)
+        else:
+            product = product_for(memory, deadline, for_value=not query.hands_over)
     mdp = product.mdp
     modes = product.modes.states
     log.sizes.update(automaton_states=len(modes), product_states=mdp.states, product_transitions=mdp.transitions)

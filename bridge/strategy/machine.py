@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bridge.arrays import Array, Indices, Mask, classify
 from bridge.ltl.automaton import Register, verdicts
 from bridge.mdp.acceptance import Acceptance
+from bridge.model.agents import AgentView
 from bridge.model.vertices import GridVertices, Vertices
-from bridge.model.world import after_using
+from bridge.model.world import after_using, used_in
 
 UNPLANNED = -1
 NO_TOUR = -1
+NO_STEP = -1
 HOPELESS = -1.0
 """In place of a chance: no strategy can succeed from here."""
 
@@ -51,19 +55,44 @@ class Patrol:
 
 
 @dataclass(frozen=True, eq=False)
-class Usage:
-    """What each step takes from the battery."""
+class ByStep:
+    """A whole number for each step, where a step is vertex × actions + action."""
 
     usual: int
     keys: Indices
-    """Ascending values of vertex × actions + action, for the steps that take another amount."""
+    """The steps that have another one, ascending."""
     amounts: Indices
+
+    @staticmethod
+    def listing(keys: Indices, amounts: Indices) -> "ByStep":
+        usual = int(np.median(amounts))
+        others = np.flatnonzero(amounts != usual)
+        others = others[np.argsort(keys[others])]
+        return ByStep(usual, keys[others], amounts[others])
 
     def of(self, keys: Indices) -> Indices:
         if not len(self.keys):
             return np.full(np.shape(keys), self.usual)
         found = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
         return np.where(self.keys[found] == keys, self.amounts[found], self.usual)
+
+    def at(self, key: int) -> int:
+        return int(self.of(np.array(key))) if len(self.keys) else self.usual
+
+
+class Usage(NamedTuple):
+    """What is taken from the battery, in multiples of the resolution."""
+
+    amounts: ByStep
+    per_tick: Fraction = Fraction(0)
+    resolution: Fraction = Fraction(1)
+
+
+class Clock(NamedTuple):
+    tick: Fraction
+    """In seconds."""
+    ticks: ByStep
+    """What each step takes in the model, or RANDOM."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +124,19 @@ class Machine:
     battery: int | None = None
     """The register that holds the charge."""
     usage: Usage | None = None
+    crash: int | None = None
+    """The register that holds whether the robot has crashed."""
+    clock: Clock | None = None
+    """None where no register runs down with time."""
+    agents: tuple[tuple[int, AgentView], ...] = ()
+    """Each with the register that holds its state."""
+    pruned: bool = False
+    """Whether it was planned only for the states that its model can reach, and that are not hopeless."""
+
+    @cached_property
+    def remembered_steps(self) -> int:
+        """With a clock or agents, a memory holds the last step too, which is paid for when the next one is known."""
+        return len(self.vertices) * len(self.actions) if self.clock or self.agents else 0
 
     @cached_property
     def rows(self) -> list[tuple[int, ...]]:
@@ -112,8 +154,23 @@ class Machine:
     def planned_memories(self) -> int:
         return len(self.modes) * (self.patrol.first_cycling + self.patrol.visits if self.patrol else 1)
 
-    def memory_of(self, states: tuple[int, ...], phase: int) -> int:
-        """The memory as one number. Those past the planned ones spell the registers' states out."""
+    def memory_of(self, states: tuple[int, ...], phase: int, step: int = NO_STEP) -> int:
+        """The memory as one number."""
+        number = self._number(states, phase)
+        return number * (self.remembered_steps + 1) + step + 1 if self.remembered_steps else number
+
+    def memory_after(self, states: tuple[int, ...], phase: int, step: int) -> int:
+        """For the next call, from the registers and the phase with which this step was chosen."""
+        if self.remembered_steps:
+            return self.memory_of(states, phase, step)
+        return self.memory_of(self.after_action(states, step), phase)
+
+    def last_step(self, memory: int) -> int:
+        """The one that the memory holds, or NO_STEP."""
+        return memory % (self.remembered_steps + 1) - 1
+
+    def _number(self, states: tuple[int, ...], phase: int) -> int:
+        """Those past the planned ones spell the registers' states out."""
         if (mode := self.mode_of.get(states)) is not None:
             return mode + len(self.modes) * phase
         code = 0
@@ -123,6 +180,7 @@ class Machine:
 
     def states_of(self, memory: int) -> tuple[tuple[int, ...], int] | None:
         """The registers' states and the phase, or None if the number is no memory."""
+        memory //= self.remembered_steps + 1
         if 0 <= memory < self.planned_memories:
             phase, mode = divmod(memory, len(self.modes))
             return self.rows[mode], phase
@@ -173,17 +231,29 @@ class Machine:
             phase, _ = patrol.advance(phase, patrol.tour_of.item(mode, column), met, patrol.counted.item(column))
         return phase, self.table_of.item(mode, min(phase, self.table_of.shape[1] - 1))
 
+    def has_crashed(self, states: tuple[int, ...]) -> bool:
+        return self.crash is not None and states[self.crash] > 0
+
     def is_stranded(self, states: tuple[int, ...]) -> bool:
         return self.battery is not None and states[self.battery] == self.registers[self.battery].states - 1
 
-    def after_action(self, states: tuple[int, ...], vertex: int, action: int) -> tuple[int, ...]:
-        if self.battery is None or self.usage is None:
-            return states
-        amount = (
-            self.usage.of(np.array(vertex * len(self.actions) + action)) if len(self.usage.keys) else self.usage.usual
-        )
+    def _after_using(self, states: tuple[int, ...], amount: int) -> tuple[int, ...]:
+        assert self.battery is not None
         charge = after_using(np.array(states[self.battery]), amount, self.registers[self.battery].states - 1)
-        return (*states[: self.battery], int(charge), *states[self.battery + 1 :])
+        return with_state(states, self.battery, int(charge))
+
+    def after_action(self, states: tuple[int, ...], step: int) -> tuple[int, ...]:
+        return states if self.usage is None else self._after_using(states, self.usage.amounts.at(step))
+
+    def after_ticks(self, states: tuple[int, ...], ticks: int) -> tuple[int, ...]:
+        later = tuple(
+            state if register.after_tick is None else int(register.after(np.array(state), min(ticks, register.states)))
+            for register, state in zip(self.registers, states, strict=True)
+        )
+        if self.battery is None or self.usage is None:
+            return later
+        most = self.registers[self.battery].states
+        return self._after_using(later, int(used_in(np.array([ticks]), self.usage.per_tick, most)[0]))
 
     def verdict(self, states: Sequence[int]) -> int:
         """1 if the task holds whatever follows, -1 if it has failed whatever follows, and otherwise 0."""
@@ -200,6 +270,10 @@ class Machine:
         ):
             return np.arange(len(own))
         return np.fromiter(map(own.find, vertices), np.int64, len(vertices))
+
+
+def with_state(states: tuple[int, ...], register: int, state: int) -> tuple[int, ...]:
+    return (*states[:register], state, *states[register + 1 :])
 
 
 def single_register_machine(
@@ -234,3 +308,5 @@ class Claim:
     """By [mode, vertex], rounded down: the chance of success. It is HOPELESS, or NaN where it is not known."""
     regions: tuple[str, ...] = ()
     """The propositions that say where the robot is. A controller fills them in itself."""
+    agents: tuple[str, ...] = ()
+    """The names of the model's, whether the strategy follows them or not."""

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bridge.arrays import classify, members
-from bridge.errors import TooLargeError
+from bridge.errors import InputError, TooLargeError
 from bridge.ltl.automaton import joint_edges
 from bridge.ltl.conditions import conditions
-from bridge.model.environment import STRANDED
+from bridge.model.environment import CRASHED, STRANDED
 from bridge.strategy.machine import UNPLANNED, Claim, Machine
 
 MAX_RULES = 30_000_000
@@ -19,14 +19,27 @@ MAX_MEMORIES = 200_000
 
 def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
     """A row for each memory, vertex and possible observation, where an action is planned or the task is decided."""
-    stranded_sight = "".join("1" if name == STRANDED else "0" for name in machine.variables)
+    if machine.remembered_steps:
+        raise InputError(
+            "This strategy also reads the time or the agents' states, for which a table of rules has no column. Use "
+            "`decide`, `simulate`, or an export as .prism or .dot."
+        )
+    alone = {end: "".join("1" if name == end else "0" for name in machine.variables) for end in (STRANDED, CRASHED)}
     verdict = cache(machine.verdict)
 
     @cache
     def branches(states: tuple[int, ...], vertex: int) -> list[tuple[tuple[int, ...], int, str]]:
-        sight = stranded_sight if machine.is_stranded(states) else claim.sights[claim.sight_of.item(vertex)]
-        diagram, root, edges = joint_edges(machine.registers, states, vertex, sight)
-        return [(*edges[edge], condition) for edge, condition in conditions(diagram, root).items()]
+        def reading(sight: str) -> list[tuple[tuple[int, ...], int, str]]:
+            diagram, root, edges = joint_edges(machine.registers, states, vertex, sight)
+            return [(*edges[edge], condition) for edge, condition in conditions(diagram, root).items()]
+
+        if machine.has_crashed(states) or machine.is_stranded(states):
+            return reading(alone[CRASHED if machine.has_crashed(states) else STRANDED])
+        usual = reading(claim.sights[claim.sight_of.item(vertex)])
+        if machine.crash is None:
+            return usual
+        going_on = [branch for branch in usual if not machine.has_crashed(branch[0])]
+        return [*going_on, (*reading(alone[CRASHED])[0][:2], CRASHED)]
 
     classes = [
         part.vertex_class for part in (*machine.registers, machine.patrol) if part and part.vertex_class is not None
@@ -48,15 +61,10 @@ def rule_table(machine: Machine, claim: Claim) -> pd.DataFrame:
                     actions = machine.fallback[vertices]
                 places = vertices[actions != UNPLANNED]
                 actions = actions[actions != UNPLANNED]
-                amounts = (
-                    machine.usage.of(places * len(machine.actions) + actions)
-                    if machine.usage
-                    else np.zeros(len(places), dtype=int)
-                )
+                steps = places * len(machine.actions) + actions
+                amounts = machine.usage.amounts.of(steps) if machine.usage else np.zeros(len(places), dtype=int)
                 for group in members(amounts) if len(places) else ():
-                    following = machine.memory_of(
-                        machine.after_action(states, int(places[group[0]]), int(actions[group[0]])), phase
-                    )
+                    following = machine.memory_after(states, phase, int(steps[group[0]]))
                     if numbers.setdefault(following, len(numbers)) == len(pending):
                         pending.append(following)
                     wording = wordings.setdefault(condition, len(wordings))

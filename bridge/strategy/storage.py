@@ -2,7 +2,9 @@
 
 import json
 import math
-from dataclasses import asdict
+import re
+from dataclasses import asdict, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,11 +16,25 @@ from bridge.files import read_bytes
 from bridge.ltl.automaton import MAX_MARKS, Register
 from bridge.ltl.diagram import Diagram
 from bridge.mdp.acceptance import Acceptance, Clause
+from bridge.model.agents import AgentView
+from bridge.model.timing import RANDOM
 from bridge.model.vertices import GridVertices, NamedVertices, Vertices, WorldFrame
 from bridge.strategy.fields import DamagedError, Fields, packed, require
-from bridge.strategy.machine import HOPELESS, NO_TOUR, UNPLANNED, Claim, Machine, Patrol, Usage, single_register_machine
+from bridge.strategy.machine import (
+    HOPELESS,
+    NO_TOUR,
+    UNPLANNED,
+    ByStep,
+    Claim,
+    Clock,
+    Machine,
+    Patrol,
+    Usage,
+    single_register_machine,
+)
 
-VERSION = 2
+VERSION = 3
+"""A strategy that needs nothing of it is written as version 2, which more robots can read."""
 MEMORY_VERSION = 1
 NOT_STARTED = -1
 NOT_KNOWN = -2
@@ -32,9 +48,10 @@ _ANY_AMOUNT = 1 << 62
 def dumps(machine: Machine, claim: Claim) -> str:
     patrol = machine.patrol
     usage = machine.usage
+    added = _third_version_fields(machine, claim)
     fields = {
         "format": _STRATEGY,
-        "version": VERSION,
+        "version": VERSION if any(added.values()) else 2,
         "fingerprint": claim.fingerprint,
         "task": claim.task,
         "probability": claim.probability,
@@ -46,13 +63,8 @@ def dumps(machine: Machine, claim: Claim) -> str:
         "variables": machine.variables,
         "registers": [_register_fields(register) for register in machine.registers],
         "acceptance": machine.acceptance,
-        "battery": usage
-        and {
-            "register": machine.battery,
-            "use": usage.usual,
-            "steps": packed(usage.keys),
-            "amounts": packed(usage.amounts),
-        },
+        "battery": usage and {"register": machine.battery, **_by_step_fields(usage.amounts, "use")},
+        **(added if any(added.values()) else {}),
         "modes": packed(machine.modes),
         "patrol": patrol and _patrol_fields(patrol),
         "table_of": packed(machine.table_of),
@@ -64,6 +76,37 @@ def dumps(machine: Machine, claim: Claim) -> str:
     }
     lines = (f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in fields.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _third_version_fields(machine: Machine, claim: Claim) -> dict[str, object]:
+    """Each is null, empty or false where it is not needed."""
+    usage = machine.usage
+    clock = machine.clock
+    energy = None
+    if usage and (usage.per_tick or usage.resolution != 1):
+        energy = {"per_tick": str(usage.per_tick), "resolution": str(usage.resolution)}
+    followed = [
+        {
+            "register": register,
+            "name": agent.name,
+            "states": agent.states,
+            "vertices": None if agent.vertex is None else packed(agent.vertex),
+            "radius": agent.radius,
+        }
+        for register, agent in machine.agents
+    ]
+    return {
+        "energy": energy,
+        "clock": clock and {"tick": str(clock.tick), **_by_step_fields(clock.ticks, "ticks")},
+        "crash": None if machine.crash is None else {"register": machine.crash},
+        "agents": claim.agents,
+        "followed": followed,
+        "pruned": machine.pruned,
+    }
+
+
+def _by_step_fields(numbers: ByStep, name: str) -> dict[str, object]:
+    return {name: numbers.usual, "steps": packed(numbers.keys), "amounts": packed(numbers.amounts)}
 
 
 def _vertex_fields(vertices: Vertices) -> dict[str, object]:
@@ -92,6 +135,7 @@ def _register_fields(register: Register) -> dict[str, object]:
         "update": packed(register.roots),
         "targets": packed(register.edge_target),
         "marks": packed(register.edge_marks),
+        **({} if register.after_tick is None else {"after_tick": packed(register.after_tick)}),
     }
 
 
@@ -132,9 +176,11 @@ def load(path: Path) -> tuple[Machine, Claim]:
             fields.integers("sight_of", shape[1:], 0, len(sights)),
             None if first_version or fields.is_null("chances") else fields.floats("chances", shape, HOPELESS, 1),
             () if first_version else fields.texts("regions"),
+            fields.texts("agents") if fields.get("version", int) >= 3 else (),
         )
         require(0 <= claim.probability <= 1, "probability")
         require(set(machine.variables) <= set(claim.propositions), "variables")
+        require({agent.name for _, agent in machine.agents} <= set(claim.agents), "agents")
     except (DamagedError, OverflowError) as error:
         raise InputError(f"{path}: the file is damaged: `{error}` is missing or invalid. {mend}") from None
     return machine, claim
@@ -198,7 +244,13 @@ def _register(fields: Fields, variables: tuple[str, ...], vertices: int) -> Regi
         None if fields.is_null("vertex_class") else fields.integers("vertex_class", (vertices,), 0, update.shape[1])
     )
     targets = fields.integers("targets", (len(marks),), 0, len(update))
-    return Register(diagram, fields.index("initial", len(update)), update, targets, marks, vertex_class)
+    after_tick = (
+        fields.integers("after_tick", (len(update),), 0, len(update)) if "after_tick" in fields.values else None
+    )
+    register = Register(diagram, fields.index("initial", len(update)), update, targets, marks, vertex_class, after_tick)
+    run_out = register.after(np.arange(register.states), register.states)
+    require(np.array_equal(register.after(run_out, 1), run_out), "after_tick")
+    return register
 
 
 def _acceptance(fields: Fields) -> Acceptance | None:
@@ -220,13 +272,14 @@ def _patrol(fields: Fields, modes: int, vertices: int) -> Patrol:
     return Patrol(marks, tuple(cruises), fields.index("visits", 2**40), vertex_class, tour_of, counted)
 
 
-def _usage(fields: Fields) -> Usage:
+def _by_step(fields: Fields, name: str, least: int) -> ByStep:
     steps = amounts = np.zeros(0, dtype=np.int64)
     if fields.values.get("steps") != []:
         steps = fields.integers("steps", (None,), 0, _ANY_AMOUNT, np.int64)
-        amounts = fields.integers("amounts", steps.shape, 0, 2**31, np.int64)
+        amounts = fields.integers("amounts", steps.shape, least, 2**31, np.int64)
     require((np.diff(steps) > 0).all(), "steps")
-    return Usage(fields.index("use", 2**31), steps, amounts)
+    require(least <= fields.get(name, int) < 2**31, name)
+    return ByStep(fields.values[name], steps, amounts)
 
 
 def _machine(fields: Fields) -> Machine:
@@ -251,10 +304,49 @@ def _machine(fields: Fields) -> Machine:
         _acceptance(fields),
         None if fields.is_null("patrol") else _patrol(fields.inner("patrol"), len(modes), len(vertices)),
         battery.index("register", len(registers)) if battery else None,
-        _usage(battery) if battery else None,
+        Usage(_by_step(battery, "use", 0)) if battery else None,
     )
+    if fields.get("version", int) >= 3:
+        machine = _with_third_version(machine, fields)
     require(len(machine.mode_of) == len(modes), "modes")
+    drains = machine.usage and machine.usage.per_tick
+    require(machine.clock or not (drains or any(own.after_tick is not None for own in registers)), "clock")
     return machine
+
+
+def _fraction(fields: Fields, key: str, *, positive: bool) -> Fraction:
+    require(re.fullmatch(r"[0-9]{1,2000}(/[1-9][0-9]{0,2000})?", fields.get(key, str)), key)
+    require(Fraction(fields.values[key]) or not positive, key)
+    return Fraction(fields.values[key])
+
+
+def _followed(fields: Fields, machine: Machine) -> tuple[int, AgentView]:
+    register = fields.index("register", len(machine.registers))
+    states = fields.texts("states")
+    radius = float(fields.get("radius", float, int))
+    require(machine.registers[register].states == len(states) + 1, "states")
+    require(0 <= radius < math.inf, "radius")
+    vertex = (
+        None if fields.is_null("vertices") else fields.integers("vertices", (len(states),), 0, len(machine.vertices))
+    )
+    return register, AgentView(fields.get("name", str), states, vertex, radius)
+
+
+def _with_third_version(machine: Machine, fields: Fields) -> Machine:
+    energy, clock, crash = (None if fields.is_null(key) else fields.inner(key) for key in ("energy", "clock", "crash"))
+    usage = machine.usage
+    if usage and energy:
+        per_tick = _fraction(energy, "per_tick", positive=False)
+        usage = Usage(usage.amounts, per_tick, _fraction(energy, "resolution", positive=True))
+    listed = (Fields({"followed": own}).inner("followed") for own in fields.get("followed", list))
+    return replace(
+        machine,
+        usage=usage,
+        crash=crash.index("register", len(machine.registers)) if crash else None,
+        clock=Clock(_fraction(clock, "tick", positive=True), _by_step(clock, "ticks", RANDOM)) if clock else None,
+        agents=tuple(_followed(own, machine) for own in listed),
+        pruned=fields.get("pruned", bool),
+    )
 
 
 class SavedMemory(NamedTuple):
@@ -263,6 +355,8 @@ class SavedMemory(NamedTuple):
     """Of the registers at the last step, before its action was paid for. With the vertex they give the status."""
     vertex: int
     """Of the last step, or NOT_STARTED or NOT_KNOWN."""
+    given_up: bool = False
+    """Whether the robot has gone on from a hopeless state to where a pruned strategy knows no chance."""
 
 
 def dumps_memory(identity: str, saved: SavedMemory) -> str:
@@ -270,6 +364,8 @@ def dumps_memory(identity: str, saved: SavedMemory) -> str:
     fields["memory"] = saved.memory
     if saved.vertex != NOT_KNOWN:
         fields["last_step"] = saved.states and {"vertex": saved.vertex, "registers": saved.states}
+    if saved.given_up:
+        fields["given_up"] = True
     return json.dumps(fields) + "\n"
 
 
@@ -288,6 +384,7 @@ def load_memory(path: Path, identity: str, machine: Machine) -> SavedMemory:
         step = fields.inner("last_step")
         states = step.integers("registers", (len(machine.registers),), 0, 2**31)
         require((states < [register.states for register in machine.registers]).all(), "registers")
-        return SavedMemory(memory, tuple(states.tolist()), step.index("vertex", len(machine.vertices)))
+        given_up = "given_up" in fields.values and fields.get("given_up", bool)
+        return SavedMemory(memory, tuple(states.tolist()), step.index("vertex", len(machine.vertices)), given_up)
     except (DamagedError, OverflowError) as error:
         raise InputError(f"{path}: the file is damaged: `{error}` is missing or invalid. {mend}") from None

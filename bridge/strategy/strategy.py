@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,10 +10,11 @@ import numpy as np
 
 from bridge.errors import InputError, quote, suggest
 from bridge.files import PathLike, as_path, write_atomically
-from bridge.model.environment import STRANDED
+from bridge.model.environment import CRASHED, STRANDED
 from bridge.model.vertices import Vertex, cell_to_world, vertex_name, world_to_cell
-from bridge.strategy import storage
-from bridge.strategy.machine import HOPELESS, UNPLANNED, Claim, Machine
+from bridge.strategy import reports, storage
+from bridge.strategy.machine import HOPELESS, NO_STEP, UNPLANNED, Claim, Machine
+from bridge.strategy.nearby import nearby_mode
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +38,22 @@ class _Reading(NamedTuple):
     actions: Sequence[int] | None
     """For each vertex. None where the plan does not cover these states."""
     memory: int | None
-    """For the next step. None where it depends on what the action takes from the battery."""
+    """For the next step. None where it depends on the vertex and the action."""
+
+
+class _Report(NamedTuple):
+    """What a robot says beside its vertex and what it sees."""
+
+    charge: float | None
+    elapsed: float | None
+    agents: Mapping[str, Vertex] | None
+
+
+_NO_REPORT = _Report(None, None, None)
+
+
+def _report(charge: float | None, elapsed: float | None, agents: Mapping[str, Vertex] | None) -> _Report:
+    return _NO_REPORT if charge is None and elapsed is None and agents is None else _Report(charge, elapsed, agents)
 
 
 class Strategy:
@@ -71,14 +87,22 @@ class Strategy:
         """Equal to `Problem.fingerprint` for the model that the strategy was made for."""
         return self._claim.fingerprint
 
-    def decide(self, memory: int, vertex: Vertex, observed: Iterable[str]) -> tuple[str, int]:
-        """The action at this vertex, given what is seen there, and the memory for the next call."""
+    def decide(
+        self,
+        memory: int,
+        vertex: Vertex,
+        observed: Iterable[str],
+        *,
+        elapsed: float | None = None,
+        agents: Mapping[str, Vertex] | None = None,
+    ) -> tuple[str, int]:
+        """The action at this vertex, and the memory for the next call. The arguments are those of `Controller.step`."""
         if not isinstance(memory, int | np.integer) or self._machine.states_of(int(memory)) is None:
             raise InputError(
                 f"{memory!r} is not a memory of this strategy. Start from `initial_memory`, and pass on what "
                 "`decide` returns."
             )
-        action, following, _, _ = self._step(int(memory), vertex, observed, False, None)
+        action, following, _, _ = self._step(int(memory), vertex, observed, False, _report(None, elapsed, agents))
         return action, following
 
     @cached_property
@@ -91,22 +115,18 @@ class Strategy:
         return [(names.intersection(self._claim.regions), names) for names in always]
 
     @cached_property
+    def _agents_states(self) -> frozenset[str]:
+        """The propositions that follow from what the robot says of the agents, whatever it says that it sees."""
+        return frozenset(name for _, agent in self._machine.agents for name in agent.state_propositions)
+
+    @cached_property
     def _classes(self) -> list[Sequence[int]]:
         """Vertices that agree in all of these are read alike. The first is the sight."""
         parts = (*self._machine.registers, self._machine.patrol)
         own = [part.vertex_class for part in parts if part and part.vertex_class is not None]
         return [np.ascontiguousarray(column).data for column in (self._claim.sight_of, *own)]
 
-    def _with_charge(self, states: tuple[int, ...], charge: object) -> tuple[int, ...]:
-        battery = self._machine.battery
-        if battery is None:
-            raise InputError("This strategy's model has no battery. Leave out `charge`.")
-        capacity = self._machine.registers[battery].states - 2
-        if isinstance(charge, bool) or not isinstance(charge, int | np.integer) or not 0 <= charge <= capacity:
-            raise InputError(f"The charge is {quote(charge)}. Give a whole number from 0 to {capacity}.")
-        return (*states[:battery], int(charge), *states[battery + 1 :])
-
-    def _read(self, memory: int, vertex: int, seen: frozenset[str], fill_in: bool, charge: object) -> _Reading:
+    def _read(self, memory: int, vertex: int, seen: frozenset[str], fill_in: bool, report: _Report) -> _Reading:
         machine = self._machine
         if not seen <= self._known:
             name = min(map(str, seen - self._known))
@@ -114,10 +134,15 @@ class Strategy:
         remembered = machine.states_of(memory)
         assert remembered is not None
         states, phase = remembered
-        if charge is not None:
-            states = self._with_charge(states, charge)
-        seen |= self._certain[self._claim.sight_of.item(vertex)][fill_in]
-        if machine.is_stranded(states):
+        step = machine.last_step(memory)
+        states = reports.after_step(machine, states, step, report.elapsed)
+        states, holding = reports.with_agents(machine, self._claim, states, report.agents, step, vertex)
+        if report.charge is not None:
+            states = reports.with_charge(machine, states, report.charge)
+        seen = (seen - self._agents_states) | holding | self._certain[self._claim.sight_of.item(vertex)][fill_in]
+        if machine.crash is not None and (CRASHED in seen or machine.has_crashed(states)):
+            seen = frozenset([CRASHED])
+        elif machine.is_stranded(states):
             seen = frozenset([STRANDED])
         following = []
         met = 0
@@ -127,16 +152,16 @@ class Strategy:
             met |= marks
         states = tuple(following)
         phase, table = machine.choose(states, phase, vertex, met)
-        uniform = machine.usage is None or not len(machine.usage.keys)
+        uniform = not machine.remembered_steps and (machine.usage is None or not len(machine.usage.amounts.keys))
         return _Reading(
             states,
             phase,
             None if table == UNPLANNED else machine.tables[table].data,
-            machine.memory_of(machine.after_action(states, 0, 0), phase) if uniform else None,
+            machine.memory_of(machine.after_action(states, 0), phase) if uniform else None,
         )
 
     def _step(
-        self, memory: int, vertex: Vertex, observed: Iterable[str], fill_in: bool, charge: object
+        self, memory: int, vertex: Vertex, observed: Iterable[str], fill_in: bool, report: _Report
     ) -> tuple[str, int, tuple[int, ...], int]:
         """The action, the next memory, the registers' states once the observation is read, and the vertex's number."""
         machine = self._machine
@@ -153,20 +178,27 @@ class Strategy:
         key: tuple[object, ...] = (memory, seen, fill_in)
         for column in self._classes:
             key += (column[position],)
-        if charge is not None:
-            reading = self._read(memory, position, seen, fill_in, charge)
+        if report is not _NO_REPORT or machine.remembered_steps:
+            reading = self._read(memory, position, seen, fill_in, report)
         elif (known := self._readings.get(key)) is not None:
             reading = known
         else:
             if len(self._readings) >= _MOST_READINGS:
                 self._readings.clear()
-            reading = self._readings[key] = self._read(memory, position, seen, fill_in, None)
+            reading = self._readings[key] = self._read(memory, position, seen, fill_in, report)
         states, phase, actions, following = reading
         if actions is None or (action := actions[position]) == UNPLANNED:
-            action = machine.fallback.item(position)
+            action = self._unplanned_action(states, phase, position)
         if following is None:
-            following = machine.memory_of(machine.after_action(states, position, action), phase)
+            following = machine.memory_after(states, phase, position * len(machine.actions) + action)
         return machine.actions[action], following, states, position
+
+    def _unplanned_action(self, states: tuple[int, ...], phase: int, vertex: int) -> int:
+        machine = self._machine
+        mode = nearby_mode(machine, self._claim, states, vertex)
+        table = int(machine.tables_of(np.array(mode), np.array(phase)))
+        action: int = UNPLANNED if table == UNPLANNED else machine.tables.item(table, vertex)
+        return machine.fallback.item(vertex) if action == UNPLANNED else action
 
     def controller(self, *, fill_in: bool = False) -> "Controller":
         """With `fill_in`, it adds the propositions that always hold at a vertex to what it is told was seen."""
@@ -204,6 +236,7 @@ class Strategy:
                 *(register.edge_target for register in machine.registers),
                 np.array(machine.planned_memories),
             ]
+        parts += [register.after_tick for register in machine.registers if register.after_tick is not None]
         digest = hashlib.sha256(f"{self.fingerprint} {self.task}".encode())
         for part in parts:
             digest.update(part.astype("<i4").tobytes())
@@ -236,19 +269,21 @@ class Controller:
     @property
     def on_plan(self) -> bool:
         """False if the last step was at a vertex where, with this memory, the model says the robot cannot be."""
-        machine = self._strategy._machine
-        if self._last_states is None or machine.verdict(self._states):
+        machine, claim = parts_of(self._strategy)
+        if self._last_states is None or self._given_up or machine.verdict(self._states):
             return True
         mode = machine.mode_of.get(self._last_states)
-        return mode is not None and machine.tables.item(machine.table_of.item(mode, 0), self._vertex) != UNPLANNED
+        if mode is not None and machine.tables.item(machine.table_of.item(mode, 0), self._vertex) != UNPLANNED:
+            return True
+        return nearby_mode(machine, claim, self._last_states, self._vertex) != UNPLANNED
 
     def _stored_chance(self) -> float:
         """It may be HOPELESS, or NaN where it is not known."""
         machine, claim = parts_of(self._strategy)
         if verdict := machine.verdict(self._states):
             return 1.0 if verdict > 0 else HOPELESS
-        if claim.chances is None:
-            return math.nan
+        if claim.chances is None or self._given_up:
+            return HOPELESS if self._given_up else math.nan
         if self._last_states is None:
             return claim.probability if self._fresh else math.nan
         mode = machine.mode_of.get(self._last_states)
@@ -272,38 +307,61 @@ class Controller:
         return FAILED if chance == HOPELESS else SECURED if chance == 1 and not self._fresh else RUNNING
 
     @property
-    def charge(self) -> int | None:
-        """What is left once the last action is paid for. None if the model has no battery."""
+    def charge(self) -> int | float | None:
+        """What is left once the last action is paid for, but not its time. None if the model has no battery."""
         machine = self._strategy._machine
-        if machine.battery is None:
+        if machine.battery is None or machine.usage is None:
             return None
-        return 0 if machine.is_stranded(self._states) else self._states[machine.battery]
+        step = machine.last_step(self._memory)
+        states = self._states if step == NO_STEP else machine.after_action(self._states, step)
+        return (
+            0
+            if machine.is_stranded(states)
+            else reports.in_own_unit(states[machine.battery] * machine.usage.resolution)
+        )
 
     def reset(self) -> None:
         """Start the task again."""
         self._memory = self._strategy.initial_memory
         self._last_states: tuple[int, ...] | None = None
         self._vertex = storage.NOT_STARTED
+        self._given_up = False
 
     @property
     def _fresh(self) -> bool:
         return self._vertex == storage.NOT_STARTED
 
-    def step(self, vertex: Vertex, observed: Iterable[str] = (), *, charge: int | None = None) -> str:
-        """The paper's ν_i(v, Z). The first call is made at the initial vertex. `charge` is the battery's on arrival."""
+    def step(
+        self,
+        vertex: Vertex,
+        observed: Iterable[str] = (),
+        *,
+        charge: float | None = None,
+        elapsed: float | None = None,
+        agents: Mapping[str, Vertex] | None = None,
+    ) -> str:
+        """The paper's ν_i(v, Z). The first call is made at the initial vertex.
+
+        `charge` is the battery's on arrival. `elapsed` is the seconds since the last step, which by default are the
+        model's. `agents` has the state of each.
+        """
+        # A pruned strategy knows nothing of what comes after a hopeless state.
+        was_hopeless = self._strategy._machine.pruned and charge is None and self._stored_chance() == HOPELESS
         action, self._memory, self._last_states, self._vertex = self._strategy._step(
-            self._memory, vertex, observed, self._fill_in, charge
+            self._memory, vertex, observed, self._fill_in, _report(charge, elapsed, agents)
         )
+        self._given_up = False
+        self._given_up = was_hopeless and math.isnan(self._stored_chance())
         return action
 
     def save(self, path: PathLike) -> None:
         """Keep the memory, and where the mission stands, across a restart."""
-        saved = storage.SavedMemory(self._memory, self._last_states, self._vertex)
+        saved = storage.SavedMemory(self._memory, self._last_states, self._vertex, self._given_up)
         write_atomically(path, storage.dumps_memory(self._strategy._identity, saved))
 
     def restore(self, path: PathLike) -> None:
         saved = storage.load_memory(as_path(path), self._strategy._identity, self._strategy._machine)
-        self._memory, self._last_states, self._vertex = saved
+        self._memory, self._last_states, self._vertex, self._given_up = saved
 
 
 def load_strategy(path: PathLike) -> Strategy:

@@ -15,6 +15,7 @@ from bridge.ltl import translation
 from bridge.ltl.automaton import verdicts
 from bridge.ltl.conditions import conditions
 from bridge.ltl.diagram import DiagramBuilder
+from bridge.ltl.formula import UNBOUNDED
 from bridge.ltl.lassos import agrees_on_lassos
 from bridge.ltl.parser import parse
 from bridge.ltl.printers import to_prism
@@ -44,7 +45,7 @@ def without_spot(monkeypatch):
 def nested(formula):
     if not formula.operands:
         return formula.name or formula.operator
-    operator = (formula.operator, *formula.window) if formula.window != (0, None) else formula.operator
+    operator = (formula.operator, *formula.window[:2]) if formula.window != UNBOUNDED else formula.operator
     first, *rest = map(nested, formula.operands)
     for operand in rest:
         first = (operator, first, operand)

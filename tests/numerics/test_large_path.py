@@ -26,7 +26,7 @@ def as_if_large(monkeypatch):
     for name, value in {
         "mdp.layers.LARGE_TRANSITIONS": 0,
         "kernels._Compiler.wanted": True,
-        "product.product.LAYER_STATES": 2,
+        "product.building.LAYER_STATES": 2,
         "product.product._STORED_TRANSITIONS": 0,
         "numerics.sweeps._CACHED_ENTRIES": 50,
         "numerics.thresholds.ROUGH_STATES": 50,

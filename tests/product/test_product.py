@@ -12,11 +12,13 @@ import bridge
 from bridge.deadline import NEVER, Deadline
 from bridge.mdp.layers import LOST, WON
 from bridge.model.rationals import Rationals
-from bridge.product import product as building
+from bridge.product import building
+from bridge.product.arrivals import stacked
 from bridge.product.binding import bind
+from bridge.product.building import build_product, product_for
 from bridge.product.loop import counting_states, loop_product, planned_states
-from bridge.product.modes import _stacked, explore_modes
-from bridge.product.product import build_product, product_for
+from bridge.product.modes import explore_modes
+from bridge.product.transit import Transit
 from bridge.solver.plan import memory_for
 from bridge.strategy.strategy import parts_of
 from tests.generators import random_mission
@@ -149,7 +151,7 @@ def test_a_strategy_reads_a_model_whose_names_come_in_another_order():
 
 
 def test_an_action_that_the_model_lacks_is_named(monkeypatch):
-    monkeypatch.setattr("bridge.product.binding._CELLS_AT_A_TIME", 1)
+    monkeypatch.setattr("bridge.arrays._CELLS_AT_A_TIME", 1)
     motion = {"s": {"rest": "s", "go": "t"}, "t": {"rest": "t", "leap": "g"}, "g": {"rest": "g"}}
     model = {"task": "F goal", "initial": "s", "observations": {"g": ["goal"]}}
     strategy = bridge.solve(bridge.build(**model, motion=motion), confirm=False).strategy
@@ -225,17 +227,17 @@ def test_the_states_of_some_modes():
     assert np.flatnonzero(second).tolist() == [product.state_at[1, 3]]
 
 
-MULTIPLIED = "These multiply: 4 vertices; 3 for what is known of 'wet'; 2 charges; up to 3 × 2 stages of the task."
+MULTIPLIED = "These multiply: 4 vertices; 3 for what is known of 'wet'; 2 charges; 4 or more stages of the task."
 
 
 @pytest.mark.parametrize(
     ("limit", "size_of", "words"),
     [
-        ("modes.MAX_MODES", lambda product: product.modes.count, MULTIPLIED),
-        ("modes.MAX_CELLS", lambda product: product.state_at.size, MULTIPLIED),
-        ("modes.MAX_ARRIVALS", lambda product: product.modes.arrivals.start[-4], "change the memory"),
-        ("product.MAX_TRANSITIONS", lambda product: product.mdp.transitions, "transitions; the limit"),
-        ("product.MAX_LAYER_TRANSITIONS", lambda product: product.mdp.transitions - 1, "transitions in one strongly"),
+        ("limits.MAX_MODES", lambda product: product.modes.count, MULTIPLIED),
+        ("limits.MAX_CELLS", lambda product: product.state_at.size, MULTIPLIED),
+        ("limits.MAX_ARRIVALS", lambda product: product.modes.arrivals.start[-1], "change the memory"),
+        ("limits.MAX_TRANSITIONS", lambda product: product.mdp.transitions, "transitions; the limit"),
+        ("limits.MAX_LAYER_TRANSITIONS", lambda product: product.mdp.transitions - 1, "transitions in one strongly"),
     ],
 )
 def test_a_product_is_refused_just_past_a_limit(limit, size_of, words, monkeypatch):
@@ -249,9 +251,9 @@ def test_a_product_is_refused_just_past_a_limit(limit, size_of, words, monkeypat
 
 
 def test_a_refusal_comes_before_all_modes_are_explored_and_names_only_what_multiplies(monkeypatch):
-    monkeypatch.setattr("bridge.product.modes.MAX_MODES", 3)
+    monkeypatch.setattr("bridge.product.limits.MAX_MODES", 3)
     assert "at least 4 modes" in refusal(line_product, task="F<=50 goal")
-    monkeypatch.setattr("bridge.product.modes.MAX_MODES", 1)
+    monkeypatch.setattr("bridge.product.limits.MAX_MODES", 1)
     assert "multiply: 4 vertices. Use" in refusal(line_product, task="G F goal")
 
 
@@ -269,7 +271,7 @@ def test_building_obeys_the_deadline():
     with pytest.raises(bridge.OutOfTimeError):
         explore_modes(product.memory, Deadline(0))
     with pytest.raises(bridge.OutOfTimeError):
-        build_product(product.memory, product.modes, Deadline(0), np.zeros(product.state_at.shape, dtype=bool))
+        build_product(product.memory, product.modes, Deadline(0), np.zeros(0, dtype=int), product.in_fractions)
 
 
 def test_a_count_that_ends_at_random_shares_out_the_chance_of_each_observation(monkeypatch):
@@ -293,7 +295,7 @@ def test_a_patrol_tells_apart_vertices_that_look_alike():
 
 
 def test_binding_puts_every_table_in_the_models_order(monkeypatch):
-    monkeypatch.setattr("bridge.product.binding._CELLS_AT_A_TIME", 2 * 3)
+    monkeypatch.setattr("bridge.arrays._CELLS_AT_A_TIME", 2 * 3)
     motion = {"s": {"rest": "s", "go": "t"}, "t": {"back": "s", "on": "u"}, "u": {"back": "t"}}
     model = {"task": "F<=3 key & G F a", "initial": "s", "observations": {"u": ["a"]}}
     model |= {"facts": {"key": {"hidden_at": {"t": 0.5}}}, "battery": {"capacity": 2, "recharge": "a"}}
@@ -303,7 +305,7 @@ def test_binding_puts_every_table_in_the_models_order(monkeypatch):
     names = np.array(other.motion.actions)[other.motion.choice_action[bound.choices[:-1]]]
     planned = np.where(machine.tables < 0, machine.fallback, machine.tables)
     assert len(names) > 4 and (names == np.array(machine.actions)[planned[:, [2, 0, 1]]]).all()
-    assert bound.machine.registers[0].vertex_class.tolist() == [0, 0, 1] and bound.machine.usage is None
+    assert bound.machine.registers[0].vertex_class.tolist() == [0, 0, 1]
 
 
 def test_a_machine_follows_an_automaton_only_with_its_very_factors_and_condition():
@@ -381,7 +383,7 @@ def test_costs_in_fractions_are_exact():
 
 @pytest.mark.parametrize(("room", "kept"), [(0, True), (-1, False)])
 def test_a_small_product_keeps_its_layers_until_it_is_told_to_forget_them(room, kept, monkeypatch):
-    monkeypatch.setattr(building, "_STORED_TRANSITIONS", 1 + room)
+    monkeypatch.setattr("bridge.product.product._STORED_TRANSITIONS", 1 + room)
     product = line_product()
     first = product.mdp.build(0)
     assert (product.mdp.build(0) is first) == kept
@@ -419,7 +421,7 @@ def test_rows_that_count_end_at_random_among_rows_that_do_not(monkeypatch):
     product, machine = chore()
     loop = loop_product(product, replace(machine, patrol=replace(machine.patrol, visits=4)), NEVER)
     memory, states = loop.memory, loop.modes.states
-    found = memory.outcomes(states, np.zeros(len(states), dtype=int), memory.sensing, True, NEVER)
+    found = memory.outcomes(Transit.instant(states), np.zeros(len(states), dtype=int), memory.sensing, True, NEVER)
     assert set(found.probability) == {1, Fraction(1, 4), Fraction(3, 4)}
 
 
@@ -427,7 +429,7 @@ def test_with_very_many_kinds_of_vertex_one_mode_is_explored_at_a_time(monkeypat
     """The portions decide the order in which modes are numbered."""
     memory, portions = line_product(task="F<=5 goal", battery={"capacity": 3}).memory, []
     monkeypatch.setattr("bridge.product.modes._ROWS_AT_A_TIME", 1)
-    monkeypatch.setattr("bridge.product.modes._stacked", lambda parts: portions.append(len(parts)) or _stacked(parts))
+    monkeypatch.setattr("bridge.product.modes.stacked", lambda parts: portions.append(len(parts)) or stacked(parts))
     assert len(explore_modes(memory, NEVER).states) == portions[0]
 
 

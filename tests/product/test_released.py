@@ -7,8 +7,8 @@ import pytest
 
 import bridge
 from bridge.deadline import NEVER
+from bridge.product.building import product_for
 from bridge.product.loop import loop_product
-from bridge.product.product import product_for
 from bridge.solver.plan import memory_for
 from bridge.strategy.strategy import parts_of
 from tests.product.numbering import MODELS, digest, model_named
@@ -20,7 +20,7 @@ RELEASED = ROOT / "tests" / "strategy" / "released" / "certificate-1"
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_product_is_numbered_and_layered_as_it_was(name, monkeypatch):
-    monkeypatch.setattr("bridge.product.product.LAYER_STATES", 4)
+    monkeypatch.setattr("bridge.product.building.LAYER_STATES", 4)
     assert digest(product_for(memory_for(bridge.build(**model_named(name)), NEVER), NEVER)) == DIGESTS[name]
 
 

@@ -27,7 +27,7 @@ def test_sweeps_and_the_policys_own_chain(seed, write, monkeypatch):
     ordinary = bridge.check(path, property=asked, confirm=False)
     monkeypatch.setattr("bridge.mdp.layers.LARGE_TRANSITIONS", 0)
     monkeypatch.setattr("bridge.mdp.layers._MANY_LAYERS", 2)
-    monkeypatch.setattr("bridge.product.product.LAYER_STATES", 1)
+    monkeypatch.setattr("bridge.product.building.LAYER_STATES", 1)
     for large, small in zip(bridge.check(path, property=asked, confirm=False), ordinary, strict=True):
         assert large.proved and small.proved and large.lower <= small.upper and small.lower <= large.upper
 

@@ -78,7 +78,7 @@ def test_textbook_engines_refuse_an_exploding_model(engine):
 
 
 def test_a_product_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr("bridge.product.product.MAX_TRANSITIONS", 1000)
+    monkeypatch.setattr("bridge.product.limits.MAX_TRANSITIONS", 1000)
     assert "the limit is 1,000" in refusal(bridge.solve, case("hazard-10"))
 
 
