@@ -182,3 +182,52 @@ def dear_chore(cost: int) -> Model:
         "costs": {"desk": {"leave": cost}},
         "cycle": "work",
     }
+
+
+def _depot() -> Model:
+    """A hall of 30 × 15 m in 1,500 cells, with pillars and two rows of racks. A step takes a second."""
+
+    def blocked(x: int, y: int) -> bool:
+        is_rack = 28 <= x < 54 and x % 7 < 5 and y in (*range(17, 21), *range(22, 26))
+        is_pillar = x % 15 > 12 and y % 14 in (6, 7)
+        return is_rack or is_pillar
+
+    rows = ["".join("@" if blocked(x, y) else "." for x in range(59)) for y in range(29)]
+    move = {"forward": 0.9, "left": 0.05, "right": 0.05}
+    grid = {"rows": rows, "cell_size": 0.5, "move": move, "walls": "avoid"}
+    return {"initial": "dock", "grid": grid, "speed": 0.5, "wait": True}
+
+
+def three_shelves(tour: int) -> Model:
+    """In any order within 3 minutes, with a battery for 2. The shortest tour takes about `tour` seconds.
+
+    The shorter that is, the fewer states are hopeless, and the larger the product.
+    """
+    dock, *shelves = {
+        115: ("27,14", "2,2", "55,3", "49,26"),
+        95: ("3,14", "29,3", "51,14", "29,26"),
+        75: ("3,14", "19,3", "35,11", "21,25"),
+        60: ("27,14", "19,3", "35,11", "21,25"),
+    }[tour]
+    return _depot() | {
+        "task": "F<=3min a & F<=3min b & F<=3min c",
+        "regions": {"dock": [dock]} | {name: [cell] for name, cell in zip("abc", shelves, strict=True)},
+        "battery": {"capacity": 120, "use": "time", "recharge": "dock"},
+    }
+
+
+def worker(cells: int = 40) -> Model:
+    """Fetch within 2 minutes from the end of an aisle, two cells wide, in which a worker wanders, and come back."""
+    last = 33 + cells // 2
+    model = _depot()
+    rows = [
+        row[:34] + "@" * (last - 32) + row[last + 2 :] if y in (12, 15) else row
+        for y, row in enumerate(model["grid"]["rows"])
+    ]
+    rows = [row[: last + 1] + "@" + row[last + 2 :] if y in (13, 14) else row for y, row in enumerate(rows)]
+    return model | {
+        "task": "!worker U<=2min (shelf & (!worker U dock))",
+        "grid": model["grid"] | {"rows": rows},
+        "regions": {"dock": ["3,14"], "aisle": [f"34..{last},13..14"], "shelf": [f"{last},13"]},
+        "agents": {"worker": {"initial": "44,13", "wanders": "aisle", "stay": 0.5}},
+    }

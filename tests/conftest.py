@@ -17,7 +17,11 @@ def one_child_for_all_tests():
 @pytest.fixture(autouse=True, scope="session")
 def patience_for_a_slow_machine():
     """The product gives up on some work after a few seconds. No test may depend on that."""
-    limits = ["commands.confirm.PATIENCE_SECONDS", "numerics.thresholds.EXACT_RESCUE_SECONDS"]
+    limits = [
+        "commands.confirm.PATIENCE_SECONDS",
+        "commands.reasons.PATIENCE_SECONDS",
+        "numerics.thresholds.EXACT_RESCUE_SECONDS",
+    ]
     with pytest.MonkeyPatch.context() as patch:
         for name in limits:
             patch.setattr(f"bridge.{name}", 600)

@@ -1,16 +1,16 @@
 """Has the solver answer, measures its strategy, and asks Storm for a second opinion."""
 
-import contextlib
 import math
 import time
-import warnings
 from collections.abc import Iterator
 
 from bridge import isolation
 from bridge.backends.storm import STORM_MODULE
+from bridge.commands.bumping import bumping_note
 from bridge.commands.confirm import Confirmation, agrees, second_opinion, too_large_to_confirm
 from bridge.commands.engines import answer_for, oracle_for
-from bridge.errors import BridgeError, EngineError, InputError, Notice, OutOfTimeError, TooLargeError, quote, suggest
+from bridge.commands.reasons import why_zero
+from bridge.errors import EngineError, InputError, OutOfTimeError, TooLargeError, quote, suggest
 from bridge.model.problem import Problem
 from bridge.options import ENGINES, Options
 from bridge.oracles.oracle import Opinion, failed_run
@@ -210,15 +210,10 @@ def _remarks(answer: Answer, measured: Measures, budget: Budget) -> Iterator[str
         yield f"Some successful runs stop seeing {quote(problem.cycle)}. Add `G F` of it to the task to rule them out."
     if problem.environment.has_intervals and measured.best_case is None and not budget.deadline.passed:
         yield "The best case is not computed where a lower limit is 0 and the task never ends."
-    if answer.upper == 0 and _is_too_wide(problem, budget):
-        yield "The optimum is 0 because of `robot_radius`: it closes a way that a point could take."
-
-
-def _is_too_wide(problem: Problem, budget: Budget) -> bool:
-    with contextlib.suppress(BridgeError), warnings.catch_warnings(action="ignore", category=Notice):
-        plan = problem.as_point and make_plan(Query(problem.as_point()), Budget(budget.precision, budget.deadline))
-        return plan is not None and not plan.reach.graph.prob0[-1]
-    return False
+    if answer.upper == 0:
+        yield from why_zero(problem, budget.deadline)
+    else:
+        yield bumping_note(answer.loop, answer.evaluation.estimates, budget.deadline)
 
 
 def _shortfall(answer: Answer, engine: str, options: Options, budget: Budget) -> str:

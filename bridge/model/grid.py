@@ -72,6 +72,14 @@ def walls_around(grid: GridVertices) -> Mask:
     return blocked
 
 
+def aims_at_wall(motion: GridMotion) -> Mask:
+    """For each choice, outside the absorbing cells."""
+    assert isinstance(motion.vertices, GridVertices)
+    walls = np.pad(walls_around(motion.vertices) & ~motion.rules.absorbing[:, None], ((0, 0), (0, 1)))
+    found: Mask = walls[motion.mdp.owner, motion.choice_action]
+    return found
+
+
 def _masses(move: Mapping[str, Fraction], walls: Walls | None) -> list[list[Fraction]]:
     """For each pattern of open sides and each action, `wait` too: the weight of each direction, a stay and a crash.
 

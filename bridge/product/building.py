@@ -26,6 +26,7 @@ from bridge.product.transitions import (
     Tables,
     find_components,
     find_hopeless,
+    find_levels,
 )
 
 MOST_COVERED_TRANSITIONS = 20_000_000
@@ -85,6 +86,20 @@ def _source_ranks(modes: Modes) -> Indices:
     source, target = _source_edges(modes)
     rank = strong_components(_graph(len(modes.row_of), source, target))
     return rank if (rank[target] <= rank[source]).all() else np.zeros_like(rank)  # SciPy does not promise the order.
+
+
+def _source_levels(modes: Modes) -> Indices:
+    """For each mode and source: the most components of their graph that a path from it goes on to.
+
+    No transition stays within a level but those of a cycle. So where a clock ticks, a layer of one level is flat.
+    """
+    source, target = _source_edges(modes)
+    rank = _source_ranks(modes)
+    onward = rank[source] != rank[target]
+    graph = _graph(int(rank.max()) + 1, rank[source[onward]], rank[target[onward]])
+    level = np.zeros(graph.shape[0], dtype=np.int32)
+    find_levels(graph.indptr, graph.indices, level)
+    return level[rank]
 
 
 def expected_transitions(memory: Memory, modes: Modes) -> float:
@@ -170,7 +185,10 @@ def build_product(
     deadline.check("building the product")
     kept = _entered(memory, modes, number) if hopeless.size and not memory.strategy else None
     cells, components, cuts = _in_order(
-        number, _source_ranks(modes), vertices, LAYER_STATES * (_WIDER_FOR_VALUE if for_value else 1)
+        number,
+        (_source_levels if memory.pruned else _source_ranks)(modes),
+        vertices,
+        LAYER_STATES * (_WIDER_FOR_VALUE if for_value else 1),
     )
     del number  # It takes up to 1.6 GB, and so does the other.
     layer_entries = np.append(np.add.reduceat(degree[cells], cuts, dtype=np.int64), len(first))

@@ -49,6 +49,8 @@ class Modes:
     arrivals: Arrivals
     corner: Indices
     """For each mode: the corner of the observations that nature has picked, or else 0."""
+    under_way: Transit
+    """For each mode that has yet to look: the step that it ends."""
     roundings: int
 
     @cached_property
@@ -95,6 +97,7 @@ class Modes:
             row_of=self.row_of[sources],
             arrivals=self.arrivals._replace(mode=np.where(mode < 0, mode, number[np.maximum(mode, 0)])),
             corner=self.corner[kept],
+            under_way=self.under_way.rows(np.flatnonzero(kept[len(self.states) :])),
         )
 
 
@@ -222,29 +225,32 @@ class _Explorer:
             self.numbering.modes(memory.nudged(states))
             self.arrivals(Transit.instant(states), memory.sensing)
 
-    def with_nature(self, first_waiting: int) -> tuple[Arrivals, Indices]:
-        """All rows, and by [block, source, kind] each one's number. See `arrivals.with_nature`."""
+    def all_rows(self, first_waiting: int) -> tuple[Arrivals, Indices, Indices]:
+        """The arrivals; and by [source, kind], their rows for the steps and for the modes that have yet to look."""
         rows = stacked(self.parts)
         row_of = np.vstack(self.row_of)
-        if not self.memory.world.environment.has_intervals:
-            return rows, row_of[None]
-        check_arrivals(int(np.diff(rows.start)[row_of].sum()) * len(self.seen_by_corner))
-        by_corner = [
-            stacked([own.rows(row.ravel()) for row, own in (self.arrivals(each, sensing) for each in self.sources)])
-            for sensing in self.seen_by_corner
-        ]
-        rows = stacked(with_nature(rows.rows(row_of.ravel()), by_corner, row_of.shape[1], first_waiting))
-        return rows, np.arange(rows.size, dtype=np.int32).reshape(-1, *row_of.shape)
+        kinds = row_of.shape[1]
+        waiting: list[Arrivals] = []
+        if self.memory.world.environment.has_intervals:
+            check_arrivals(int(np.diff(rows.start)[row_of].sum()) * len(self.seen_by_corner))
+            by_corner = [
+                stacked([own.rows(row.ravel()) for row, own in (self.arrivals(each, sensing) for each in self.sources)])
+                for sensing in self.seen_by_corner
+            ]
+            rows, *waiting = with_nature(rows.rows(row_of.ravel()), by_corner, kinds, first_waiting)
+            row_of = np.arange(rows.size, dtype=np.int32).reshape(-1, kinds)
+        whole = stacked([rows, rows.rows(row_of[0]), *waiting])
+        return whole, row_of, np.arange(rows.size, whole.size, dtype=np.int32).reshape(-1, kinds)
 
     def modes(self) -> Modes:
         """All that has been found."""
         world = self.memory.world
         states = np.array(self.numbering.rows, dtype=np.int32)
-        arrivals, (direct, *waiting) = self.with_nature(len(states) + 1)
-        looking = np.vstack([direct[:1], *waiting])
+        arrivals, direct, looking = self.all_rows(len(states) + 1)
         count = len(states) + len(looking)
         gates = world.gates[0]
-        setting_out = np.vstack([transit.states for transit in self.sources])
+        sources = Transit._make(map(np.concatenate, zip(*self.sources, strict=True)))
+        setting_out = sources.states
         shut = world.is_shut(np.repeat(setting_out, len(gates), axis=0), np.tile(gates, len(setting_out)))
         shut = shut.reshape(len(setting_out), -1)
         departure = np.vstack(self.departures)
@@ -256,11 +262,12 @@ class _Explorer:
             row_of = np.vstack([direct, looking])
             shut = np.pad(shut, ((0, len(looking)), (0, 0)))
         own_source = np.arange(len(states), count, dtype=np.int32)[:, None].repeat(departure.shape[1], axis=1)
-        block = np.repeat(np.arange(len(waiting)), len(direct))
+        block, looks_after = np.divmod(np.arange(len(looking) - 1), len(direct))
         corner = np.pad(np.maximum(block - 1, 0), (len(states) + 1, 0))
         departure = np.vstack([departure, own_source])
+        under_way = sources.rows(np.append(0, looks_after))
         kind = self.kind.astype(np.int32)
-        return Modes(states, kind, self.use_class, departure, shut, row_of, arrivals, corner, self.roundings)
+        return Modes(states, kind, self.use_class, departure, shut, row_of, arrivals, corner, under_way, self.roundings)
 
 
 def explore_modes(

@@ -53,6 +53,14 @@ class Stacks(NamedTuple):
 
 
 @kernel
+def find_levels(start: Starts, target: Indices, level: Indices) -> None:
+    """The length of the longest path from each node of a graph whose edges all lead to lower nodes."""
+    for node in range(len(level)):
+        for edge in range(start[node], start[node + 1]):
+            level[node] = max(level[node], level[target[edge]] + 1)
+
+
+@kernel
 @with_unsigned(_PLACES)
 def find_hopeless(tables: Tables, modes: Indices, hopeless: Mask) -> None:
     """Says of each cell of these modes whether all of its transitions lead to LOST or to hopeless cells.

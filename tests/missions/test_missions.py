@@ -101,10 +101,10 @@ def test_the_plots_have_the_optimum_for_each_deadline_and_capacity():
         ("facts:\n  goal: {probability: 0.5, seen_at: ['1,0']}", "Rename one"),
         ("facts:\n  wet: {probability: [0.1, 0.2], seen_at: ['1,0']}", "drawn once"),
         ("facts:\n  key: {hidden_at: {'1,0': 0.6, '2,0': 0.6}}", "sum to 1.2"),
-        ("battery:\n  capacity: 4\n  charge: 2.5", "line 7: the battery's `charge` is '2.5'"),
+        ("battery:\n  capacity: 4\n  charge: -2", "line 7: the battery's `charge` is '-2'"),
         ("battery: {capacity: 4, charge: 5}", "above the capacity"),
         ("battery: {capacity: 4, recharge: gaol}", "Did you mean 'goal'"),
-        ("battery: {capacity: 4, use: cost}\ncosts: {'1,0': 1.5}", "needs whole costs"),
+        ("battery: {capacity: 4, use: fuel}", "Give a number, or cost, time, distance"),
         ("battery: {capacity: 1e9}", "limit of 100,000"),
     ],
 )

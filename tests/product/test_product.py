@@ -227,7 +227,7 @@ def test_the_states_of_some_modes():
     assert np.flatnonzero(second).tolist() == [product.state_at[1, 3]]
 
 
-MULTIPLIED = "These multiply: 4 vertices; 3 for what is known of 'wet'; 2 charges; 4 or more stages of the task."
+MULTIPLIED = "These multiply: 4 vertices; 3 for what is known of 'wet'; 2 charges; 3 or more stages of the task."
 
 
 @pytest.mark.parametrize(
@@ -235,7 +235,7 @@ MULTIPLIED = "These multiply: 4 vertices; 3 for what is known of 'wet'; 2 charge
     [
         ("limits.MAX_MODES", lambda product: product.modes.count, MULTIPLIED),
         ("limits.MAX_CELLS", lambda product: product.state_at.size, MULTIPLIED),
-        ("limits.MAX_ARRIVALS", lambda product: product.modes.arrivals.start[-1], "change the memory"),
+        ("limits.MAX_ARRIVALS", lambda product: product.modes.arrivals.start[-4], "change the memory"),
         ("limits.MAX_TRANSITIONS", lambda product: product.mdp.transitions, "transitions; the limit"),
         ("limits.MAX_LAYER_TRANSITIONS", lambda product: product.mdp.transitions - 1, "transitions in one strongly"),
     ],

@@ -120,7 +120,7 @@ def test_damaged_and_newer_files(edited, write):
     whole = edited().read_text()
     assert "damaged" in refusal(bridge.load_strategy, write("cut.json", whole[:200]))
     assert "not an ltl-bridge strategy" in refusal(bridge.load_strategy, write("other.json", "[]"))
-    assert "Upgrade" in refusal(bridge.load_strategy, edited(version=lambda _: 3))
+    assert "Upgrade" in refusal(bridge.load_strategy, edited(version=lambda _: 4))
     optional = {"acceptance", "battery", "patrol", "chances", "positions"}
     for key in json.loads(whole).keys() - {"format", "frame_id"}:
         for junk in ([[99]], [99, "x"], -7, [[0, 0, 0]], {"zlib": "x"}, *([] if key in optional else [None])):

@@ -1,0 +1,261 @@
+"""Why an optimum is 0, and what would raise it. Each remedy is tried on the product's graph before it is offered."""
+
+import contextlib
+import itertools
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from enum import IntEnum
+from functools import partial
+
+import numpy as np
+
+from bridge.deadline import NEVER, Deadline
+from bridge.errors import BridgeError, Notice, TooLargeError, quote
+from bridge.ltl import rewriting
+from bridge.ltl.cycles import MarkedGraph, on_accepted_cycles
+from bridge.ltl.formula import Formula, Window, apply
+from bridge.ltl.parser import MAX_WINDOW
+from bridge.ltl.printers import bound_text, to_readable
+from bridge.model.environment import STRANDED, Fact
+from bridge.model.problem import Problem
+from bridge.model.ways import reachable, where_seen
+from bridge.options import Options
+from bridge.readers.battery import MAX_CAPACITY
+from bridge.readers.numbers import shown
+from bridge.solver.plan import Plan, make_plan
+from bridge.solver.query import Budget, Query, Starts
+
+PATIENCE_SECONDS = 20.0
+"""For all of the tries. Each builds a product, which on a small model takes some milliseconds."""
+_LAP_STEPS = (100, 10, 1)
+"""Tried in turn for what a task asks for ever, and that has no goal to end at."""
+_LONGEST_TASK = 400
+_WAIT = "wait"
+_BATTERY = "battery"
+Change = str | tuple[Window, ...]
+"""_WAIT, _BATTERY, or some deadlines."""
+
+
+class Prospect(IntEnum):
+    NONE = 0
+    """No run meets the task."""
+    LUCK = 1
+    """Some runs do, but together they have probability 0."""
+    CHANCE = 2
+
+
+def _has_accepted_cycle(plan: Plan, deadline: Deadline) -> bool:
+    for layer in plan.reach.mdp.layers(deadline=deadline):
+        inner = np.flatnonzero(layer.mdp.target >= layer.first)
+        if len(inner):
+            marks = plan.product.entry_marks(layer, inner)
+            ends = (layer.mdp.source[inner], layer.mdp.target[inner] - layer.first)
+            graph = MarkedGraph(layer.mdp.states, *ends, marks, np.zeros_like(marks))
+            if on_accepted_cycles(graph, plan.automaton.acceptance, deadline).any():
+                return True
+    return False
+
+
+def prospect(problem: Problem, deadline: Deadline) -> Prospect:
+    plan = make_plan(Query(replace(problem, cycle=None), starts=Starts.EACH), Budget(Options.precision, deadline))
+    if not plan.reach.graph.prob0[-1]:
+        return Prospect.CHANCE
+    return Prospect.LUCK if _has_accepted_cycle(plan, deadline) else Prospect.NONE
+
+
+def impossible_parts(problem: Problem, deadline: Deadline = NEVER) -> list[Formula]:
+    """Conjuncts that cannot hold together, none of them spare."""
+    core = list(dict.fromkeys(rewriting.conjuncts(problem.formula)))
+    for part in core[::-1]:
+        others = [other for other in core if other != part]
+        if others and prospect(replace(problem, formula=apply("&", *others)), deadline) < Prospect.CHANCE:
+            core = others
+    return core
+
+
+def why_zero(problem: Problem, deadline: Deadline) -> list[str]:
+    """Notes, as many as there is time for."""
+    notes = []
+    with contextlib.suppress(BridgeError), warnings.catch_warnings(action="ignore", category=Notice):
+        for note in _Inquiry(problem, deadline.at_most(PATIENCE_SECONDS)).causes():
+            notes.append(f"The optimum is 0 because {note}")
+    return notes or ["The optimum is 0: no strategy has any chance. The model is too large to find the cause in time."]
+
+
+def _task(formula: Formula) -> str:
+    text = to_readable(formula)
+    return f"`{text}`" if len(text) <= _LONGEST_TASK else f"`{text[:_LONGEST_TASK]} …`"
+
+
+def _with_capacity(problem: Problem, extra: int | None) -> Problem:
+    """With that much more in the battery, or with none to run down."""
+    battery = problem.environment.battery
+    assert battery is not None
+    larger = None
+    if extra is not None:
+        larger = replace(battery, capacity=battery.capacity + extra, charge=battery.charge + extra)
+    return replace(problem, environment=replace(problem.environment, battery=larger))
+
+
+class _Inquiry:
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+        self.problem = problem
+        self.deadline = deadline
+
+    def of(self, problem: Problem) -> Prospect:
+        return prospect(problem, self.deadline)
+
+    def causes(self) -> Iterator[str]:
+        problem = self.problem
+        if problem.as_point and self.of(problem.as_point()) is Prospect.CHANCE:
+            yield "of `robot_radius`: it closes a way that a point could take. Lower it, or use smaller cells."
+            return
+        if problem.environment.has_intervals and self.of(self.without_nature()) is Prospect.CHANCE:
+            yield "nature can rule out every way, where an interval reaches 0 or 1. Narrow those intervals a little."
+            return
+        now = self.of(problem)
+        if now is Prospect.NONE and (cause := self.no_way()):
+            yield cause
+            return
+        found = False
+        for cause in itertools.chain(self.endless_risk() if now is Prospect.LUCK else (), self.shortages(now)):
+            found = True
+            yield cause
+        if not found:
+            yield self.contradiction()
+
+    def without_nature(self) -> Problem:
+        environment = self.problem.environment
+        seen = environment.observations
+        seen = replace(seen, limits=None, joint=tuple(replace(group, limits=None) for group in seen.joint))
+        motion = replace(environment.motion, limits=None)
+        return replace(self.problem, environment=replace(environment, motion=motion, observations=seen))
+
+    def no_way(self) -> str:
+        """If the task cannot do without something that the robot can see nowhere that it can get to."""
+        problem = self.problem
+        environment = problem.environment
+        doors = [fact for fact in environment.facts if isinstance(fact, Fact) and fact.probability == 1]
+        region = reachable(environment, environment.initial_vertices, doors)
+        places = {name: where_seen(environment, name) for name in rewriting.wanted(problem.formula)}
+        missing = [name for name, where in places.items() if not (where & region).any()]
+        if not missing or not rewriting.needs_one_of(problem.formula, missing):
+            return ""
+        name = next((name for name in missing if rewriting.needs_one_of(problem.formula, [name])), missing[0])
+        if not places[name].any():
+            return f"no vertex ever shows {quote(name)}. Say where it is seen, or take it out of the task."
+        if (places[name] & reachable(environment, environment.initial_vertices)).any():
+            shut = " and ".join(quote(door.name) for door in doors if len(door.blocks))
+            return f"no way leads to {quote(name)} past {shut}, which is always shut. Lower its `probability`."
+        there = environment.vertices.name(int(places[name].argmax()))
+        return (
+            f"no way leads from the start to {quote(name)}, as at {quote(there)}. Open a way on the map, or move one "
+            "of the two. `ltl-bridge draw` shows them."
+        )
+
+    def lap(self, problem: Problem) -> str:
+        """A sentence with a task that ends and has a chance, if there is one."""
+        for formula in dict.fromkeys(rewriting.one_lap(problem.formula, steps) for steps in _LAP_STEPS):
+            with contextlib.suppress(TooLargeError):
+                if formula != problem.formula and self.of(replace(problem, formula=formula)) is Prospect.CHANCE:
+                    return f"Ask for one lap in its place, and start again after each: {_task(formula)}."
+        return ""
+
+    def endless_risk(self) -> Iterator[str]:
+        remedy = self.lap(self.problem) or "Give each `G` a window, or remove the risk."
+        yield f"the task never ends, and each lap takes a small risk, which is sure to strike at last. {remedy}"
+
+    def changed(self, changes: tuple[Change, ...]) -> Problem:
+        """With waiting, with no battery, or with no end to some deadlines."""
+        problem = self.problem.with_wait() if _WAIT in changes and self.problem.with_wait else self.problem
+        for change in changes:
+            if isinstance(change, tuple):
+                problem = replace(problem, formula=rewriting.postponed(problem.formula, list(change), None))
+        return _with_capacity(problem, None) if _BATTERY in changes else problem
+
+    def shortages(self, now: Prospect) -> Iterator[str]:
+        """Each change that helps on its own, or else the fewest that help together."""
+        problem = self.problem
+        windows = tuple(rewriting.deadlines(problem.formula)) if now is Prospect.NONE else ()
+        others: list[Change] = [_BATTERY] if problem.environment.battery and now is Prospect.NONE else []
+        others += [_WAIT] if problem.with_wait else []
+        every = [windows, *others] if windows else others
+        singles = [((window,),) for window in windows] + [(change,) for change in others]
+        several = [own for size in range(1, len(every) + 1) for own in itertools.combinations(every, size)]
+        found = False
+        for changes in dict.fromkeys([*singles, *several]):
+            if found and changes not in singles:
+                return
+            if self.of(self.changed(changes)) > now and (remedy := self.remedy(changes, now)):
+                found = True
+                yield remedy
+
+    def least(self, changed: Callable[[int], Problem], now: Prospect, most: int) -> int | None:
+        """The least extra that helps, by doubling and then bisection."""
+        too_little = 0
+        enough = 1
+        while self.of(changed(enough)) <= now:
+            if enough >= most:
+                return None
+            too_little = enough
+            enough = min(2 * enough, most)
+        while enough - too_little > 1:
+            middle = (too_little + enough) // 2
+            too_little, enough = (too_little, middle) if self.of(changed(middle)) > now else (middle, enough)
+        return enough
+
+    def remedy(self, changes: tuple[Change, ...], now: Prospect) -> str:
+        """The causes and their mends, with the least amounts."""
+        problem = self.changed((_WAIT,) if _WAIT in changes else ())
+        environment = problem.environment
+        causes = ["the robot cannot stand still"] * (_WAIT in changes)
+        mends = ["Add `wait: true` to the model."] * (_WAIT in changes)
+        # A way that visits each vertex for each proposition is long enough.
+        steps = len(environment.vertices) * (len(problem.formula.propositions()) + 1) + problem.formula.horizon
+        ticks = steps * (environment.timing.times[-1] if environment.timing else 1)
+        for windows in (list(change) for change in changes if isinstance(change, tuple)):
+            base = _with_capacity(problem, None) if _BATTERY in changes else problem
+            longest = max(windows, key=lambda window: window.last or 0)
+            extra = self.least(partial(_postponed, base, windows), now, min(ticks, MAX_WINDOW - (longest.last or 0)))
+            if extra is None:
+                return ""
+            problem = _postponed(problem, windows, extra)
+            least = bound_text((longest.last or 0) + extra, longest.tick) + ("" if longest.tick else " steps")
+            causes.append("the deadlines are too short" if len(windows) > 1 else "the deadline is too short")
+            mends.append(f"The least that would do is {least}: {_task(problem.formula)}. More time raises the chance.")
+        if _BATTERY in changes and (battery := environment.battery):
+            most = min(int(steps * battery.use.max() + ticks * battery.per_tick) + 1, MAX_CAPACITY - battery.capacity)
+            lasts = battery.recharge is not None or rewriting.can_end_in(problem.formula, STRANDED)
+            extra = self.least(partial(_with_capacity, problem), now, most) if lasts else None
+            if extra is None:
+                remedy = f"Give it a `recharge` that the robot can get to. {self.lap(self.problem)}"
+                return f"the task never ends, and no battery lasts for ever. {remedy}".rstrip()
+            problem = _with_capacity(problem, extra)
+            capacity, charge = (shown((own + extra) * battery.resolution) for own in (battery.capacity, battery.charge))
+            causes.append("the battery is too small")
+            mends.append(
+                f"The least `capacity` that would do is {capacity}"
+                + f", with a `charge` of {charge}" * (charge != capacity)
+                + "."
+            )
+        if self.of(problem) is Prospect.LUCK:
+            mends.append(
+                f"Even then, each lap takes a small risk, and the task never ends. {self.lap(problem)}".rstrip()
+            )
+        return f"{', and '.join(causes)}. {' '.join(mends)}"
+
+    def contradiction(self) -> str:
+        problem = self.problem
+        core = impossible_parts(problem, self.deadline)
+        if len(core) > 1:
+            listed = ", ".join(map(_task, core))
+            return f"these parts of the task cannot be met together: {listed}. {self.lap(problem) or 'Leave one out.'}"
+        freer = rewriting.unguarded(problem.formula)
+        if freer != problem.formula and self.of(replace(problem, formula=freer)) is Prospect.CHANCE:
+            return f"no way there keeps to what must hold on the way. Open one, or ask only for {_task(freer)}."
+        return f"no run of this model meets {_task(core[0])}. {self.lap(problem) or 'Change that part, or the model.'}"
+
+
+def _postponed(problem: Problem, windows: list[Window], extra: int) -> Problem:
+    return replace(problem, formula=rewriting.postponed(problem.formula, windows, extra))
