@@ -70,6 +70,32 @@ def _differing(what: str) -> InputError:
     return InputError(f"The strategy and the model differ on {what}. Solve the model again.")
 
 
+def _choices(machine: Machine, environment: Environment, order: Indices, keys: Indices) -> Indices:
+    """For `BoundStrategy.choices`."""
+    by_key = np.argsort(keys, kind="stable")
+    ascending = keys[by_key]
+
+    def choices_for(actions: Indices, vertices: Indices) -> Indices:
+        wanted = order[vertices] * len(machine.actions) + actions
+        found = np.minimum(np.searchsorted(ascending, wanted), len(keys) - 1)
+        for missing in np.flatnonzero(ascending[found] != wanted)[:1]:
+            raise DisabledActionError(
+                f"The strategy chooses {quote(machine.actions[actions[missing]])} at vertex "
+                f"{quote(environment.vertices.name(vertices[missing]))}, where that action is not enabled. "
+                "Solve the model again."
+            )
+        return by_key[found]
+
+    choices = np.empty((len(machine.tables) + 1, len(order)), dtype=np.int32)
+    fallback = machine.fallback[order]
+    choices[:] = choices_for(fallback, np.arange(len(order)))
+    for rows in blocks(*machine.tables.shape):
+        actions = machine.tables[rows][:, order]
+        table, vertex = np.nonzero((actions != UNPLANNED) & (actions != fallback))
+        choices[rows.start + table, vertex] = choices_for(actions[table, vertex], vertex)
+    return choices
+
+
 def bind(machine: Machine, environment: Environment) -> BoundStrategy:
     """Raises DisabledActionError if the strategy can choose an action that the model lacks."""
     vertices = environment.vertices
@@ -77,20 +103,7 @@ def bind(machine: Machine, environment: Environment) -> BoundStrategy:
     if machine.clock and machine.clock.tick != (environment.timing and environment.timing.tick):
         raise _differing("the length of a tick")
     keys = step_keys(machine, environment)
-    by_key = np.argsort(keys, kind="stable")
-    ascending = keys[by_key]
-    choices = np.empty((len(machine.tables) + 1, len(order)), dtype=np.int32)
-    tables = np.vstack([machine.tables, machine.fallback.astype(machine.tables.dtype)])
-    for rows in blocks(*tables.shape):
-        actions = np.where(tables[rows] == UNPLANNED, machine.fallback, tables[rows])[:, order]
-        wanted = order * len(machine.actions) + actions
-        found = np.minimum(np.searchsorted(ascending, wanted), len(keys) - 1)
-        if len(missing := np.argwhere(ascending[found] != wanted)):
-            raise DisabledActionError(
-                f"The strategy chooses {quote(machine.actions[actions[tuple(missing[0])]])} at vertex "
-                f"{quote(vertices.name(missing[0, 1]))}, where that action is not enabled. Solve the model again."
-            )
-        choices[rows] = by_key[found]
+    choices = _choices(machine, environment, order, keys)
     registers = tuple(
         register if register.vertex_class is None else replace(register, vertex_class=register.vertex_class[order])
         for register in machine.registers
@@ -101,7 +114,7 @@ def bind(machine: Machine, environment: Environment) -> BoundStrategy:
         vertices=vertices,
         registers=registers,
         patrol=patrol,
-        tables=machine.tables[:, order],
+        tables=machine.tables if machine.vertices is vertices else machine.tables[:, order],
         fallback=machine.fallback[order],
     )
     use = machine.usage.amounts.of(keys) if machine.usage else None

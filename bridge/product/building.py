@@ -2,31 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from bridge.arrays import Array, Indices, Mask, blocks, group_of_items, mask_of, run_starts, starts, unsigned
+from bridge.arrays import Array, Indices, Mask, blocks, group_of_items, run_starts, unsigned
 from bridge.deadline import Deadline
 from bridge.kernels import expect_transitions
-from bridge.mdp.graph.search import breadth_first, strong_components
 from bridge.mdp.layers import FIRST_STATE, LOST, WON
-from bridge.mdp.matrices import Matrix, sorted_by, sparse_rows
+from bridge.mdp.matrices import sorted_by
 from bridge.product import limits
-from bridge.product.arrivals import TO_WON
 from bridge.product.memory import Memory
+from bridge.product.mode_graph import ModeGraph
 from bridge.product.modes import Modes, explore_modes
 from bridge.product.product import NOWHERE, Product
+from bridge.product.pruning import HOPELESS, REACHED, survey
 from bridge.product.transitions import (
     EVERY_CHOICE,
-    FOUND,
-    HOPELESS_CELL,
+    LEFT_OUT,
     NO_MOVE,
-    TOO_MANY,
     Stacks,
     Tables,
     find_components,
-    find_hopeless,
-    find_levels,
 )
 
 MOST_COVERED_TRANSITIONS = 20_000_000
@@ -37,7 +34,6 @@ _WIDER_FOR_VALUE = 4
 """A checker's model has few transitions for each state, so it takes more states to outweigh that overhead."""
 _PENDING_FOR_A_CELL = 16
 """At the first try. A search of a slippery floor keeps about half as many cells waiting."""
-_NO_CELLS = np.zeros(0, dtype=bool)
 
 
 def _tables(memory: Memory, modes: Modes) -> Tables:
@@ -55,7 +51,7 @@ def _tables(memory: Memory, modes: Modes) -> Tables:
         departure=unsigned(modes.departure),
         shut=modes.shut,
         has_gates=bool(modes.shut.any()),
-        crashes=_NO_CELLS if motion.crashes is None else motion.crashes,
+        crashes=np.zeros(0, dtype=bool) if motion.crashes is None else motion.crashes,
         crash_classes=0 if motion.crashes is None else modes.departure.shape[1] // 2,
         row_of=unsigned(modes.row_of),
         arrival_start=unsigned(modes.arrivals.start),
@@ -66,42 +62,6 @@ def _tables(memory: Memory, modes: Modes) -> Tables:
     )
 
 
-def _graph(size: int, source: Indices, target: Indices) -> Matrix:
-    """With each node's edges in the given order."""
-    order = np.argsort(source, kind="stable")
-    start = starts(np.bincount(source, minlength=size))
-    return sparse_rows(np.ones(len(order), dtype=bool), target[order], start, size)
-
-
-def _source_edges(modes: Modes) -> tuple[Indices, Indices]:
-    """From each source to the modes that it arrives in, and then from each true mode to its sources."""
-    source, arrival = modes.edges()
-    target = modes.arrivals.mode[arrival]
-    leaving = np.repeat(np.arange(len(modes.states), dtype=np.int32), modes.departure.shape[1])
-    return np.append(source[target >= 0], leaving), np.append(target[target >= 0], modes.departure[: len(modes.states)])
-
-
-def _source_ranks(modes: Modes) -> Indices:
-    """An order of the modes and sources in which a run only moves down, so that a layer holds few modes."""
-    source, target = _source_edges(modes)
-    rank = strong_components(_graph(len(modes.row_of), source, target))
-    return rank if (rank[target] <= rank[source]).all() else np.zeros_like(rank)  # SciPy does not promise the order.
-
-
-def _source_levels(modes: Modes) -> Indices:
-    """For each mode and source: the most components of their graph that a path from it goes on to.
-
-    No transition stays within a level but those of a cycle. So where a clock ticks, a layer of one level is flat.
-    """
-    source, target = _source_edges(modes)
-    rank = _source_ranks(modes)
-    onward = rank[source] != rank[target]
-    graph = _graph(int(rank.max()) + 1, rank[source[onward]], rank[target[onward]])
-    level = np.zeros(graph.shape[0], dtype=np.int32)
-    find_levels(graph.indptr, graph.indices, level)
-    return level[rank]
-
-
 def expected_transitions(memory: Memory, modes: Modes) -> float:
     """About how many the product would have if every mode could be at every vertex."""
     motion = memory.world.environment.motion
@@ -110,56 +70,17 @@ def expected_transitions(memory: Memory, modes: Modes) -> float:
     return total * len(motion.vertices) / len(motion.choice_action) if memory.strategy else total
 
 
-def hopeless_cells(memory: Memory, modes: Modes) -> Mask:
-    """By [mode, vertex]: some cells from which no path is accepted. They are all of them where no mode can come again.
-
-    A mode that can come again is taken as a whole. It is hopeless if, wherever the robot were, it could get neither
-    to WON nor to a cycle of modes with an arrival that some clause allows.
-    """
-    expect_transitions(expected_transitions(memory, modes))
-    rank = _source_ranks(modes)
-    source, arrival = modes.edges()
-    target = modes.arrivals.mode[arrival]
-    on_cycle = (target >= 0) & (rank[np.maximum(target, 0)] == rank[source])
-    allowed = np.zeros(len(arrival), dtype=bool)
-    for clause in memory.automaton.acceptance:
-        allowed |= modes.arrivals.marks[arrival] & clause.avoid == 0
-    promising = mask_of(len(rank), source[(target == TO_WON) | (on_cycle & allowed)])
-    hopeful = mask_of(len(rank), breadth_first(_graph(len(rank), *_source_edges(modes)[::-1]), promising)[0])
-    recurs = (np.bincount(rank) > 1) | mask_of(rank.max() + 1, rank[source[on_cycle]])
-    hopeless = np.repeat(~hopeful[: modes.count, None], len(modes.kind), axis=1)
-    passing = np.flatnonzero((hopeful & ~recurs[rank])[: modes.count])
-    find_hopeless(_tables(memory, modes), unsigned(passing[np.argsort(rank[passing])]), hopeless.ravel())
-    hopeless[len(modes.states) :] = False  # Where the robot has yet to look, it does so.
-    return hopeless
-
-
-def _searched(memory: Memory, modes: Modes, roots: Indices, hopeless: Mask) -> tuple[Indices, Indices]:
+def _searched(tables: Tables, roots: Indices, cells: int, hopeless: Mask | None) -> tuple[Indices, Indices]:
     """The numbers and the degrees that `find_components` gives. Room that is never used takes no memory."""
-    tables = _tables(memory, modes)
-    cells = modes.count * len(modes.kind)
-    most = min(cells, limits.MAX_CELLS)
-    room = _PENDING_FOR_A_CELL * most
+    room = _PENDING_FOR_A_CELL * min(cells, limits.MAX_CELLS)
     while True:
         number, degree = (np.zeros(cells, dtype=np.int32) for _ in range(2))
-        stacks = Stacks(*(np.empty(size, dtype=np.int32) for size in (most + 1, most + 1, room)))
-        ending = find_components(tables, roots, hopeless.ravel(), number, degree, stacks)
-        if ending == FOUND:
+        if hopeless is not None:
+            number[hopeless.ravel()] = LEFT_OUT
+        stacks = Stacks(*(np.empty(size, dtype=np.int32) for size in (cells + 1, cells + 1, room)))
+        if find_components(tables, roots, number, degree, stacks):
             return number, degree
-        if ending == TOO_MANY:
-            raise limits.too_many(memory, modes.states, f"more than the limit of {most:,} states, even when pruned")
         room *= 4
-
-
-def _entered(memory: Memory, modes: Modes, number: Indices) -> Mask:
-    """The modes that a search has come to, with those that a controller remembers between two steps."""
-    entered = np.asarray(number.reshape(modes.count, -1).any(axis=1))
-    entered[0] = True
-    if not memory.keeps_time:
-        states = modes.states[entered[: len(modes.states)]]
-        for choice in np.unique(modes.use_class, return_index=True)[1].tolist():
-            entered[modes.find(memory.after_action(states, np.full(len(states), choice)))] = True
-    return entered
 
 
 def build_product(
@@ -169,56 +90,54 @@ def build_product(
     roots: Indices,
     in_fractions: Callable[[Deadline], Modes],
     *,
-    hopeless: Mask = _NO_CELLS,
+    hopeless: Mask | None = None,
     for_value: bool = False,
 ) -> Product:
-    """The part that a run can reach from the start, or from the cells in `roots`, without a hopeless cell.
+    """The part that a run can reach from the start, or from the cells in `roots`. `hopeless` is by [mode, vertex].
 
     The states are ordered by the rank of their mode, and then by their strongly connected component. Stored
-    certificates rely on that order and on the layers.
+    certificates rely on that order and on the layers. A pruned product has few states in each mode, so it goes by
+    their levels, and where a clock ticks its layers are flat all the same.
     """
+    tables = _tables(memory, modes)
     environment = memory.world.environment
     vertices = len(environment.vertices)
     expect_transitions(expected_transitions(memory, modes))
+    graph = ModeGraph(modes)
+    rank = graph.level if memory.pruned else graph.rank
+    del graph
+    if memory.pruned:  # A search that finds its successors done stays in the cache.
+        roots = sorted_by(roots, rank[roots // vertices]) if len(roots) else roots
     first = modes.before_start * vertices + environment.initial_vertices
-    number, degree = _searched(memory, modes, np.concatenate([roots, first], dtype=np.int32), hopeless)
+    number, degree = _searched(tables, np.concatenate([roots, first], dtype=np.int32), modes.count * vertices, hopeless)
     deadline.check("building the product")
-    kept = _entered(memory, modes, number) if hopeless.size and not memory.strategy else None
     cells, components, cuts = _in_order(
-        number,
-        (_source_levels if memory.pruned else _source_ranks)(modes),
-        vertices,
-        LAYER_STATES * (_WIDER_FOR_VALUE if for_value else 1),
+        number, rank, vertices, LAYER_STATES * (_WIDER_FOR_VALUE if for_value else 1), memory.pruned
     )
-    del number  # It takes up to 1.6 GB, and so does the other.
     layer_entries = np.append(np.add.reduceat(degree[cells], cuts, dtype=np.int64), len(first))
-    del degree
+    del degree, roots  # They take up to 200 MB each.
     limits.check_transitions(layer_entries)
-    if kept is not None:
-        cells -= (np.cumsum(~kept, dtype=np.int32) * vertices)[cells // vertices]
-        hopeless = hopeless[kept]
-        modes = modes.only(kept)
-    tables = _tables(memory, modes)
     choices = np.diff(tables.choice_start)[cells % vertices]
     choices[(tables.table_of != EVERY_CHOICE)[cells // vertices]] = 1
     layer_choices = np.add.reduceat(choices, cuts, dtype=choices.dtype)
     del choices
     start = FIRST_STATE + len(cells)
-    state_at = np.full((modes.count, vertices), NOWHERE, dtype=np.int32)
-    if hopeless.size:
-        state_at[hopeless] = LOST
-    state_at.ravel()[cells] = np.arange(FIRST_STATE, start, dtype=np.int32)
+    state_at = number
+    state_at[:] = NOWHERE
+    if hopeless is not None:
+        state_at[hopeless.ravel()] = LOST
+    state_at[cells] = np.arange(FIRST_STATE, start, dtype=np.int32)
     return Product(
         memory,
         modes,
         tables,
         cells=np.concatenate([[NOWHERE] * FIRST_STATE, cells, [NOWHERE]], dtype=np.int32),
-        state_at=state_at,
+        state_at=state_at.reshape(-1, vertices),
         component=group_of_items(np.concatenate([[WON, LOST], components + FIRST_STATE, [start, start + 1]])),
         layer_start=np.append(cuts + FIRST_STATE, [start, start + 1]),
         layer_choices=layer_choices,
         layer_entries=layer_entries,
-        in_fractions=in_fractions if kept is None else lambda limit: in_fractions(limit).only(kept),
+        in_fractions=in_fractions,
         for_value=for_value,
     )
 
@@ -226,14 +145,19 @@ def build_product(
 def product_for(memory: Memory, deadline: Deadline, *, for_value: bool = False, modes: Modes | None = None) -> Product:
     """The part that a run can reach, or every mode at every vertex if the memory covers those."""
     modes = modes or explore_modes(memory, deadline)
+    in_fractions = partial(explore_modes, memory, exact=True)
+    if not memory.pruned:
+        roots = np.arange(len(modes.states) * len(modes.kind) * memory.covers, dtype=np.int32)
+        return build_product(memory, modes, deadline, roots, in_fractions, for_value=for_value)
+    expect_transitions(expected_transitions(memory, modes))
+    kept, cells = survey(memory, modes, _tables(memory, modes))
+    roots = _cells_where(cells.ravel(), lambda own: own == REACHED)
+    limits.check_pruned_size(memory, modes.states[kept[: len(modes.states)]], len(roots))
+    hopeless = cells == HOPELESS
+    modes = modes.only(kept)
+    del cells
     return build_product(
-        memory,
-        modes,
-        deadline,
-        np.arange(len(modes.states) * len(modes.kind) * memory.covers, dtype=np.int32),
-        lambda limit: explore_modes(memory, limit, exact=True),
-        hopeless=hopeless_cells(memory, modes) if memory.pruned else _NO_CELLS,
-        for_value=for_value,
+        memory, modes, deadline, roots, lambda limit: in_fractions(limit).only(kept), hopeless=hopeless
     )
 
 
@@ -255,20 +179,25 @@ def pruned_if_large(memory: Memory, deadline: Deadline) -> Product:
 
 
 def _in_order(
-    number: Indices, mode_rank: Indices, vertices: int, layer_states: int
+    number: Indices, mode_rank: Indices, vertices: int, layer_states: int, apart: bool = False
 ) -> tuple[Indices, Indices, Indices]:
     """The cells that `find_components` numbered, in order, and where the components and the layers begin."""
-    cells = cells_where(number, lambda own: (own != 0) & (own != HOPELESS_CELL))
+    cells = _cells_where(number, lambda own: (own != 0) & (own != LEFT_OUT))
     cells = sorted_by(cells, ~number[cells])
     cells = sorted_by(cells, mode_rank[cells // vertices])
     components = run_starts(number[cells])
-    return cells, components, _cuts(components, run_starts(mode_rank[cells // vertices]), len(cells), layer_states)
+    return (
+        cells,
+        components,
+        _cuts(components, run_starts(mode_rank[cells // vertices]), len(cells), layer_states, apart),
+    )
 
 
-def _cuts(components: Indices, mode_groups: Indices, size: int, layer_states: int) -> Indices:
+def _cuts(components: Indices, mode_groups: Indices, size: int, layer_states: int, apart: bool = False) -> Indices:
     """Where the layers begin, given where the components and the groups of modes do.
 
     A group of modes is kept whole unless it is far too large. Small pieces are gathered, and large ones stand alone.
+    With `apart`, the pieces of a group that was too large share no layer with another group.
     """
     too_large = np.diff(mode_groups, append=size) > 4 * layer_states
     first_of_group = np.searchsorted(components, mode_groups)
@@ -276,10 +205,11 @@ def _cuts(components: Indices, mode_groups: Indices, size: int, layer_states: in
     begins_piece[first_of_group] = True
     pieces = components[begins_piece]
     large = np.diff(pieces, append=size) >= layer_states // 2
-    return np.union1d(pieces[run_starts(pieces // layer_states)], pieces[large | np.append(False, large[:-1])])
+    cuts = np.union1d(pieces[run_starts(pieces // layer_states)], pieces[large | np.append(False, large[:-1])])
+    return np.union1d(cuts, mode_groups[too_large | np.append(False, too_large[:-1])]) if apart else cuts
 
 
-def cells_where(table: Array, holds: Callable[[Array], Mask]) -> Indices:
+def _cells_where(table: Array, holds: Callable[[Array], Mask]) -> Indices:
     """The positions in a flat table whose values pass a test."""
     found = ((np.flatnonzero(holds(table[block])) + block.start).astype(np.int32) for block in blocks(len(table)))
     return np.concatenate([np.zeros(0, dtype=np.int32), *found])

@@ -10,7 +10,9 @@ from bridge.product.memory import Memory, distinct_rows
 MAX_CELLS = 50_000_000
 """Modes × vertices, or the states that are left after pruning. Solving takes about 120 bytes for each."""
 MAX_CELLS_TO_PRUNE = 400_000_000
-"""Pruning takes up to nine bytes for each, and about ten seconds for all."""
+"""Pruning takes a byte for each, and about ten seconds for all."""
+MAX_PRUNED_CELLS = 150_000_000
+"""Modes × vertices, of the modes that pruning leaves. Solving takes about 20 bytes for each."""
 MAX_MODES = 1_000_000
 """Each takes a few hundred bytes and a few microseconds in Python."""
 MAX_ARRIVALS = 100_000_000
@@ -25,7 +27,7 @@ class TooManyCellsError(TooLargeError):
     """The product may still fit if it is pruned."""
 
 
-def too_many(memory: Memory, rows: Indices, size: str) -> TooManyCellsError:
+def _too_many(memory: Memory, rows: Indices, size: str) -> TooManyCellsError:
     """The refusal, which names what multiplies. `rows` are the modes that have been found."""
     world = memory.world
     battery = world.environment.battery
@@ -50,7 +52,15 @@ def check_size(memory: Memory, rows: list[tuple[int, ...]], modes: int, most_cel
         size = (
             f"at least {modes:,} modes and {cells:,} states; the limit is {MAX_MODES:,} modes and {most_cells:,} states"
         )
-        raise too_many(memory, np.array(rows), size + " before pruning" * memory.pruned)
+        raise _too_many(memory, np.array(rows), size + " before pruning" * memory.pruned)
+
+
+def check_pruned_size(memory: Memory, rows: Indices, states: int) -> None:
+    """Raises TooManyCellsError if too many are left. `rows` are the true modes that are."""
+    cells = len(rows) * len(memory.world.environment.vertices)
+    if states > MAX_CELLS or cells > MAX_PRUNED_CELLS:
+        size = f"{states:,} states that are reachable and not hopeless, in {cells:,} cells"
+        raise _too_many(memory, rows, f"{size}; the limits are {MAX_CELLS:,} and {MAX_PRUNED_CELLS:,}")
 
 
 def check_arrivals(count: int) -> None:

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from bridge.arrays import Indices, StateMask
+from bridge.arrays import Indices, StateMask, blocks
 from bridge.deadline import Deadline
 from bridge.mdp.layers import FIRST_STATE, LOST
 from bridge.product.binding import bind
-from bridge.product.building import build_product, cells_where
+from bridge.product.building import build_product
 from bridge.product.modes import NO_MODE, Modes, explore_modes
 from bridge.product.product import Product
 from bridge.strategy.machine import UNPLANNED, Machine
@@ -30,29 +30,33 @@ def loop_product(planned: Product, machine: Machine, deadline: Deadline, *, ever
     explore = partial(explore_modes, memory, within=planned.modes if memory.pruned else None)
     modes = explore(deadline)
     planned_mode = _planned_modes(planned.modes, modes)
+    vertices = len(modes.kind)
+    hopeless = np.zeros((modes.count, vertices), dtype=bool) if memory.pruned else None
+    roots = [np.zeros(0, dtype=np.int32)]
     known = np.flatnonzero(planned_mode != NO_MODE)
-    roots = np.zeros((modes.count * everywhere, len(modes.kind)), dtype=bool)
-    if everywhere:
-        first_phase = known[modes.states[known, -1] == 0]
-        roots[first_phase] = (planned.state_at >= FIRST_STATE)[planned_mode[first_phase]]
-    hopeless = np.zeros((modes.count * memory.pruned, len(modes.kind)), dtype=bool)
-    if memory.pruned:
-        hopeless[known] = (planned.state_at == LOST)[planned_mode[known]]
-    cells = cells_where(roots.ravel(), np.asarray)
-    del roots
-    return build_product(memory, modes, deadline, cells, partial(explore, exact=True), hopeless=hopeless)
+    for own in (known[rows] for rows in blocks(len(known), vertices) if everywhere or memory.pruned):
+        at = planned.state_at[planned_mode[own]]
+        if hopeless is not None:
+            hopeless[own] = at == LOST
+        if everywhere:
+            row, vertex = np.nonzero((at >= FIRST_STATE) & (modes.states[own, -1:] == 0))
+            roots.append((own[row] * vertices + vertex).astype(np.int32))
+    return build_product(
+        memory, modes, deadline, np.concatenate(roots), partial(explore, exact=True), hopeless=hopeless
+    )
 
 
-def unplanned_states(loop: Product) -> StateMask:
-    """Those at which the strategy has no action of its own."""
+def leaves_plan(loop: Product) -> bool:
+    """Whether it has a state at which the strategy has no action of its own."""
     assert loop.memory.strategy is not None
     machine = loop.memory.strategy.machine
     table = loop.memory.tables(loop.modes.states)
-    lacking = np.vstack([machine.tables == UNPLANNED, np.ones(len(machine.vertices), dtype=bool)])
-    by_cell = np.zeros(loop.state_at.shape, dtype=bool)
-    by_cell[: len(table)] = lacking[table]
-    found: StateMask = by_cell.ravel()[loop.cells]  # NOWHERE reads the last mode, which is never a true one.
-    return found
+    has_table = table < len(machine.tables)
+    for rows in blocks(len(table), len(machine.vertices)):
+        lacking = (machine.tables[table[rows] * has_table[rows]] == UNPLANNED) | ~has_table[rows, None]
+        if (lacking & (loop.state_at[: len(table)][rows] >= FIRST_STATE)).any():
+            return True
+    return False
 
 
 def counting_states(loop: Product) -> StateMask:

@@ -1,6 +1,6 @@
-"""The loops over the product's transitions, which find its hopeless cells, find its states, and write a layer out.
+"""The two loops over the product's transitions: one finds its states, and the other writes a layer out.
 
-A cell is mode × vertices + vertex. Each loop reads the one motion matrix, and the arrivals of the modes.
+A cell is mode × vertices + vertex. Both loops read the one motion matrix, and the arrivals of the modes.
 """
 
 from typing import NamedTuple
@@ -8,17 +8,14 @@ from typing import NamedTuple
 from bridge.arrays import Indices, Marks, Mask, Numbers, Starts
 from bridge.kernels import kernel, with_unsigned
 from bridge.mdp.layers import FIRST_STATE
-from bridge.product.arrivals import TO_WON
 
 EVERY_CHOICE = -1
 NO_MOVE = -2
 """In place of a table. A state with NO_MOVE has one choice, which only looks."""
-HOPELESS_CELL = -(2**31)
-"""In place of the number of a hopeless cell that a transition leads to."""
-FOUND, OUT_OF_ROOM, TOO_MANY = range(3)
-"""How a search ends."""
+LEFT_OUT = -(2**31)
+"""In place of a cell's number, for one that a search is not to enter."""
 _PLACES = "vertices mode vertex first end choice use paid source first_move move place row arrival last"
-"""The variables of the loops that are never negative. The limits on a product's size keep them below 2³²."""
+"""The variables of both loops that are never negative. The limits on a product's size keep them below 2³²."""
 
 
 class Tables(NamedTuple):
@@ -45,7 +42,7 @@ class Tables(NamedTuple):
 
 
 class Stacks(NamedTuple):
-    """Room for a search. The first two need a place for each state, and one more."""
+    """Room for a search. The first two need a place for each cell, and one more."""
 
     path: Indices
     boundaries: Indices
@@ -53,59 +50,15 @@ class Stacks(NamedTuple):
 
 
 @kernel
-def find_levels(start: Starts, target: Indices, level: Indices) -> None:
-    """The length of the longest path from each node of a graph whose edges all lead to lower nodes."""
-    for node in range(len(level)):
-        for edge in range(start[node], start[node + 1]):
-            level[node] = max(level[node], level[target[edge]] + 1)
-
-
-@kernel
-@with_unsigned(_PLACES)
-def find_hopeless(tables: Tables, modes: Indices, hopeless: Mask) -> None:
-    """Says of each cell of these modes whether all of its transitions lead to LOST or to hopeless cells.
-
-    Each mode must come after those that it leads to.
-    """
-    vertices = len(tables.kind)
-    for mode in modes:
-        table = tables.table_of[mode]
-        for vertex in range(vertices):
-            lost = True
-            choice = tables.choice_start[vertex]
-            end = choice + 1 if table == NO_MOVE else tables.choice_start[vertex + 1]
-            while lost and choice < end:
-                use = tables.use_class[choice]
-                first_move = tables.entry_start[choice]
-                for move in range(first_move, first_move + 1 if table == NO_MOVE else tables.entry_start[choice + 1]):
-                    crashes = tables.crash_classes != 0 and tables.crashes[move]
-                    source = tables.departure[mode, use + tables.crash_classes if crashes else use]
-                    place = tables.target[move]
-                    if table == NO_MOVE or (tables.has_gates and tables.shut[source, tables.gate[place]]):
-                        place = vertex
-                    row = tables.row_of[source, tables.kind[place]]
-                    arrival = tables.arrival_start[row]
-                    while lost and arrival < tables.arrival_start[row + 1]:
-                        following = tables.arrival_mode[arrival]
-                        lost = hopeless[following * vertices + place] if following >= 0 else following != TO_WON
-                        arrival += 1
-                choice += 1
-            hopeless[mode * vertices + vertex] = lost
-
-
-@kernel
 @with_unsigned(f"{_PLACES} successor count")
-def find_components(
-    tables: Tables, roots: Indices, hopeless: Mask, number: Indices, degree: Indices, stacks: Stacks
-) -> int:
+def find_components(tables: Tables, roots: Indices, number: Indices, degree: Indices, stacks: Stacks) -> bool:
     """Gives each cell that the roots reach the number -1 - c, where c is its strongly connected component.
 
-    No transition leads to a higher component. This is Gabow's path-based search (2000), in linear time. It does not
-    enter the hopeless cells, if it is given any. It gives up if the stacks have no room for what it finds.
+    No transition leads to a higher component. This is Gabow's path-based search (2000), in linear time. It gives up,
+    and returns False, if the pending cells need more room.
     """
     vertices = len(tables.kind)
     path, boundaries, pending = stacks
-    found = 0
     length = 0
     boundary = 0
     components = 0
@@ -125,12 +78,6 @@ def find_components(
                 continue
             if number[cell] != 0:  # It was reached by a longer way since it was put here.
                 continue
-            if len(hopeless) != 0 and hopeless[cell]:
-                number[cell] = HOPELESS_CELL
-                continue
-            found += 1
-            if found == len(path):
-                return TOO_MANY
             length += 1
             boundary += 1
             number[cell] = boundaries[boundary] = length
@@ -162,14 +109,14 @@ def find_components(
                             successor = tables.arrival_mode[arrival] * vertices + place
                             if number[successor] == 0:
                                 if waiting == len(pending):
-                                    return OUT_OF_ROOM
+                                    return False
                                 pending[waiting] = successor
                                 waiting += 1
                             while 0 < number[successor] < boundaries[boundary]:
                                 boundary -= 1
                         arrival += 1
             degree[cell] = count
-    return FOUND
+    return True
 
 
 class Amounts(NamedTuple):

@@ -13,7 +13,7 @@ from bridge.mdp.direction import Direction
 from bridge.mdp.graph.chains import Reaching, bottom_states, reaching, winning_sets
 from bridge.mdp.layers import WON, Layer, LayeredMdp
 from bridge.mdp.nature import extreme_distribution
-from bridge.product.loop import counting_states, loop_product, planned_states, unplanned_states
+from bridge.product.loop import counting_states, leaves_plan, loop_product, planned_states
 from bridge.product.product import Product
 from bridge.proof.certificates import Question
 from bridge.solver.plan import Plan
@@ -101,7 +101,7 @@ def close_loop(plan: Plan, machine: Machine, deadline: Deadline, *, everywhere: 
     product = loop_product(plan.product, machine, deadline, everywhere=everywhere)
     chain = winning_chain(plan, product.mdp, counting_states(product), deadline)
     loop = ClosedLoop(chain.question, chain.winning, chain.accepted, chain.success, plan, product)
-    if machine.pruned and unplanned_states(product).any():
+    if machine.pruned and leaves_plan(product):
         raise InputError(
             "This strategy was planned only where its own model and task can lead, and these lead elsewhere too. "
             "There its controller borrows actions, which cannot be evaluated. Solve this model and task."

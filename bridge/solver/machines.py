@@ -148,5 +148,6 @@ def from_policy(
             table_of[touring, phase] = sum(map(len, tables)) + np.arange(len(touring))
             tables.append(tables_for(phase, touring))
     return replace(
-        _following_the_task(product.memory, product.modes.states, table_of, np.vstack(tables)), patrol=patrol
+        _following_the_task(product.memory, product.modes.states, table_of, np.vstack(tables) if patrol else tables[0]),
+        patrol=patrol,
     )

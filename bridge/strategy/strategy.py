@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from bridge.arrays import blocks
 from bridge.errors import InputError, quote, suggest
 from bridge.files import PathLike, as_path, write_atomically
 from bridge.model.environment import CRASHED, STRANDED
@@ -234,12 +235,13 @@ class Strategy:
             parts += [
                 machine.modes,
                 *(register.edge_target for register in machine.registers),
-                np.array(machine.planned_memories),
+                np.array([machine.planned_memories]),
             ]
         parts += [register.after_tick for register in machine.registers if register.after_tick is not None]
         digest = hashlib.sha256(f"{self.fingerprint} {self.task}".encode())
         for part in parts:
-            digest.update(part.astype("<i4").tobytes())
+            for rows in blocks(len(part), part[:1].size) if part.size else ():
+                digest.update(part[rows].astype("<i4").tobytes())
         return digest.hexdigest()[:32]
 
     def __repr__(self) -> str:
