@@ -1,6 +1,6 @@
 """A solver's result, with the ways to show it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -34,21 +34,38 @@ class Solution(Result):
         return optimum_by_vertex(self.problem)
 
     def save_report(
-        self, path: PathLike, *, trade_off: Sequence[TradeOff] = (), seed: int = 0, timeout: float | None = None
+        self,
+        path: PathLike,
+        *,
+        trade_off: Sequence[TradeOff] = (),
+        seed: int = 0,
+        timeout: float | None = None,
+        progress: Callable[[str], None] | None = None,
     ) -> None:
-        """One HTML file that needs no network. `seed` picks the sample run. What `timeout` cuts short is left out."""
+        """One HTML file that needs no network. `seed` picks the sample run. What `timeout` cuts short is left out.
+
+        `progress` is told the present activity.
+        """
         from bridge.report.page import report_html
 
         corners = list(trade_off) if isinstance(trade_off, Iterable) else None
         if corners is None or not all(isinstance(each, TradeOff) for each in corners):
             raise InputError("`trade_off` is the curve to show. Give what `bridge.trade_off(problem)` returns.")
-        write_atomically(path, report_html(self, corners, seed, Options.limit(timeout)))
+        write_atomically(path, report_html(self, corners, seed, Options.limit(timeout), progress or (lambda _: None)))
 
-    def save_picture(self, path: PathLike, *, stage: int = 1, seed: int = 0, timeout: float | None = None) -> None:
+    def save_picture(
+        self,
+        path: PathLike,
+        *,
+        stage: int = 1,
+        seed: int = 0,
+        timeout: float | None = None,
+        progress: Callable[[str], None] | None = None,
+    ) -> None:
         """The report's map for one stage of the task, as PNG, SVG or PDF."""
         from bridge.report.picture import save_picture
 
-        save_picture(self, path, stage, seed, Options.limit(timeout))
+        save_picture(self, path, stage, seed, Options.limit(timeout), progress or (lambda _: None))
 
     def _repr_html_(self) -> str:
         from bridge.report.page import notebook_html

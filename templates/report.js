@@ -6,9 +6,9 @@ const map = data.map;
 const isGrid = "free" in map;
 const canvas = byId("map");
 const pen = canvas.getContext("2d");
-const INK = "#1c2430", RUN = "#d6336c", SEEN = "#e8590c", RISK = "#e03131";
-const WALL = [57, 66, 78], ABSENT = [236, 239, 243], HEAT = [[253, 240, 196], [181, 224, 176], [86, 182, 194]];
-const NOT_HERE = 65535, ARROWS = [[0, -1], [0, 1], [1, 0], [-1, 0]], LOG_ROWS = 16;
+const INK = "#1c2430", RUN = "#d6336c", SEEN = "#e8590c", RISK = "#e03131", AGENT = "#9c36b5";
+const WALL = [57, 66, 78], KEPT_OUT = [217, 165, 165], ABSENT = [236, 239, 243], HEAT = [[253, 240, 196], [181, 224, 176], [86, 182, 194]];
+const NOT_HERE = 65535, ARROWS = [[0, -1], [0, 1], [1, 0], [-1, 0]], LOG_ROWS = 16, MOST_NAMES = 300;
 
 function unpack(text, Type) {
   const raw = atob(text), bytes = new Uint8Array(raw.length);
@@ -20,11 +20,13 @@ const Index = data.wide ? Uint32Array : Uint8Array;
 const profile = unpack(data.profile, Index);
 const count = profile.length;
 const xs = new Float32Array(count), ys = new Float32Array(count);
+const keptOut = map.keptOut && unpack(map.keptOut, Uint8Array);
+const bitAt = (bits, cell) => bits[cell >> 3] & (128 >> (cell & 7));
 const vertexAt = isGrid ? new Int32Array(map.width * map.height).fill(-1) : null;
 if (isGrid) {
   const bits = unpack(map.free, Uint8Array);
   for (let cell = 0, vertex = 0; cell < vertexAt.length; cell++) {
-    if (bits[cell >> 3] & (128 >> (cell & 7))) {
+    if (bitAt(bits, cell)) {
       xs[vertex] = cell % map.width;
       ys[vertex] = Math.floor(cell / map.width);
       vertexAt[cell] = vertex++;
@@ -47,6 +49,7 @@ let stage, floor, step = 0, highlighted = -1, timer = null;
 const nameOf = (vertex) => (isGrid ? `${xs[vertex]},${ys[vertex]}` : map.names[vertex]);
 const screenOf = (vertex) => [view.x + xs[vertex] * view.scale, view.y + ys[vertex] * view.scale];
 const isHere = (vertex) => stage.chance[vertex] !== NOT_HERE;
+const acts = (vertex) => isHere(vertex) && stage.chance[vertex] > 0;
 const choiceOf = (vertex) => map.choiceStart[vertex] + stage.slot[vertex];
 const actionOf = (vertex) => data.actions[isGrid ? stage.slot[vertex] : map.choiceAction[choiceOf(vertex)]];
 const nodeRadius = () => Math.max(2, Math.min(21, view.scale * 0.2));
@@ -70,7 +73,7 @@ function showStage(number) {
   floor = Object.assign(document.createElement("canvas"), { width: map.width, height: map.height });
   const image = new ImageData(map.width, map.height);
   vertexAt.forEach((vertex, cell) => {
-    image.data.set(vertex < 0 ? WALL : colourOf(vertex), 4 * cell);
+    image.data.set(vertex >= 0 ? colourOf(vertex) : keptOut && bitAt(keptOut, cell) ? KEPT_OUT : WALL, 4 * cell);
     image.data[4 * cell + 3] = 255;
   });
   floor.getContext("2d").putImageData(image, 0, 0);
@@ -82,6 +85,29 @@ function label(text, x, y, colour, size) {
   Object.assign(pen, { strokeStyle: "rgba(255,255,255,0.8)", lineWidth: 3, fillStyle: colour });
   pen.strokeText(shown, x, y);
   pen.fillText(shown, x, y);
+}
+
+// The boxes of the labels so far. A new one takes the nearest free place above or below its point.
+let taken = [];
+function labelApart(text, x, y, colour, size, away = 14) {
+  pen.font = `${size}px system-ui, sans-serif`;
+  const half = pen.measureText(text.slice(0, 40)).width / 2 + 2, across = Math.max(half, Math.min(canvas.clientWidth - half, x));
+  if (!text || x < 0 || x > canvas.clientWidth) return;
+  for (let turn = 0; turn < 12; turn++) {
+    const at = y + (turn % 2 ? 1 : -1) * (away + (turn >> 1) * (size + 3));
+    if (at < size / 2 || taken.some(([left, right, middle]) => across - half < right && across + half > left && Math.abs(at - middle) < size + 1)) continue;
+    taken.push([across - half, across + half, at]);
+    if (turn > 1) line(x, y, across, at + (at < y ? 1 : -1) * size / 2, colour);
+    return label(text, across, at, colour, size);
+  }
+}
+
+function line(x, y, toX, toY, colour) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: 0.7 });
+  pen.beginPath();
+  pen.moveTo(x, y);
+  pen.lineTo(toX, toY);
+  pen.stroke();
 }
 
 function arrow(x, y, toX, toY, width, head) {
@@ -137,13 +163,13 @@ function drawGrid() {
   pen.imageSmoothingEnabled = size < 1;
   pen.drawImage(floor, view.x - size / 2, view.y - size / 2, map.width * size, map.height * size);
   places.forEach(outline);
-  for (const vertex of size >= 14 ? visibleVertices() : []) {
+  for (const vertex of size >= 11 ? visibleVertices() : []) {
     const [x, y] = screenOf(vertex);
     if (size >= 90) label(data.sightings[profile[vertex]], x, y + 0.36 * size, "#a33b00", 11);
-    if (isHere(vertex)) {
-      const [dx, dy] = ARROWS[stage.slot[vertex]].map((part) => part * size * 0.22);
-      arrow(x - dx, y - dy, x + dx, y + dy, size > 25 ? 1.2 : 0.6, size * 0.18);
-    }
+    if (!acts(vertex)) continue;
+    const [dx, dy] = (ARROWS[stage.slot[vertex]] ?? [0, 0]).map((part) => part * size * 0.22);
+    if (dx || dy) arrow(x - dx, y - dy, x + dx, y + dy, size > 25 ? 1.2 : 0.6, size * 0.18);
+    else ring(x, y, size * 0.12, INK, size > 25 ? 1.2 : 0.6);
   }
 }
 
@@ -166,8 +192,28 @@ function drawPlaces() {
   }
   for (const place of places) {
     const [x, y] = screenOf(place.anchor), seen = data.sightings[profile[place.anchor]];
-    if (isGrid) label(place.label, x, y - Math.max(0.34 * view.scale, 14), place.colour, 14);
-    else if (view.scale < 40 || !seen) label(place.label, x, y - nodeRadius() - 11, place.colour, 13);
+    if (isGrid) labelApart(place.label, x, y, place.colour, 14, Math.max(0.34 * view.scale, 14));
+    else if (view.scale < 40 || !seen) labelApart(place.label, x, y, place.colour, 13, nodeRadius() + 11);
+  }
+  data.stops.filter(([, number]) => number === stage.number).forEach(([vertex, , text], rank) => {
+    const [x, y] = screenOf(vertex), half = isGrid ? Math.max(3, Math.min(7, view.scale * 0.25)) : nodeRadius() + 2;
+    Object.assign(pen, { fillStyle: "#fff", strokeStyle: INK, lineWidth: 1.5 });
+    if (isGrid) pen.fillRect(x - half, y - half, 2 * half, 2 * half);
+    pen.strokeRect(x - half, y - half, 2 * half, 2 * half);
+    if (rank < 3 || view.scale > 60) labelApart(text, x, y, INK, 12, half + 10);
+  });
+}
+
+function drawAgents() {
+  for (const agent of data.agents.filter((each) => each.vertices)) {
+    const [x, y] = screenOf(agent.vertices[agent.run[step]]), half = Math.max(6, Math.min(12, view.scale * 0.4));
+    if (agent.radius) ring(x, y, (agent.radius / (map.unit ?? map.frame.cell_size)) * view.scale, AGENT, 1);
+    Object.assign(pen, { fillStyle: AGENT, strokeStyle: "#fff", lineWidth: 1.5 });
+    pen.beginPath();
+    for (const [dx, dy] of [[0, -1], [1, 0], [0, 1], [-1, 0], [0, -1]]) pen.lineTo(x + dx * half, y + dy * half);
+    pen.fill();
+    pen.stroke();
+    labelApart(agent.name, x, y, AGENT, 12, half + 9);
   }
 }
 
@@ -193,7 +239,7 @@ function drawGraph() {
     }
   }
   pen.stroke();
-  for (const vertex of view.scale >= 15 ? visible.filter(isHere) : []) {
+  for (const vertex of view.scale >= 15 ? visible.filter(acts) : []) {
     const [x, y] = screenOf(vertex), choice = choiceOf(vertex);
     for (let entry = map.entryStart[choice]; entry < map.entryStart[choice + 1]; entry++) {
       const [toX, toY] = screenOf(map.target[entry]), width = 0.6 + 1.8 * map.probability[entry];
@@ -208,11 +254,12 @@ function drawGraph() {
     pen.fillStyle = `rgb(${colourOf(vertex)})`;
     pen.fill();
   }
-  for (const vertex of detailed ? visible : []) {
+  for (const vertex of visible.length <= MOST_NAMES ? visible : []) {
     const [x, y] = screenOf(vertex);
-    label(nameOf(vertex), x, y, INK, 13);
-    label(data.sightings[profile[vertex]], x, y - radius - 11, "#a33b00", 12);
-    if (isHere(vertex)) label(actionOf(vertex), x, y + radius + 11, "#1864ab", 12);
+    if (radius >= 8) label(nameOf(vertex), x, y, INK, radius > 11 ? 13 : 10);
+    else labelApart(nameOf(vertex), x, y, INK, 10, radius + 8);
+    if (detailed) labelApart(data.sightings[profile[vertex]], x, y, "#a33b00", 12, radius + 11);
+    if (detailed && acts(vertex) && !map.unit) label(actionOf(vertex), x, y + radius + 11, "#1864ab", 12);
   }
 }
 
@@ -221,10 +268,12 @@ function draw() {
   Object.assign(canvas, { width: canvas.clientWidth * ratio, height: canvas.clientHeight * ratio });
   pen.scale(ratio, ratio);
   Object.assign(pen, { lineJoin: "round", lineCap: "round" });
+  taken = [];
   if (isGrid) drawGrid();
   drawRoute();
   if (!isGrid) drawGraph();
   drawPlaces();
+  drawAgents();
   if (map.frame) drawAxes();
   Object.assign(pen, { strokeStyle: "#1864ab", lineWidth: 2, globalAlpha: 0.6 });
   pen.beginPath();
@@ -255,7 +304,8 @@ function describe(vertex) {
   const seen = data.sightings[profile[vertex]], chance = stage.chance[vertex] / (NOT_HERE - 1);
   const shown = chance % 1 === 0 ? chance : Math.min(0.9999, Math.max(0.0001, chance)).toFixed(4);
   const plan = isHere(vertex) ? `chance of success ${shown}, action ${actionOf(vertex)}` : "not possible at this stage";
-  const metres = map.frame ? ` at [${metresOf(xs[vertex], ys[vertex]).map((part) => part.toFixed(2)).join(", ")}] m` : "";
+  const point = map.frame ? metresOf(xs[vertex], ys[vertex]) : map.unit && [xs[vertex] * map.unit, -ys[vertex] * map.unit];
+  const metres = point ? ` at [${point.map((part) => part.toFixed(2)).join(", ")}] m` : "";
   byId("pointer").textContent = `${nameOf(vertex)}${metres}: ${plan}${seen ? `; can see ${seen}` : ""}`;
 }
 
@@ -272,13 +322,15 @@ function showStep(number) {
   if (stageNumber >= 0 && stageNumber !== stage.number) showStage(stageNumber);
   byId("step").value = step;
   const verdict = { won: "success is certain", lost: "success is impossible", undecided: "undecided" }[status];
-  byId("status").textContent = `Step ${step} of ${data.run.length - 1}: ${verdict}.`;
+  const agents = data.agents.map((agent) => ` ${agent.name} is ${agent.vertices ? "at " : ""}${agent.states[agent.run[step]]}.`);
+  byId("status").textContent = `Step ${step} of ${data.run.length - 1}: ${verdict}.${agents.join("")}`;
   const first = Math.max(0, Math.min(step - LOG_ROWS / 2, data.run.length - LOG_ROWS));
   byId("log").replaceChildren();
   data.run.slice(first, first + LOG_ROWS).forEach(([vertex, seen, action, memory], offset) => {
     const at = first + offset, before = at ? data.run[at - 1][3] : data.initialMemory, row = byId("log").insertRow();
     row.className = at === step ? "now" : "";
-    for (const text of [at, nameOf(vertex), seen || "–", before === memory ? memory : `${before} → ${memory}`, data.actions[action]]) {
+    const kept = data.seconds ? `${data.seconds[at]} s` : before === memory ? memory : `${before} → ${memory}`;
+    for (const text of [at, nameOf(vertex), seen || "–", kept, data.actions[action]]) {
       row.insertCell().textContent = text;
     }
   });

@@ -53,6 +53,7 @@ def simulate(
             ("Estimate", "{:.6g}, 95% confidence interval [{:.6g}, {:.6g}]".format(result.estimate, *result.interval))
         )
         rows.append(("Mean steps", summary.amount(result.mean_steps)))
+        rows += [("Mean time", summary.seconds(result.mean_seconds))] if problem.environment.timing else []
     if problem.environment.has_intervals:
         rows.append(("Nature", "plays the worst case within the intervals"))
     output.print_rows([*rows, ("Computed", summary.probability(result.probability))])
@@ -85,17 +86,17 @@ def report(
         check_writable(save_to, *problem.sources)
         progress = output.showing_bounds(show)
         solution = bridge.solve(problem, precision=precision, timeout=time_left(), give_up=give_up, progress=progress)
-        show("drawing")
         if as_page:
             curve = []
             try:
                 if tradeoff:
+                    show("tracing the trade-off curve")
                     curve = bridge.trade_off(problem, points=_REPORT_CORNERS, precision=precision, timeout=time_left())
             except OutOfTimeError:
                 output.complain("note", "The report has no trade-off curve, since time ran out. Raise --timeout.")
-            solution.save_report(save_to, trade_off=curve, seed=seed, timeout=time_left())
+            solution.save_report(save_to, trade_off=curve, seed=seed, timeout=time_left(), progress=show)
         else:
-            solution.save_picture(save_to, stage=stage, seed=seed, timeout=time_left())
+            solution.save_picture(save_to, stage=stage, seed=seed, timeout=time_left(), progress=show)
     output.print_rows([*summary.facts(solution), ("Saved to", save_to)])
     finish(solution)
 

@@ -130,7 +130,9 @@ def verify(
         ]
         if checked.best_case is not None:
             rows.append(("Best case", summary.probability(checked.best_case)))
-        if checked.expected_cost != checked.expected_steps:
+        if checked.expected_seconds is not None:
+            rows.append(("Expected time", summary.seconds(checked.expected_seconds)))
+        if checked.expected_cost not in (checked.expected_steps, checked.expected_seconds):
             rows.append(("Expected cost", summary.amount(checked.expected_cost)))
         if checked.cost_per_cycle is not None:
             rows.append(("Cost per cycle", summary.amount(checked.cost_per_cycle)))

@@ -24,7 +24,7 @@ from bridge.options import Options
 from bridge.readers.battery import MAX_CAPACITY
 from bridge.readers.numbers import shown
 from bridge.solver.plan import Plan, make_plan
-from bridge.solver.query import Budget, Query, Starts
+from bridge.solver.query import Budget, Query
 
 PATIENCE_SECONDS = 20.0
 """For all of the tries. Each builds a product, which on a small model takes some milliseconds."""
@@ -58,7 +58,7 @@ def _has_accepted_cycle(plan: Plan, deadline: Deadline) -> bool:
 
 
 def prospect(problem: Problem, deadline: Deadline) -> Prospect:
-    plan = make_plan(Query(replace(problem, cycle=None), starts=Starts.EACH), Budget(Options.precision, deadline))
+    plan = make_plan(Query(replace(problem, cycle=None), covers=False), Budget(Options.precision, deadline))
     if not plan.reach.graph.prob0[-1]:
         return Prospect.CHANCE
     return Prospect.LUCK if _has_accepted_cycle(plan, deadline) else Prospect.NONE

@@ -20,7 +20,7 @@ from bridge.arrays import (
     unsigned,
 )
 from bridge.deadline import Deadline
-from bridge.mdp.layers import MOST_KEPT_TRANSITIONS, Layer, LayeredMdp
+from bridge.mdp.layers import FIRST_STATE, MOST_KEPT_TRANSITIONS, Layer, LayeredMdp
 from bridge.mdp.sparse import Intervals, Mdp
 from bridge.model.environment import Environment, Limits
 from bridge.model.intervals import whole_shares
@@ -122,6 +122,16 @@ class Product:
     def place(self, states: Indices) -> tuple[Indices, Indices]:
         """The mode and the vertex of each state."""
         return np.divmod(self.cells[states], self.state_at.shape[1])
+
+    def arrival_vertices(self, states: Indices, moves: Indices, targets: Indices) -> Indices:
+        """Where some entries end, given their states, their moves and their targets, which may be WON or LOST."""
+        motion = self.environment.motion
+        mode, vertex = self.place(states)
+        source = self.modes.departure[
+            mode, self.modes.use_class[np.searchsorted(motion.entry_start, moves, "right") - 1]
+        ]
+        stays = (moves < 0) | self.modes.shut[source, self.tables.gate[motion.target[moves]]]
+        return np.where(targets >= FIRST_STATE, self.place(targets)[1], np.where(stays, vertex, motion.target[moves]))
 
     def states_in(self, modes: Mask) -> StateMask:
         """The states of the given true modes."""

@@ -146,7 +146,7 @@ class _Reader:
         chances: dict[Any, Fraction] = {}
         for key, chance in self.distribution(self.entry.get("initial"), self.where("initial"), what).items():
             if "wanders" in self.entry and fields.name_of(key) not in rows:
-                if (vertex := self.steps.regions.start_in(key, f"{self.what}'s start")) is None:
+                if (vertex := self.steps.regions.start_in(key, f"the start of {self.what}")) is None:
                     continue
                 if self.vertices.name(vertex) not in rows:
                     self.findings.error(key, f"{self.what} starts at {quote(key)}, outside where it wanders. Move one.")

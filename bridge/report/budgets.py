@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from bridge.deadline import NEVER, Deadline
 from bridge.errors import OutOfTimeError, TooLargeError
 from bridge.ltl.formula import Formula, Window
 from bridge.model.problem import Problem
+from bridge.report.scene import Progress
 from bridge.results import Result
 from bridge.solver.driver import solve
 from bridge.solver.query import Budget, Query
@@ -25,15 +27,24 @@ class Curve(NamedTuple):
     name: str
     own: int
     points: list[tuple[int, float]]
+    step: Fraction = Fraction(1)
+    """What an amount of 1 is in the model's own unit."""
+    unit: str = ""
 
 
-def _with_deadline(formula: Formula, old: int, new: int) -> Formula:
-    window = Window(formula.window.first, new) if formula.window.last == old else formula.window
+def _with_deadline(formula: Formula, old: Window, new: int) -> Formula:
+    window = formula.window._replace(last=new) if formula.window[1:] == old[1:] else formula.window
     return replace(formula, operands=tuple(_with_deadline(each, old, new) for each in formula.operands), window=window)
 
 
 def _curve(
-    name: str, least: int, own: int, result: Result, changed: Callable[[int], Problem], deadline: Deadline
+    name: str,
+    least: int,
+    own: int,
+    result: Result,
+    changed: Callable[[int], Problem],
+    deadline: Deadline,
+    progress: Progress,
 ) -> Curve:
     """It fills in the steepest gaps first. It goes half as far again as the model, if more could still help."""
     chances = {own: min(result.upper, max(result.lower, result.probability))}
@@ -42,7 +53,8 @@ def _curve(
     with contextlib.suppress(OutOfTimeError, TooLargeError):
         while pending and len(chances) < _MOST_POINTS:
             amount = pending.pop(0)
-            answer = solve(Query(changed(amount), prompt=False), Budget(_PRECISION, deadline))
+            progress(f"plotting the chance against the {name}: point {len(chances) + 1}")
+            answer = solve(Query(changed(amount), prompt=False, covers=False), Budget(_PRECISION, deadline))
             deadline.check("plotting")
             chances[amount] = answer.probability
             gaps = [
@@ -54,22 +66,18 @@ def _curve(
     return Curve(name, own, sorted(chances.items()))
 
 
-def budgets(result: Result, deadline: Deadline = NEVER) -> list[Curve]:
+def budgets(result: Result, deadline: Deadline = NEVER, progress: Progress = lambda _: None) -> list[Curve]:
     """With several deadlines, it is the longest that varies."""
     problem = replace(result.problem, cycle=None)
     found = []
-    if ends := [(window.last, window.first) for window in problem.formula.windows() if window.last is not None]:
-        last, first = max(ends)
-        found.append(
-            _curve(
-                "deadline",
-                first,
-                last,
-                result,
-                lambda k: replace(problem, formula=_with_deadline(problem.formula, last, k)),
-                deadline,
-            )
-        )
+    if windows := [window for window in problem.formula.windows() if window.last is not None]:
+        longest = max(windows, key=lambda window: (window.last, window.first))
+
+        def with_deadline(last: int) -> Problem:
+            return replace(problem, formula=_with_deadline(problem.formula, longest, last))
+
+        curve = _curve("deadline", longest.first, longest.last or 0, result, with_deadline, deadline, progress)
+        found.append(curve._replace(step=longest.tick, unit=" s") if longest.tick else curve)
     if (battery := problem.environment.battery) is not None:
 
         def with_capacity(capacity: int) -> Problem:
@@ -79,5 +87,9 @@ def budgets(result: Result, deadline: Deadline = NEVER) -> list[Curve]:
                 environment=replace(problem.environment, battery=replace(battery, capacity=capacity, charge=charge)),
             )
 
-        found.append(_curve("capacity", 0, battery.capacity, result, with_capacity, deadline))
+        found.append(
+            _curve("capacity", 0, battery.capacity, result, with_capacity, deadline, progress)._replace(
+                step=battery.resolution
+            )
+        )
     return found

@@ -1,41 +1,37 @@
-"""Why the probability is not 1."""
+"""Where the probability is lost."""
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Floats, StateMask, StateValues
+from bridge.arrays import Array, Indices, StateMask, StateValues, classify
 from bridge.deadline import NEVER, Deadline
-from bridge.ltl.formula import Formula, apply
-from bridge.ltl.printers import to_readable
 from bridge.mdp.direction import Direction
-from bridge.mdp.layers import FIRST_STATE, LOST, LayeredMdp
+from bridge.mdp.layers import LayeredMdp
 from bridge.mdp.nature import extreme_distribution
 from bridge.mdp.quotient import quotient, singletons
-from bridge.model.environment import STRANDED
-from bridge.model.problem import Problem
 from bridge.numerics.linear import Solver, UnsolvableError
 from bridge.numerics.seeds import distances
-from bridge.options import Options
+from bridge.product.arrivals import TO_LOST
 from bridge.product.product import ProductLayer
 from bridge.solver.closed_loop import ClosedLoop
-from bridge.solver.plan import make_plan
-from bridge.solver.query import Budget, Query
 
-_MOST_LOSSES = 12
 _MOST_COSTLY = 5
 _NEGLIGIBLE = 1e-12
 
 
-@dataclass(frozen=True)
-class Loss:
+class Loss(NamedTuple):
+    """Runs that become hopeless at one vertex in one way, with the step that most of them take to it."""
+
     vertex: int
     probability: float
-    violated: bool
-    """Whether what is seen there breaks the task, rather than leaving the robot with no way to finish."""
+    state: int
+    """The one that the step leaves."""
     origin: int
-    """The environment's choice that brings most of this loss, or -1 for the start."""
+    """The environment's choice, or -1 where the robot only looks."""
+    move: int
+    mode: int
+    """The one that it arrives in, or TO_LOST if the task is broken there."""
 
 
 def visits(chain: LayeredMdp, undecided: StateMask, deadline: Deadline) -> StateValues:
@@ -65,38 +61,45 @@ def visits(chain: LayeredMdp, undecided: StateMask, deadline: Deadline) -> State
     return np.where(undecided, count, 0)
 
 
-def losses(loop: ClosedLoop, chances: StateValues, deadline: Deadline = NEVER) -> tuple[list[Loss], Floats]:
-    """The vertices where runs become hopeless, the costliest first, and every vertex's loss, which sum to 1 - p."""
+def _merged(columns: list[Array], kind: Indices) -> list[Array]:
+    """Of the columns of `Loss`, and one more for the flow of that step alone: a row for each vertex and kind."""
+    by_flow = np.argsort(-columns[-1], kind="stable")
+    columns = [column[by_flow] for column in columns]
+    example, same = classify(columns[0], kind[columns[5]])
+    merged = [column[example] for column in columns]
+    merged[1] = np.bincount(same, columns[1])
+    return merged
+
+
+def losses(loop: ClosedLoop, chances: StateValues, count: StateValues, deadline: Deadline = NEVER) -> list[Loss]:
+    """The costliest first. They sum to 1 - p. `count` is from `visits`."""
     product = loop.product
-    never = loop.success.prob0
-    motion = product.environment.motion
-    undecided = loop.undecided
+    world = product.memory.world
+    modes = product.modes
     chain = loop.against(chances)
-    count = visits(chain, undecided, deadline)
-    totals = np.zeros(len(motion.vertices))
-    main: dict[int, Loss] = {}
-    for layer in chain.layers(count > 0):
+    never = loop.success.prob0
+    # By the mode that a step arrives in, where the last two are TO_WON and TO_LOST.
+    kind = np.full(modes.count + 2, -1)
+    kind[: len(modes.states)] = classify(world.halted(modes.states), *modes.states[:, : len(world.knowledge)].T)[1]
+    kind[TO_LOST] = -2
+    parts = []
+    for layer in chain.layers((count > 0) & loop.undecided, deadline):
         assert isinstance(layer, ProductLayer)
         mdp = layer.mdp
-        fatal = np.flatnonzero(never[mdp.target])
-        source = mdp.source[fatal]
-        target = mdp.target[fatal]
-        move = layer.move[fatal]
-        flow = mdp.probability[fatal] * count[source + layer.first]
-        ends = np.where(move >= 0, motion.target[move], product.place(source + layer.first)[1])
-        vertex = np.where(target >= FIRST_STATE, product.place(target)[1], ends)
-        totals += np.bincount(vertex, flow, len(totals))
-        for entry in np.argsort(-flow, kind="stable")[: _MOST_LOSSES**2].tolist():
-            found = Loss(
-                int(vertex[entry]), float(flow[entry]), bool(target[entry] == LOST), int(layer.origin[source[entry]])
-            )
-            main[found.vertex] = max(main.get(found.vertex, found), found, key=lambda loss: loss.probability)
-    worst = [
-        vertex
-        for vertex in np.argsort(-totals, kind="stable")[:_MOST_LOSSES].tolist()
-        if totals[vertex] > 0 and vertex in main
-    ]
-    return [replace(main[vertex], probability=float(totals[vertex])) for vertex in worst], totals
+        fatal = np.flatnonzero(never[mdp.target] & (count[layer.states][mdp.source] > 0))
+        if len(fatal):
+            source = mdp.source[fatal]
+            move = layer.move[fatal]
+            flow = mdp.probability[fatal] * count[source + layer.first]
+            arrival = layer.arrival[fatal]
+            mode = np.where(arrival < 0, modes.before_start, modes.arrivals.mode[arrival])
+            vertex = product.arrival_vertices(source + layer.first, move, mdp.target[fatal])
+            parts.append(_merged([vertex, flow, source + layer.first, layer.origin[source], move, mode, flow], kind))
+    if not parts:
+        return []
+    columns = _merged(list(map(np.concatenate, zip(*parts, strict=True))), kind)[:-1]
+    found = map(Loss._make, zip(*(column.tolist() for column in columns), strict=True))
+    return sorted((loss for loss in found if loss.probability > 0), key=lambda loss: -loss.probability)
 
 
 class CostlyInterval(NamedTuple):
@@ -127,28 +130,4 @@ def costly_intervals(loop: ClosedLoop, chances: StateValues, deadline: Deadline 
         )
         for at in np.argsort(-total, kind="stable")[:_MOST_COSTLY]
         if total[at] > _NEGLIGIBLE
-    ]
-
-
-def _parts(formula: Formula) -> list[Formula]:
-    if formula.operator == "G":
-        return [apply("G", part, window=formula.window) for part in _parts(formula.operands[0])]
-    return [part for operand in formula.operands for part in _parts(operand)] if formula.operator == "&" else [formula]
-
-
-def impossible_parts(problem: Problem, deadline: Deadline = NEVER) -> tuple[list[str], list[str]]:
-    """Conjuncts that cannot hold together, none of them spare, and their propositions that are never seen."""
-    core = list(dict.fromkeys(_parts(problem.formula)))
-    for part in core[::-1]:
-        others = [other for other in core if other != part]
-        query = Query(replace(problem, formula=apply("&", *others), cycle=None))
-        if others and make_plan(query, Budget(Options.precision, deadline)).reach.graph.prob0[-1]:
-            core = others
-    seen = problem.environment.observations
-    possible = {seen.propositions[index] for index in np.unique(seen.proposition)}
-    possible.update(name for group in seen.joint for letter, _ in group.outcomes for name in letter)
-    possible.update(fact.name for fact in problem.environment.facts)
-    possible.update([STRANDED] if problem.environment.battery else [])
-    return [to_readable(part) for part in core], [
-        name for name in apply("&", *core).propositions() if name not in possible
     ]

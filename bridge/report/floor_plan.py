@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bridge.arrays import Floats, Indices
 from bridge.errors import TooLargeError
@@ -53,6 +54,13 @@ class FloorPlan:
         return float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
 
     @cached_property
+    def tight_spacing(self) -> float:
+        """In `positions`: nine vertices in ten are at least this far from any other."""
+        if isinstance(self.motion.vertices, GridVertices) or len(self.positions) < 2:
+            return 1.0
+        return float(np.quantile(KDTree(self.positions).query(self.positions, 2)[0][:, 1], 0.1))
+
+    @cached_property
     def sightings(self) -> list[str]:
         """For each profile: what can be seen, as in "pickup, hazard 0.2"."""
         return [
@@ -64,9 +72,26 @@ class FloorPlan:
             for row in self.sensing.marginals()
         ]
 
+    def region_at(self, vertex: int) -> str:
+        """The name of the smallest one that holds the vertex, if any does."""
+        holding = [(len(own), name) for name, own in self.problem.regions.items() if vertex in own]
+        return min(holding)[1] if holding else ""
+
+    def place_name(self, vertex: int) -> str:
+        """Its own name, after that of its region."""
+        name = self.motion.vertices.name(vertex)
+        region = self.region_at(vertex)
+        return f"{region} ({name})" if region not in ("", name) else name
+
+    @cached_property
+    def agent_starts(self) -> list[tuple[str, Indices]]:
+        """Of each agent that moves on the map: its name, and the vertices at which it can start."""
+        agents = self.problem.environment.agents
+        return [(agent.name, agent.vertex[agent.initial]) for agent in agents if agent.vertex is not None]
+
     @cached_property
     def places(self) -> list[Place]:
-        """The regions, the facts, and where the task's other propositions are seen.
+        """The regions, the facts, where agents go, and where the task's other propositions are seen.
 
         Those that coincide share a label.
         """
@@ -81,6 +106,7 @@ class FloorPlan:
                     (f"{fact.name} {float(own):.2g}", place)
                     for place, own in zip(fact.places, fact.chances, strict=True)
                 ]
+        named += [(agent.name, agent.vertex) for agent in self.problem.environment.agents if agent.vertex is not None]
         for name, by_profile in zip(self.sensing.propositions, self.sensing.marginals().T, strict=True):
             if name not in self.problem.regions and by_profile.any():
                 named += self._where_seen(name, by_profile[self.sensing.profile])

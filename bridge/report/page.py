@@ -9,16 +9,18 @@ import numpy as np
 
 from bridge import isolation
 from bridge.arrays import Array
-from bridge.commands.simulate import STATUS, memories, observed_texts
+from bridge.commands.reasons import impossible_parts
+from bridge.commands.simulate import STATUS, agent_states, memories, observed_texts
 from bridge.deadline import Deadline
 from bridge.errors import BridgeError, OutOfTimeError, TooLargeError
 from bridge.export.rendering import render
-from bridge.model.vertices import GridVertices
+from bridge.ltl.printers import to_readable
+from bridge.model.vertices import GridVertices, in_metres
 from bridge.report import summary
 from bridge.report.budgets import Curve, budgets
-from bridge.report.causes import costly_intervals, impossible_parts
+from bridge.report.causes import costly_intervals
 from bridge.report.picture import ROUTE_COLOURS, picture_bytes
-from bridge.report.scene import Scene
+from bridge.report.scene import Progress, Scene
 from bridge.report.stages import Stage
 from bridge.results import Result, TradeOff
 
@@ -39,10 +41,12 @@ def _map_data(scene: Scene) -> dict[str, Any]:
             "width": width,
             "height": height,
             "free": _packed(np.packbits(vertices.free), "u1"),
+            "keptOut": None if vertices.kept_out is None else _packed(np.packbits(vertices.kept_out), "u1"),
             "frame": vertices.frame and vars(vertices.frame),
         }
     return {
-        "positions": scene.positions.round(3).tolist(),
+        "positions": scene.positions.round(4).tolist(),
+        "unit": scene.unit if in_metres(vertices) else None,
         "names": list(vertices),
         "choiceStart": motion.choice_start.tolist(),
         "choiceAction": motion.choice_action.tolist(),
@@ -61,6 +65,9 @@ def _shades(scene: Scene, stage: Stage) -> dict[str, Any]:
 def _script_data(scene: Scene) -> dict[str, Any]:
     motion = scene.motion
     rows = scene.sample.rows
+    is_grid = isinstance(motion.vertices, GridVertices)
+    timing = scene.problem.environment.timing
+    states = agent_states(scene.loop, scene.sample)
     wide = "<u4" if np.diff(motion.choice_start).max() > 255 or scene.sensing.profiles > 255 else "u1"
     stages = [
         {
@@ -74,7 +81,9 @@ def _script_data(scene: Scene) -> dict[str, Any]:
                 ),
                 "<u2",
             ),
-            "slot": _packed(stage.choice - motion.choice_start[:-1], wide),
+            "slot": _packed(
+                motion.choice_action[stage.choice] if is_grid else stage.choice - motion.choice_start[:-1], wide
+            ),
         }
         | _shades(scene, stage)
         for stage in scene.stages
@@ -98,31 +107,42 @@ def _script_data(scene: Scene) -> dict[str, Any]:
         "places": [place._replace(vertices=_packed(place.vertices, "<u4"))._asdict() for place in scene.places],  # type: ignore[arg-type]
         "route": list(zip(scene.route.tolist(), scene.route_stages.tolist(), strict=True)),
         "routeColours": ROUTE_COLOURS,
-        "risks": [(loss.vertex, loss.probability) for loss in scene.losses if scene.result.probability],
+        "risks": scene.risks,
+        "stops": scene.stops,
+        "seconds": (rows["ticks"] * float(timing.tick)).round(6).tolist() if timing else None,
+        "agents": [
+            {
+                "name": agent.name,
+                "states": agent.states,
+                "vertices": None if agent.vertex is None else agent.vertex.tolist(),
+                "radius": agent.radius,
+                "run": states[agent.name].tolist(),
+            }
+            for agent in scene.problem.environment.agents
+            if agent.name in states
+        ],
         "initialMemory": str(scene.result.strategy.initial_memory),
         "run": list(steps),
     }
 
 
-def _loss_rows(scene: Scene) -> list[dict[str, Any]]:
+def _cause_rows(scene: Scene) -> list[dict[str, Any]]:
     motion = scene.motion
     total = 1 - scene.result.probability
     rows = []
-    for loss in scene.losses:
-        origin = "the start"
+    for text, place, probability, loss in scene.causes if scene.result.upper else ():
+        origin = "the start" if loss.state == scene.loop.chain.start else "a look"
         if loss.origin >= 0:
             action = motion.actions[motion.choice_action[loss.origin]]
-            origin = f"{action} at {motion.vertices.name(motion.mdp.owner[loss.origin])}"
-        seen = scene.sightings[scene.sensing.profile[loss.vertex]] or "nothing"
+            origin = f"{action} at {scene.place_name(motion.mdp.owner[loss.origin])}"
+        share = min(1.0, probability / max(total, 1e-300))
         rows.append(
             {
                 "vertex": loss.vertex,
-                "name": motion.vertices.name(loss.vertex),
-                "probability": loss.probability,
-                "share": min(1.0, loss.probability / max(total, 1e-300)),
-                "cause": f"what is seen there breaks the task ({seen})"
-                if loss.violated
-                else "the task cannot be finished from there",
+                "name": place,
+                "probability": probability,
+                "share": share,
+                "cause": text,
                 "origin": origin,
             }
         )
@@ -150,24 +170,29 @@ def _curve(corners: Sequence[TradeOff]) -> list[dict[str, Any]]:
 
 def _plot(budget: Curve) -> dict[str, Any]:
     """With each point's place across the plot, from 0 to 1."""
+
+    def text(amount: int) -> str:
+        return f"{float(amount * budget.step):g}{budget.unit}"
+
     first = budget.points[0][0]
     last = budget.points[-1][0]
     points = [
-        {"x": (amount - first) / (last - first or 1), "amount": amount, "chance": chance}
+        {"x": (amount - first) / (last - first or 1), "amount": text(amount), "chance": chance}
         for amount, chance in budget.points
     ]
-    return {"name": budget.name, "own": budget.own, "points": points}
+    return {"name": budget.name, "own": text(budget.own), "points": points}
 
 
-def report_html(result: Result, corners: Sequence[TradeOff], seed: int, deadline: Deadline) -> str:
+def report_html(result: Result, corners: Sequence[TradeOff], seed: int, deadline: Deadline, progress: Progress) -> str:
     with isolation.shared_child():
-        scene = Scene(result, seed, deadline.with_grace)
+        scene = Scene(result, seed, deadline.with_grace, progress)
         impossible = None
         costly = []
         with contextlib.suppress(OutOfTimeError):
             costly = costly_intervals(scene.loop, scene.chances, deadline.with_grace)
-            impossible = impossible_parts(result.problem, deadline) if result.upper == 0 else None
+            impossible = None if result.upper else list(map(to_readable, impossible_parts(result.problem, deadline)))
         try:
+            progress("playing a run")
             data = _script_data(scene)
             no_map = ""
         except TooLargeError as error:
@@ -186,17 +211,22 @@ def report_html(result: Result, corners: Sequence[TradeOff], seed: int, deadline
             ],
             data=data,
             no_map=no_map,
-            losses=_loss_rows(scene),
+            losses=_cause_rows(scene),
             impossible=impossible,
             curve=_curve(corners),
             budgets=list(
                 map(
                     _plot,
-                    [curve for curve in budgets(result, deadline) if len(curve.points) > 1 or not deadline.passed],
+                    [
+                        curve
+                        for curve in budgets(result, deadline, progress)
+                        if len(curve.points) > 1 or not deadline.passed
+                    ],
                 )
             ),
             costly=costly,
             seed=seed,
+            timed=result.problem.environment.timing is not None,
         )
 
 

@@ -13,48 +13,58 @@ from bridge.figures import figure_bytes, literal, new_figure, picture_format
 from bridge.files import PathLike, as_path, write_atomically
 from bridge.model.grid import STEPS
 from bridge.model.problem import Problem
-from bridge.model.vertices import GridVertices
+from bridge.model.vertices import GridVertices, in_metres
 from bridge.report.floor_plan import FloorPlan
-from bridge.report.scene import Scene
+from bridge.report.labels import Label, place_labels
+from bridge.report.scene import Progress, Scene
 from bridge.report.stages import Stage
 from bridge.results import Result
 
 _INK = "#1c2430"
 _RISK = "#e03131"
 _WALL = "#39424e"
+_KEPT_OUT = "#d9a5a5"
+_AGENT = "#9c36b5"
 _ABSENT = "#eceff3"
 _HEAT = ("#fdf0c4", "#b5e0b0", "#56b6c2")
 ROUTE_COLOURS = ("#d6336c", "#1c2430", "#f08c00", "#5f3dc4", "#087f5b", "#a61e4d")
-_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
-_MOST_CELL_ARROWS = 900
+_MOST_CELL_ARROWS = 2000
 _MOST_ARROWS = 3000
+_MOST_NAMES = 300
 _MOST_LABELS = 60
+_MOST_STOP_LABELS = 3
 """Past these, they would hide the map."""
 
 
-def save_picture(result: Result, path: PathLike, stage: int, seed: int, deadline: Deadline) -> None:
-    write_atomically(path, picture_bytes(result, picture_format(as_path(path)), stage, seed, deadline=deadline))
+def save_picture(result: Result, path: PathLike, stage: int, seed: int, deadline: Deadline, progress: Progress) -> None:
+    write_atomically(
+        path, picture_bytes(result, picture_format(as_path(path)), stage, seed, deadline=deadline, progress=progress)
+    )
 
 
 def save_floor_plan(problem: Problem, path: PathLike) -> None:
     kind = picture_format(as_path(path))
     canvas = _Canvas(FloorPlan(problem))
     canvas.draw(np.ones((len(problem.environment.vertices), 4)), None)
-    canvas.axes.plot(
-        *canvas.at[problem.environment.initial_vertices].T, "o", color=ROUTE_COLOURS[0], label="start", zorder=5
-    )
+    canvas.draw_start()
     write_atomically(path, canvas.finish(f"{problem.name}: {len(problem.environment.vertices):,} vertices", kind))
 
 
 def picture_bytes(
-    result: Result, kind: str, number: int, seed: int, dots_per_inch: int = 150, deadline: Deadline = NEVER
+    result: Result,
+    kind: str,
+    number: int,
+    seed: int,
+    dots_per_inch: int = 150,
+    deadline: Deadline = NEVER,
+    progress: Progress = lambda _: None,
 ) -> bytes:
     new_figure(1, 1)
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LinearSegmentedColormap, Normalize
 
     with isolation.shared_child():
-        scene = Scene(result, seed, deadline.with_grace)
+        scene = Scene(result, seed, deadline.with_grace, progress)
     count = len(scene.motion.vertices)
     stages = scene.stages or [
         Stage("nothing", np.full(count, -1), np.full(count, np.nan), scene.motion.choice_start[:-1])
@@ -67,7 +77,9 @@ def picture_bytes(
     heat = ScalarMappable(Normalize(min(low, high), max(low, high)), ramp)
     canvas.draw(heat.to_rgba(values), stage)
     _draw_route(canvas, scene, number - 1)
+    _draw_stops(canvas, scene, number - 1)
     _draw_risks(canvas, scene)
+    progress("drawing")
     canvas.figure.colorbar(heat, ax=canvas.axes, label=title, shrink=0.7, extend="min" if 0 < low < high else "neither")
     heading = f"Probability {result.probability:.6g}. Stage {number} of {len(stages)}, still to do: {stage.description}"
     return canvas.finish(heading, kind, dots_per_inch)
@@ -76,6 +88,8 @@ def picture_bytes(
 def _draw_route(canvas: "_Canvas", scene: Scene, shown: int) -> None:
     points = canvas.at[scene.route]
     stages = scene.route_stages
+    if not len(points):
+        canvas.draw_start()
     for number in [each for each in dict.fromkeys(stages[:-1].tolist()) if each >= 0]:
         during = stages == number
         leg = np.where((during | np.append(False, during[:-1]))[:, None], points, np.nan)
@@ -90,17 +104,28 @@ def _draw_route(canvas: "_Canvas", scene: Scene, shown: int) -> None:
             label=label,
             marker="o",
             markevery=[int(during.argmax())],
-            alpha=0.9,
+            alpha=0.9 if isinstance(canvas.vertices, GridVertices) else 0.45,
             zorder=canvas.route_height,
             **style,
         )
 
 
+def _draw_stops(canvas: "_Canvas", scene: Scene, shown: int) -> None:
+    stops = [stop for stop in scene.stops if stop.stage == shown]
+    if stops:
+        side = 6 if isinstance(canvas.vertices, GridVertices) else 2 * canvas.radius + 5
+        style = {"marker": "s", "edgecolors": _INK, "zorder": 6.5, "facecolors": "white" if side == 6 else "none"}
+        canvas.axes.scatter(*canvas.at[[stop.vertex for stop in stops]].T, s=side**2, **style)
+        canvas.axes.scatter([], [], s=36, label="where it stands still, and how long on average", **style)
+        for stop in stops[:_MOST_STOP_LABELS]:
+            canvas.label(stop.text, stop.vertex, _INK, side / 2 + 3, 8)
+
+
 def _draw_risks(canvas: "_Canvas", scene: Scene) -> None:
     """The area of a ring is its share of what is lost."""
-    if scene.losses and scene.result.probability > 0:
-        lost = np.array([loss.probability for loss in scene.losses])
-        points = canvas.at[[loss.vertex for loss in scene.losses]]
+    if scene.risks:
+        vertices, lost = map(np.array, zip(*scene.risks, strict=True))
+        points = canvas.at[vertices]
         style = {"facecolors": "none", "edgecolors": _RISK, "linewidths": 1.6, "zorder": 6}
         canvas.axes.scatter(*points.T, s=canvas.ring + 350 * lost / lost.sum(), **style)
         canvas.axes.scatter(
@@ -112,13 +137,15 @@ class _Canvas:
     def __init__(self, plan: FloorPlan) -> None:
         self.plan = plan
         self.vertices = plan.motion.vertices
-        self.in_metres = bool(getattr(self.vertices, "frame", None) or getattr(self.vertices, "frame_id", None))
+        self.in_metres = in_metres(self.vertices)
         self.at: Floats = plan.positions if self.vertices.positions is None else self.vertices.positions
         width, height = np.ptp(plan.positions, axis=0) + 1
-        self.figure = new_figure(9, float(np.clip(7.2 * height / width, 2.5, 8)) + 1.7)
+        self.figure = new_figure(9, float(np.clip(7.2 * height / width, 2.5, 9)) + 1.8)
         self.axes: Any = self.figure.subplots()
+        self.labels: list[Label] = []
+        self.marks: list[tuple[Floats, float]] = []
         self.route_width = 3 if isinstance(self.vertices, GridVertices) else 8  # A graph's arrows lie on top of it.
-        self.radius = float(np.clip(110 / (np.ptp(plan.positions) + 1), 1.5, 17))
+        self.radius = float(np.clip(min(110, 220 * plan.tight_spacing) / (np.ptp(plan.positions) + 1), 1.5, 17))
         self.ring, self.route_height = (
             (10.0, 4.0) if isinstance(self.vertices, GridVertices) else ((2 * self.radius + 4) ** 2, 0.5)
         )
@@ -130,6 +157,7 @@ class _Canvas:
             self.axes.set(xlabel="x (m)", ylabel="y (m)")
         if self.axes.get_legend_handles_labels()[0]:
             self.figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+        place_labels(self.axes, self.labels, self.marks)
         return figure_bytes(self.figure, kind, dots_per_inch)
 
     def draw(self, colours: Array, stage: Stage | None) -> None:
@@ -137,12 +165,28 @@ class _Canvas:
             self._draw_grid(self.vertices, colours, stage)
         else:
             self._draw_graph(colours, stage)
+        for number, (name, vertices) in enumerate(self.plan.agent_starts):
+            label = (
+                None
+                if number
+                else literal(f"where {', '.join(own for own, _ in self.plan.agent_starts)} may start"[:80])
+            )
+            style = {
+                "color": _AGENT,
+                "markeredgecolor": "white",
+                "markersize": 9 if len(vertices) == 1 else 5,
+                "zorder": 6,
+            }
+            self.axes.plot(*self.at[vertices].T, "D", label=label, **style)
+            if len(self.plan.agent_starts) > 1:
+                self.label(name, vertices[0], _AGENT, 7, 8)
 
-    def _label(self, text: str, vertex: int, colour: str, points_above: float, size: float = 9) -> None:
-        offset = {"xytext": (0, points_above), "textcoords": "offset points"}
-        style = {"ha": "center", "va": "center", "fontsize": size, "color": colour, "bbox": _BACKING, "zorder": 7}
-        if text:
-            self.axes.annotate(literal(text[:40]), self.at[vertex], **offset, **style)
+    def draw_start(self) -> None:
+        starts = self.at[self.plan.problem.environment.initial_vertices]
+        self.axes.plot(*starts.T, "o", color=ROUTE_COLOURS[0], label="start", zorder=5)
+
+    def label(self, text: str, vertex: int, colour: str, away: float, size: float = 9) -> None:
+        self.labels.append(Label(text, self.at[vertex], colour, away, size))
 
     def _draw_grid(self, grid: GridVertices, colours: Array, stage: Stage | None) -> None:
         from matplotlib.collections import LineCollection
@@ -158,6 +202,9 @@ class _Canvas:
         image = np.empty((height, width, 4))
         image[...] = to_rgba(_WALL)
         image[grid.free] = colours
+        if grid.kept_out is not None and grid.kept_out.any():
+            image[grid.kept_out] = to_rgba(_KEPT_OUT)
+            self.axes.plot([], [], "s", color=_KEPT_OUT, label="keepout zone")
         for label, members, colour, anchor in self.plan.places:
             inside = np.zeros_like(grid.free)
             inside[grid.free] = mask_of(len(grid), members)
@@ -166,17 +213,16 @@ class _Canvas:
                 LineCollection(_outline(inside), colors=colour, linewidths=1.2, transform=cells), autolim=False
             )
             rows = grid.coordinates[1][members]
-            self._label(
-                label,
-                anchor,
-                colour,
-                min(14 + (grid.coordinates[1][anchor] - rows.min()) * 430 / max(height, width), 60)
-                if np.ptp(rows) < height / 3
-                else 0,
-            )
+            above = min(6 + (grid.coordinates[1][anchor] - rows.min()) * 430 / max(height, width), 60)
+            self.label(label, anchor, colour, above if np.ptp(rows) < height / 3 else 1)
         self.axes.imshow(image, interpolation="nearest", transform=cells)
-        if stage and len(grid) <= _MOST_CELL_ARROWS and (here := ~np.isnan(stage.chance)).any():
-            step = 0.5 * np.array(list(STEPS.values()))[self.plan.motion.choice_action[stage.choice[here]]]
+        if stage and len(grid) <= _MOST_CELL_ARROWS and (stage.chance > 0).any():
+            action = self.plan.motion.choice_action[stage.choice]
+            here = (stage.chance > 0) & (action < len(STEPS))
+            side = 430 / max(height, width)
+            waiting = self.at[(stage.chance > 0) & ~here]
+            self.axes.scatter(*waiting.T, s=(0.3 * side) ** 2, facecolors="none", edgecolors="#5b6675", linewidths=0.6)
+            step = 0.5 * np.array(list(STEPS.values()))[action[here]]
             step = placed.transform(step) - placed.transform([0, 0])
             style = {"angles": "xy", "scale_units": "xy", "units": "xy", "scale": 1, "pivot": "mid", "color": "#5b6675"}
             self.axes.quiver(*self.at[here].T, *step.T, width=0.05 * (frame.cell_size if frame else 1), **style)
@@ -194,23 +240,29 @@ class _Canvas:
         self.axes.add_collection(
             LineCollection(list(at[np.stack([mdp.source, mdp.target], axis=1)]), colors="#c9ced6", zorder=0)
         )
-        chosen = mask_of(mdp.choices, stage.choice[~np.isnan(stage.chance)] if stage else [])
+        chosen = mask_of(mdp.choices, stage.choice[stage.chance > 0] if stage else [])
         for entry in np.flatnonzero(mdp.per_entry(chosen) & (mdp.source != mdp.target))[:_MOST_ARROWS]:
             style = {"arrowstyle": "-|>", "color": _INK, "shrinkA": radius, "shrinkB": radius}
-            style |= {"connectionstyle": "arc3,rad=0.1", "linewidth": 0.4 + 1.6 * mdp.probability[entry]}
+            style |= {
+                "connectionstyle": f"arc3,rad={0 if self.in_metres else 0.1}",
+                "mutation_scale": min(10, 2 * radius + 1),
+            }
+            style |= {"linewidth": (0.4 + 1.6 * mdp.probability[entry]) * min(1, radius / 7)}
             self.axes.annotate("", at[mdp.target[entry]], at[mdp.source[entry]], arrowprops=style)
         self.axes.scatter(*at.T, s=(2 * radius) ** 2, c=colours, edgecolors=_INK, linewidths=0.6)
+        self.marks += [(point, radius) for point in at] if len(at) <= _MOST_NAMES else []
         for label, members, colour, anchor in plan.places:
             self.axes.scatter(
                 *at[members].T, s=(2 * radius + 2) ** 2, facecolors="none", edgecolors=colour, linewidths=2
             )
             if len(at) > _MOST_LABELS or label.split(", ")[0].split(" ")[0] not in plan.sensing.propositions:
-                self._label(label, anchor, colour, radius + 18)
-        for vertex, name in enumerate(motion.vertices if len(at) <= _MOST_LABELS else ()):
-            self.axes.annotate(literal(name[:24]), at[vertex], ha="center", va="center", fontsize=9)
-            self._label(plan.sightings[plan.sensing.profile[vertex]], vertex, "#a33b00", radius + 7, 8)
-            if stage and not np.isnan(stage.chance[vertex]) and not self.in_metres:
-                self._label(motion.actions[motion.choice_action[stage.choice[vertex]]], vertex, _INK, -radius - 7, 8)
+                self.label(label, anchor, colour, radius + 3)
+        for vertex, name in enumerate(motion.vertices if len(at) <= _MOST_NAMES else ()):
+            self.label(name[:24], vertex, _INK, 0 if radius >= 6 else radius + 0.5, 9 if radius >= 9 else 6.5)
+        for vertex in range(len(at)) if len(at) <= _MOST_LABELS else ():
+            self.label(plan.sightings[plan.sensing.profile[vertex]], vertex, "#a33b00", radius + 2, 8)
+            if stage and stage.chance[vertex] > 0 and not self.in_metres:
+                self.label(motion.actions[motion.choice_action[stage.choice[vertex]]], vertex, "#1864ab", radius + 2, 8)
         low = at.min(axis=0) - plan.unit / 2
         high = at.max(axis=0) + plan.unit / 2
         self.axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

@@ -1,6 +1,7 @@
 """The likeliest way for a run to succeed."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,34 +13,37 @@ from bridge.solver.closed_loop import ClosedLoop
 _MOST_STEPS = 20_000
 
 
-def likely_route(loop: ClosedLoop, chances: StateValues) -> tuple[Indices, Indices]:
-    """Its states and their vertices, until the task is decided or a state comes again.
+class Route(NamedTuple):
+    states: Indices
+    vertices: Indices
+    choices: Indices
+    """The environment's, or -1 at the end."""
+
+
+def likely_route(loop: ClosedLoop, chances: StateValues) -> Route:
+    """Until the task is decided or a state comes again.
 
     Each step is the likeliest one, given success, that does not lead back. From a dead end it retraces its steps.
     A step that stays in place is taken only if there is no other.
     """
     chain = loop.chain
     product = loop.product
-    motion = product.environment.motion
     build = lru_cache(4)(chain.build)
     state = chain.start
     vertex = -1
     route: list[tuple[int, int]] = []
-    visited: set[int] = set()
+    taken: dict[int, int] = {}
     for _ in range(_MOST_STEPS):
-        visited.add(state)
         layer = build(int(np.searchsorted(chain.layer_start, state, "right")) - 1)
         assert isinstance(layer, ProductLayer)
         choice = layer.mdp.choice_start[state - layer.first]
         entries = slice(*layer.mdp.entry_start[choice : choice + 2])
         target = layer.mdp.target[entries]
-        move = layer.move[entries]
-        ends = np.where(
-            target >= FIRST_STATE, product.place(target)[1], np.where(move >= 0, motion.target[move], vertex)
-        )
+        ends = product.arrival_vertices(np.full(len(target), state), layer.move[entries], target)
+        taken[state] = int(layer.origin[choice])
         weight = layer.mdp.probability[entries] * (chances[target] if chances[state] > 0 else 1)
         going_round = loop.won[state] or chances[state] == 0
-        weight *= [going_round or each not in visited for each in target.tolist()]
+        weight *= [going_round or each not in taken for each in target.tolist()]
         if not weight.any() and len(route) > 1:
             route.pop()
             state, vertex = route[-1]
@@ -48,8 +52,10 @@ def likely_route(loop: ClosedLoop, chances: StateValues) -> tuple[Indices, Indic
         state = int(target[best])
         vertex = int(ends[best])
         route.append((state, vertex))
-        if state < FIRST_STATE or state in visited:
+        if state < FIRST_STATE or state in taken:
             break
     states, vertices = np.array(route).T
     kept = product.place(states)[0] < len(product.modes.states)  # In the others, the robot has yet to look.
-    return states[kept], vertices[kept]
+    return Route(
+        states[kept], vertices[kept], np.array([taken.get(own, -1) for own in states[kept].tolist()], dtype=int)
+    )

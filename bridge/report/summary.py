@@ -29,6 +29,10 @@ def amount(value: float | None) -> str:
     return "unknown" if value is None else "infinite" if math.isinf(value) else f"{value:.6g}"
 
 
+def seconds(value: float | None) -> str:
+    return amount(value) + " s" * (value is not None and math.isfinite(value))
+
+
 def distinct_corners(corners: Sequence[TradeOff]) -> list[TradeOff]:
     """The two ends, and then each time the corner that differs most from those chosen."""
     points = np.array([(corner.probability, corner.expected_cost or 0.0) for corner in corners]).reshape(-1, 2)
@@ -66,7 +70,11 @@ def facts(result: Result) -> list[tuple[str, str]]:
         rows.append(("Exactly", exact if len(exact) <= _LONGEST_EXACT else f"{len(exact):,} digits long: see --json"))
     lasting = result.cost_per_lap is not None and not result.expected_steps  # Success was certain from the start.
     rows += [] if lasting else [("Expected steps", amount(result.expected_steps))]
-    if problem.environment.motion.cost is not None and not lasting:
+    timing = problem.environment.timing
+    in_own_unit = seconds if timing and timing.is_cost else amount
+    if timing and not lasting:
+        rows.append(("Expected time", seconds(result.expected_seconds)))
+    if problem.environment.motion.cost is not None and not lasting and in_own_unit is amount:
         rows.append(("Expected cost", amount(result.expected_cost)))
     if problem.cycle is not None:
         least = result.cost_per_cycle_lower
@@ -75,9 +83,9 @@ def facts(result: Result) -> list[tuple[str, str]]:
             if least and math.isfinite(least)
             else ""
         )
-        rows.append(("Cost per cycle", amount(result.cost_per_cycle) + best))
+        rows.append(("Cost per cycle", in_own_unit(result.cost_per_cycle) + best))
     if result.cost_per_lap is not None:
-        rows.append(("Cost per lap", amount(result.cost_per_lap)))
+        rows.append(("Cost per lap", in_own_unit(result.cost_per_lap)))
     if result.certificate and not result.automaton_proved:
         rows.append(("Automaton", "tested against the task, but too large to prove"))
     rows.append(("Strategy from", result.engine))

@@ -135,7 +135,7 @@ def make_plan(query: Query, budget: Budget) -> Plan:
         memory = memory_for(problem, deadline, query.strategy)
     began = time.perf_counter()
     with log.phase("product", "building the product"):
-        memory = replace(memory, covers=False) if query.starts is Starts.EACH else memory
+        memory = memory if query.covers and query.starts is Starts.DRAWN else replace(memory, covers=False)
         if query.hands_over and query.objective is Objective.PROBABILITY:
             product = pruned_if_large(memory, deadline)
         else:

@@ -61,6 +61,8 @@ class Query:
     """Whether most of the precision may go to a lower cost. It does only from the initial distribution."""
     hands_over: bool = True
     """Otherwise only the value is wanted. A policy is proved to attain it, but is neither prompt nor a machine."""
+    covers: bool = True
+    """Whether the plan is for a real robot, whose charge, time or agents may be other than the model says."""
     give_up: float = 0.0
     """The probability that may go to a lower cost, on top of the precision."""
     cycle_tolerance: float = Options.cycle_tolerance

@@ -11,7 +11,8 @@ import pytest
 from PIL import Image
 
 import bridge
-from bridge.report.causes import impossible_parts
+from bridge.commands.reasons import impossible_parts
+from bridge.ltl.printers import to_readable
 from bridge.report.scene import Scene
 from tests.support import case, refusal
 
@@ -54,18 +55,21 @@ def test_losses_are_ranked_and_add_up():
     survive = 0.9975**4
     assert [problem.vertices[loss.vertex] for loss in found] == [f"l{n}" for n in range(1, 7)]
     assert [loss.probability for loss in found] == pytest.approx([survive**n * (1 - survive) for n in range(6)])
-    assert all(loss.violated for loss in found)
+    assert all(cause.text.startswith("it sees") for cause in scene_of(problem).causes)
 
 
 @pytest.mark.parametrize(("name", "vertex", "lost"), [("react", "ditch", 0.18), ("haddad-monmege-100", "x200", 0.3)])
 def test_a_trap_is_named_as_the_place_of_loss(name, vertex, lost):
-    (loss,) = scene_of(case(name)).losses
-    assert (case(name).vertices[loss.vertex], loss.probability, loss.violated) == (vertex, pytest.approx(lost), False)
+    (cause,) = scene_of(case(name)).causes
+    assert (cause.place, cause.probability) == (vertex, pytest.approx(lost)) and "no way leads on to" in cause.text
 
 
 def test_the_impossible_part_of_a_task_is_singled_out():
-    assert impossible_parts(case("round-robin", task="G F a & F b & G (!b & F a)")) == (["F b", "G !b"], [])
-    assert impossible_parts(case("one-vertex", task="G F ping & F fire")) == (["F fire"], ["fire"])
+    for name, task, core in (
+        ("round-robin", "G F a & F b & G (!b & F a)", ["F b", "G !b"]),
+        ("one-vertex", "G F ping & F fire", ["F fire"]),
+    ):
+        assert list(map(to_readable, impossible_parts(case(name, task=task)))) == core
 
 
 def test_stages_come_in_the_order_of_the_route_and_a_flat_chance_is_not_the_colour():
