@@ -49,9 +49,9 @@ def _mark_hopeless(tables: Tables, ways: _Ways, modes: Indices, true_modes: int,
     vertices = len(tables.kind)
     for mode in modes:
         possible = False
-        for column in range(len(tables.departure[mode])):
+        for column in range(tables.departure.shape[1]):
             source = tables.departure[mode, column]
-            for kind in range(len(tables.row_of[source])):
+            for kind in range(tables.row_of.shape[1]):
                 row = tables.row_of[source, kind]
                 for arrival in range(tables.arrival_start[row], tables.arrival_start[row + 1]):
                     following = tables.arrival_mode[arrival]
