@@ -245,12 +245,29 @@ class _Inquiry:
             )
         return f"{', and '.join(causes)}. {' '.join(mends)}"
 
+    def no_way_back(self, names: list[str]) -> str:
+        """If no way leads from one thing that the task wants to another, and it has a chance without that other."""
+        problem = self.problem
+        environment = problem.environment
+        places = {name: where_seen(environment, name) for name in names}
+        for name, here in places.items():
+            region = reachable(environment, np.flatnonzero(here))
+            for other in (other for other, there in places.items() if here.any() and not (there & region).any()):
+                without = replace(problem, formula=rewriting.granted(problem.formula, other))
+                if self.of(without) is Prospect.CHANCE:
+                    return (
+                        f"no way leads from {quote(name)} on to {quote(other)}, as where an edge goes one way. Add a "
+                        f"way, or take {quote(other)} out of the task."
+                    )
+        return ""
+
     def contradiction(self) -> str:
         problem = self.problem
         core = impossible_parts(problem, self.deadline)
+        if one_way := self.no_way_back(rewriting.wanted(apply("&", *core))):
+            return one_way
         if len(core) > 1:
-            listed = ", ".join(map(_task, core))
-            return f"these parts of the task cannot be met together: {listed}. {self.lap(problem) or 'Leave one out.'}"
+            return f"these parts of the task cannot be met together: {', '.join(map(_task, core))}. Leave one out."
         freer = rewriting.unguarded(problem.formula)
         if freer != problem.formula and self.of(replace(problem, formula=freer)) is Prospect.CHANCE:
             return f"no way there keeps to what must hold on the way. Open one, or ask only for {_task(freer)}."

@@ -2,7 +2,7 @@
 
 The "after" function is that of Esparza, Křetínský and Sickert, One theorem to rule them all (LICS 2018).
 It is computed for all letters at once, as a decision diagram, so the sets Z are never listed.
-A window in time is that of pointwise metric temporal logic (Koymans, 1990), over whole ticks.
+A window in time is that of metric temporal logic, in its pointwise semantics over whole ticks.
 """
 
 from collections.abc import Callable, Container, Hashable, Sequence

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bridge.ltl.formula import TRUE, UNBOUNDED, Formula, Window, apply
+from bridge.ltl.formula import TRUE, UNBOUNDED, Formula, Window, apply, atom
 from bridge.ltl.semantics import holds_on_lassos
 
 
@@ -81,6 +81,11 @@ def postponed(formula: Formula, windows: list[Window], extra: int | None) -> For
         return replace(part, window=UNBOUNDED if later[:2] == (0, None) else later)
 
     return _rewritten(formula, changed)
+
+
+def granted(formula: Formula, name: str) -> Formula:
+    """With `true` wherever it asks for this proposition."""
+    return _rewritten(formula, lambda part, sign: TRUE if part == atom(name) and sign > 0 else part)
 
 
 def unguarded(formula: Formula) -> Formula:
