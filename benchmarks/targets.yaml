@@ -12,7 +12,7 @@ benchmarks:
   - {family: "families.py:uncertain_floor", parameters: {size: [40, 80]}}
   - {family: "families.py:deadline", parameters: {steps: 500}}
   - {family: "families.py:battery", parameters: {capacity: 200}}
-  - {family: "families.py:three_shelves", parameters: {tour: [115, 95]}}
+  - {family: "families.py:three_shelves", parameters: {tour: [115, 95, 75, 60]}}
   - {family: "families.py:worker", parameters: {cells: 40}}
   - {family: "families.py:doors", parameters: {count: 6}, expected: 49/64}
   - {family: "families.py:surveillance", parameters: {size: [316, 1000]}, expected: 1}

@@ -195,7 +195,7 @@ function drawPlaces() {
     if (isGrid) labelApart(place.label, x, y, place.colour, 14, Math.max(0.34 * view.scale, 14));
     else if (view.scale < 40 || !seen) labelApart(place.label, x, y, place.colour, 13, nodeRadius() + 11);
   }
-  data.stops.filter(([, number]) => number === stage.number).forEach(([vertex, , text], rank) => {
+  [...data.stops].sort((one, other) => (one[1] !== stage.number) - (other[1] !== stage.number)).forEach(([vertex, , text], rank) => {
     const [x, y] = screenOf(vertex), half = isGrid ? Math.max(3, Math.min(7, view.scale * 0.25)) : nodeRadius() + 2;
     Object.assign(pen, { fillStyle: "#fff", strokeStyle: INK, lineWidth: 1.5 });
     if (isGrid) pen.fillRect(x - half, y - half, 2 * half, 2 * half);

@@ -3,7 +3,7 @@
 import re
 
 from bridge.deadline import Deadline
-from bridge.errors import TooLargeError
+from bridge.errors import InputError, TooLargeError
 from bridge.ltl.automaton import TOO_COMPLEX, joint_edges
 from bridge.ltl.conditions import conditions
 from bridge.ltl.formula import Formula
@@ -29,6 +29,8 @@ def _case(clause: Clause) -> str:
 
 
 def hoa_text(formula: Formula, deadline: Deadline) -> str:
+    if formula.is_timed:
+        raise InputError("HOA has letters and no clocks, so it cannot hold a window in time. Export as .prism.")
     names = formula.propositions()
     automaton = translate(formula, names, ["?" * len(names)], deadline)
     pending = [tuple(factor.initial for factor in automaton.factors)]

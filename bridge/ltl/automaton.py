@@ -7,7 +7,7 @@ from operator import or_
 
 import numpy as np
 
-from bridge.arrays import Indices, Marks
+from bridge.arrays import Indices, Marks, Mask
 from bridge.ltl.diagram import Diagram, DiagramBuilder
 from bridge.ltl.formula import TRUE, Formula
 from bridge.mdp.acceptance import Acceptance
@@ -78,13 +78,18 @@ class Register:
         return self.edge_target.item(edge), self.edge_marks.item(edge)
 
     @cached_property
+    def is_sink(self) -> Mask:
+        """For each state: whether neither a letter nor a tick changes it, or the marks that it meets."""
+        states = np.arange(self.states)
+        root = self.roots[:, 0]
+        sink: Mask = (root < 0) & (self.edge_target[np.maximum(~root, 0)] == states) & (self.after(states, 1) == states)
+        return sink
+
+    @cached_property
     def prospects(self) -> tuple[Marks, Marks]:
         """For each state: the marks that surely recur from there, and those that still may."""
-        edge = np.maximum(~self.roots[:, 0], 0)
-        sink = (self.roots[:, 0] < 0) & (self.edge_target[edge] == np.arange(self.states))
-        if self.after_tick is not None:
-            sink &= self.after_tick == np.arange(self.states)
-        marks = self.edge_marks[edge]
+        sink = self.is_sink
+        marks = self.edge_marks[np.maximum(~self.roots[:, 0], 0)]
         return np.where(sink, marks, 0), np.where(sink, marks, np.bitwise_or.reduce(self.edge_marks))
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from bridge.arrays import Indices, Mask, classify, items_of, mask_of, starts
 from bridge.ltl.automaton import Register
 from bridge.ltl.diagram import DiagramBuilder
-from bridge.model.agents import Agent
+from bridge.model.agents import Agent, AgentView
 from bridge.model.environment import CRASHED, STRANDED, Battery, Environment, Fact, HiddenThing
 from bridge.model.rationals import Rationals
 from bridge.model.sensing import Sensing
@@ -78,13 +78,13 @@ def _charge(battery: Battery, propositions: Sequence[str]) -> Register:
     return Register.unmarked(builder.diagram, battery.charge, np.array([*roots, ~len(charges)])[:, None])
 
 
-def _crash(propositions: Sequence[str]) -> Register:
+def crash_register(propositions: Sequence[str]) -> Register:
     """State 1 once the robot has crashed. A controller learns that from what it is told was seen."""
     builder = DiagramBuilder(propositions)
     return Register.unmarked(builder.diagram, 0, np.array([[builder.node(propositions.index(CRASHED), ~0, ~1)], [~1]]))
 
 
-def _agent_state(agent: Agent, propositions: Sequence[str]) -> Register:
+def agent_register(agent: AgentView, propositions: Sequence[str]) -> Register:
     """No letter changes it. The agent's own move does, before the robot looks."""
     return Register.unmarked(DiagramBuilder(propositions).diagram, agent.unseen, ~np.arange(agent.unseen + 1)[:, None])
 
@@ -154,8 +154,8 @@ class World:
         return (
             *(known.register for known in self.knowledge),
             *([_charge(battery, self.propositions)] if battery else []),
-            *([] if self.crash_column is None else [_crash(self.propositions)]),
-            *(_agent_state(agent, self.propositions) for agent in self.agents.values()),
+            *([] if self.crash_column is None else [crash_register(self.propositions)]),
+            *(agent_register(agent, self.propositions) for agent in self.agents.values()),
         )
 
     def crashed(self, states: Indices) -> Mask:

@@ -9,6 +9,8 @@ from bridge.arrays import Indices, blocks
 from bridge.errors import InputError, quote
 from bridge.model.environment import Environment
 from bridge.model.vertices import world_positions
+from bridge.model.world import World
+from bridge.product.surplus import enough_charge
 from bridge.strategy.machine import UNPLANNED, Machine
 
 
@@ -66,6 +68,15 @@ def _followed_agents(machine: Machine, environment: Environment, order: Indices)
     return found
 
 
+def _outlasts_its_task(machine: Machine, environment: Environment, use: Indices | None) -> bool:
+    """Whether the charge that it takes for enough is so in this model. The closed loop keeps no more."""
+    if use is None or machine.usage is None or machine.battery is None:
+        return False
+    capacity = machine.registers[machine.battery].states - 2
+    found = enough_charge(machine.registers, World(environment, ()).timing, use, machine.usage.per_tick, capacity)
+    return found.keys() == machine.enough.keys() and all(np.array_equal(machine.enough[at], found[at]) for at in found)
+
+
 def _differing(what: str) -> InputError:
     return InputError(f"The strategy and the model differ on {what}. Solve the model again.")
 
@@ -118,4 +129,6 @@ def bind(machine: Machine, environment: Environment) -> BoundStrategy:
         fallback=machine.fallback[order],
     )
     use = machine.usage.amounts.of(keys) if machine.usage else None
+    if machine.enough and not _outlasts_its_task(machine, environment, use):
+        raise _differing("the charge that is enough")
     return BoundStrategy(reordered, choices, use, _followed_agents(machine, environment, order))

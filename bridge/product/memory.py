@@ -15,6 +15,7 @@ from bridge.model.sensing import Sensing, sense
 from bridge.model.world import World, after_using, used_in
 from bridge.product.binding import BoundStrategy
 from bridge.product.folding import fold
+from bridge.product.surplus import enough_charge
 from bridge.product.transit import Encounters, Transit, agent_moves
 from bridge.strategy.machine import Machine
 
@@ -111,6 +112,29 @@ class Memory:
         rates = [self.world.environment.battery, self.strategy and self.strategy.machine.usage]
         found = zip(self.uses, (own.per_tick for own in rates if own), strict=True)
         return {column: per_tick for column, per_tick in found if per_tick}
+
+    @cached_property
+    def enough(self) -> dict[int, Indices]:
+        """As in `enough_charge`, for the world's battery. It is empty unless a pruned product keeps time."""
+        battery = self.world.environment.battery
+        if not (battery and self.pruned and self.keeps_time) or self.follows_success:
+            return {}
+        own = self.registers[: self.task_columns.stop]
+        return enough_charge(own, self.world.timing, battery.use, battery.per_tick, battery.capacity)
+
+    def _drop_surplus(self, states: Indices) -> None:
+        """Cuts each charge in the rows down to what is enough."""
+        machine = self.strategy.machine if self.strategy else None
+        first = self.strategy_columns.start
+        tables = [
+            (0, self.world.battery_column, self.enough),
+            *([(first, machine.battery, machine.enough)] if machine else []),
+        ]
+        for offset, battery, enough in tables:
+            if enough and battery is not None:
+                most = np.max([table[states[:, offset + column]] for column, table in enough.items()], axis=0)
+                charge = states[:, offset + battery]
+                np.minimum(charge, most, out=charge, where=charge < self.registers[offset + battery].states - 1)
 
     @cached_property
     def has_clock(self) -> bool:
@@ -255,6 +279,7 @@ class Memory:
         for column, (register, edge) in enumerate(zip(self.registers, edges, strict=True)):
             following[:, column] = register.edge_target[edge]
             marks[int(column >= self.strategy_columns.start)] |= register.edge_marks[edge]
+        self._drop_surplus(following)
         if self.strategy and self.strategy.machine.patrol:
             machine = self.strategy.machine
             modes = machine.modes_of(following[:, self.strategy_columns])

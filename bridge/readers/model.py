@@ -100,10 +100,10 @@ class _Reader(Sections):
         observations = self.observations(imported, regions, task, tick)
         initial = self.initial(sections.get("initial", imported.initial), regions)
         cycle = sections.get("cycle")
-        if cycle is not None and not (isinstance(cycle, str) and cycle in observations.propositions):
+        environment = self.with_memory(Environment(motion, observations, *initial, timing=timing), steps)
+        if cycle is not None and not (isinstance(cycle, str) and cycle in environment.observations.propositions):
             hint = suggest(str(cycle), observations.propositions)
             findings.error(cycle, f"in `cycle`, unknown proposition {quote(cycle)}. {hint}")
-        environment = self.with_memory(Environment(motion, observations, *initial, timing=timing), steps)
         formula = TRUE if task is None else self.task(task, environment.observations, tick)
         findings.check()
         if task is None:

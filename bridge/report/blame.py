@@ -155,7 +155,13 @@ class _Blame:
         fuller[:, list(self.memory.uses)] = np.arange(len(fuller))[:, None]
         modes = self.product.modes.find(fuller)
         states = self.product.state_at[modes[modes != NO_MODE], vertex]
-        return low if (self.chances[states[states >= 0]] > 0).any() else _LATE
+        if (self.chances[states[states >= 0]] > 0).any():
+            return low
+        # A pruned product may have no fuller battery to compare with. Then it is the one that runs out first.
+        battery = self.environment.battery
+        time_left = min((window.last or 0 for window in rewriting.deadlines(remaining)), default=0)
+        lasts = row[len(self.world.knowledge)] >= time_left * (battery.per_tick + int(np.median(battery.use)))
+        return low if self.memory.pruned and not lasts else _LATE
 
 
 def causes(

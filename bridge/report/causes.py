@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.arrays import Array, Indices, StateMask, StateValues, classify
+from bridge.arrays import Array, Mask, StateMask, StateValues, classify
 from bridge.deadline import NEVER, Deadline
 from bridge.mdp.direction import Direction
 from bridge.mdp.layers import LayeredMdp
@@ -13,7 +13,7 @@ from bridge.mdp.quotient import quotient, singletons
 from bridge.numerics.linear import Solver, UnsolvableError
 from bridge.numerics.seeds import distances
 from bridge.product.arrivals import TO_LOST
-from bridge.product.product import ProductLayer
+from bridge.product.product import Product, ProductLayer
 from bridge.solver.closed_loop import ClosedLoop
 
 _MOST_COSTLY = 5
@@ -61,11 +61,22 @@ def visits(chain: LayeredMdp, undecided: StateMask, deadline: Deadline) -> State
     return np.where(undecided, count, 0)
 
 
-def _merged(columns: list[Array], kind: Indices) -> list[Array]:
-    """Of the columns of `Loss`, and one more for the flow of that step alone: a row for each vertex and kind."""
+def _is_last_chance(product: Product) -> Mask:
+    """For each mode: whether the task fails if the next step is the longest, and nothing is seen at its end."""
+    memory = product.memory
+    rows = np.vstack([product.modes.states, product.modes.under_way.states])
+    for column, factor in enumerate(memory.automaton.factors, memory.task_columns.start):
+        roots = factor.roots[factor.after(rows[:, column], memory.world.timing.times[-1]), 0]
+        nothing = np.zeros((1, len(memory.world.propositions)), dtype=bool)
+        rows[:, column] = factor.edge_target[factor.diagram.evaluate_many(roots, nothing, np.zeros_like(roots))]
+    return memory.verdicts(rows) < 0
+
+
+def _merged(columns: list[Array]) -> list[Array]:
+    """Of the columns of `Loss`, and two more for the step's kind and its own flow: a row for each vertex and kind."""
     by_flow = np.argsort(-columns[-1], kind="stable")
     columns = [column[by_flow] for column in columns]
-    example, same = classify(columns[0], kind[columns[5]])
+    example, same = classify(columns[0], columns[-2])
     merged = [column[example] for column in columns]
     merged[1] = np.bincount(same, columns[1])
     return merged
@@ -82,6 +93,7 @@ def losses(loop: ClosedLoop, chances: StateValues, count: StateValues, deadline:
     kind = np.full(modes.count + 2, -1)
     kind[: len(modes.states)] = classify(world.halted(modes.states), *modes.states[:, : len(world.knowledge)].T)[1]
     kind[TO_LOST] = -2
+    last_chance = _is_last_chance(product)
     parts = []
     for layer in chain.layers((count > 0) & loop.undecided, deadline):
         assert isinstance(layer, ProductLayer)
@@ -94,10 +106,11 @@ def losses(loop: ClosedLoop, chances: StateValues, count: StateValues, deadline:
             arrival = layer.arrival[fatal]
             mode = np.where(arrival < 0, modes.before_start, modes.arrivals.mode[arrival])
             vertex = product.arrival_vertices(source + layer.first, move, mdp.target[fatal])
-            parts.append(_merged([vertex, flow, source + layer.first, layer.origin[source], move, mode, flow], kind))
+            own = kind[mode] - ((mode == TO_LOST) & last_chance[product.place(source + layer.first)[0]])
+            parts.append(_merged([vertex, flow, source + layer.first, layer.origin[source], move, mode, own, flow]))
     if not parts:
         return []
-    columns = _merged(list(map(np.concatenate, zip(*parts, strict=True))), kind)[:-1]
+    columns = _merged(list(map(np.concatenate, zip(*parts, strict=True))))[:-2]
     found = map(Loss._make, zip(*(column.tolist() for column in columns), strict=True))
     return sorted((loss for loss in found if loss.probability > 0), key=lambda loss: -loss.probability)
 

@@ -111,7 +111,7 @@ def _draw_route(canvas: "_Canvas", scene: Scene, shown: int) -> None:
 
 
 def _draw_stops(canvas: "_Canvas", scene: Scene, shown: int) -> None:
-    stops = [stop for stop in scene.stops if stop.stage == shown]
+    stops = sorted(scene.stops, key=lambda stop: stop.stage != shown)
     if stops:
         side = 6 if isinstance(canvas.vertices, GridVertices) else 2 * canvas.radius + 5
         style = {"marker": "s", "edgecolors": _INK, "zorder": 6.5, "facecolors": "white" if side == 6 else "none"}

@@ -96,6 +96,7 @@ def _following_the_task(
         clock=clock,
         agents=tuple(zip(world.agents, views, strict=True)),
         pruned=memory.pruned and not others,
+        enough={} if others else memory.enough,
     )
 
 

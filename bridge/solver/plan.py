@@ -108,7 +108,7 @@ def memory_for(problem: Problem, deadline: Deadline, strategy: Machine | None = 
         found = Memory(world, automaton, follows_success=problem.cycle is not None)
         if strategy and strategy.pruned:
             return replace(found, pruned=True)
-        return replace(found, covers=bool(environment.battery) or found.keeps_time)
+        return replace(found, covers=bool(environment.battery) or found.has_transit)
 
     memory = translated(with_spot=True)
     if strategy and memory.automaton.by_spot and not memory.is_followed_by(strategy):

@@ -59,6 +59,10 @@ class Fields:
     def inner(self, key: str) -> "Fields":
         return Fields(self.get(key, dict))
 
+    def each(self, key: str) -> list["Fields"]:
+        """Of a list of objects."""
+        return [Fields({key: own}).inner(key) for own in self.get(key, list)]
+
     def index(self, key: str, size: int) -> int:
         require(0 <= self.get(key, int) < size, key)
         return int(self.values[key])

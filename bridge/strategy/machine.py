@@ -1,7 +1,7 @@
 """A strategy as arrays: a finite-state machine that reads (vertex, observation) and names an action."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -132,6 +132,8 @@ class Machine:
     """Each with the register that holds its state."""
     pruned: bool = False
     """Whether it was planned only for the states that its model can reach, and that are not hopeless."""
+    enough: Mapping[int, Indices] = field(default_factory=dict)
+    """By register and its state: a charge. The modes hold no more than the largest of these."""
 
     @cached_property
     def remembered_steps(self) -> int:
@@ -145,6 +147,13 @@ class Machine:
     @cached_property
     def mode_of(self) -> dict[tuple[int, ...], int]:
         return {states: mode for mode, states in enumerate(self.rows)}
+
+    def planned_mode(self, states: tuple[int, ...]) -> int | None:
+        """The mode whose plan holds for these states of the registers."""
+        if self.enough and self.battery is not None and not self.is_stranded(states):
+            most = max(table.item(states[register]) for register, table in self.enough.items())
+            states = with_state(states, self.battery, min(states[self.battery], most))
+        return self.mode_of.get(states)
 
     @property
     def initial_states(self) -> tuple[int, ...]:
@@ -223,7 +232,7 @@ class Machine:
 
     def choose(self, states: tuple[int, ...], phase: int, vertex: int, met: int) -> tuple[int, int]:
         """The next phase and its table, once the registers have moved to these states and met these marks."""
-        mode = self.mode_of.get(states)
+        mode = self.planned_mode(states)
         if mode is None:
             return 0, UNPLANNED
         if patrol := self.patrol:

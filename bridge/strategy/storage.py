@@ -17,8 +17,10 @@ from bridge.ltl.automaton import MAX_MARKS, Register
 from bridge.ltl.diagram import Diagram
 from bridge.mdp.acceptance import Acceptance, Clause
 from bridge.model.agents import AgentView
+from bridge.model.environment import CRASHED
 from bridge.model.timing import RANDOM
 from bridge.model.vertices import GridVertices, NamedVertices, Vertices, WorldFrame
+from bridge.model.world import agent_register, crash_register
 from bridge.strategy.fields import DamagedError, Fields, packed, require
 from bridge.strategy.machine import (
     HOPELESS,
@@ -102,6 +104,7 @@ def _third_version_fields(machine: Machine, claim: Claim) -> dict[str, object]:
         "agents": claim.agents,
         "followed": followed,
         "pruned": machine.pruned,
+        "enough": [{"register": register, "charges": packed(table)} for register, table in machine.enough.items()],
     }
 
 
@@ -287,8 +290,7 @@ def _machine(fields: Fields) -> Machine:
     actions = fields.texts("actions")
     variables = fields.texts("variables")
     tables, fallback = _tables(fields, len(vertices), len(actions))
-    listed = (Fields({"registers": own}).inner("registers") for own in fields.get("registers", list))
-    registers = tuple(_register(own, variables, len(vertices)) for own in listed)
+    registers = tuple(_register(own, variables, len(vertices)) for own in fields.each("registers"))
     modes = fields.integers("modes", (None, len(registers)), 0, 2**31)
     require((modes < [register.states for register in registers]).all(), "modes")
     battery = None if fields.is_null("battery") else fields.inner("battery")
@@ -324,12 +326,16 @@ def _followed(fields: Fields, machine: Machine) -> tuple[int, AgentView]:
     register = fields.index("register", len(machine.registers))
     states = fields.texts("states")
     radius = float(fields.get("radius", float, int))
-    require(machine.registers[register].states == len(states) + 1, "states")
     require(0 <= radius < math.inf, "radius")
     vertex = (
         None if fields.is_null("vertices") else fields.integers("vertices", (len(states),), 0, len(machine.vertices))
     )
     return register, AgentView(fields.get("name", str), states, vertex, radius)
+
+
+def _enough(fields: Fields, machine: Machine) -> tuple[int, Indices]:
+    register = fields.index("register", len(machine.registers))
+    return register, fields.integers("charges", (machine.registers[register].states,), 0, 2**31)
 
 
 def _with_third_version(machine: Machine, fields: Fields) -> Machine:
@@ -338,15 +344,24 @@ def _with_third_version(machine: Machine, fields: Fields) -> Machine:
     if usage and energy:
         per_tick = _fraction(energy, "per_tick", positive=False)
         usage = Usage(usage.amounts, per_tick, _fraction(energy, "resolution", positive=True))
-    listed = (Fields({"followed": own}).inner("followed") for own in fields.get("followed", list))
-    return replace(
+    found = replace(
         machine,
         usage=usage,
         crash=crash.index("register", len(machine.registers)) if crash else None,
         clock=Clock(_fraction(clock, "tick", positive=True), _by_step(clock, "ticks", RANDOM)) if clock else None,
-        agents=tuple(_followed(own, machine) for own in listed),
+        agents=tuple(_followed(own, machine) for own in fields.each("followed")),
         pruned=fields.get("pruned", bool),
+        enough=dict(_enough(own, machine) for own in fields.each("enough")),
     )
+    # A controller works these out itself, where a closed loop is told them. So they must be what it takes them for.
+    registers = found.registers
+    if found.crash is not None:
+        require(CRASHED in found.variables and registers[found.crash].equals(crash_register(found.variables)), "crash")
+    require(all(registers[at].equals(agent_register(own, found.variables)) for at, own in found.agents), "followed")
+    taken = [at for at in (found.battery, found.crash, *(at for at, _ in found.agents)) if at is not None]
+    require(len(set(taken)) == len(taken) and all(registers[at].after_tick is None for at in taken), "registers")
+    require(len({own.name for _, own in found.agents}) == len(found.agents), "followed")
+    return found
 
 
 class SavedMemory(NamedTuple):

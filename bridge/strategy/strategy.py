@@ -274,7 +274,7 @@ class Controller:
         machine, claim = parts_of(self._strategy)
         if self._last_states is None or self._given_up or machine.verdict(self._states):
             return True
-        mode = machine.mode_of.get(self._last_states)
+        mode = machine.planned_mode(self._last_states)
         if mode is not None and machine.tables.item(machine.table_of.item(mode, 0), self._vertex) != UNPLANNED:
             return True
         return nearby_mode(machine, claim, self._last_states, self._vertex) != UNPLANNED
@@ -288,7 +288,7 @@ class Controller:
             return HOPELESS if self._given_up else math.nan
         if self._last_states is None:
             return claim.probability if self._fresh else math.nan
-        mode = machine.mode_of.get(self._last_states)
+        mode = machine.planned_mode(self._last_states)
         return math.nan if mode is None else float(claim.chances[mode, self._vertex])
 
     @property
