@@ -20,6 +20,8 @@ class Label(NamedTuple):
     away: float
     """The least distance from its point, in points. With 0, it first tries to stand on it."""
     size: float = 9
+    aslant: bool = False
+    """Whether it tries the diagonals first, where a graph has the fewest edges to hide."""
 
 
 def place_labels(axes: Any, labels: list[Label], marks: list[tuple[Floats, float]]) -> None:
@@ -33,14 +35,14 @@ def place_labels(axes: Any, labels: list[Label], marks: list[tuple[Floats, float
     frame = axes.get_window_extent().padded(12 * pixels)
     discs = [Bbox([axes.transData.transform(at)] * 2).padded(0.7 * radius * pixels) for at, radius in marks]
     taken: list[Any] = []
-    for text, at, colour, away, size in (label for label in labels if label.text):
+    for text, at, colour, away, size, aslant in (label for label in labels if label.text):
         style = {"ha": "center", "va": "center", "fontsize": size, "color": colour, "zorder": 8}
         drawn = axes.annotate(literal(text[:_LONGEST]), at, (0, 0), textcoords="offset points", **style)
         box = drawn.get_window_extent().padded(pixels)
         width, height = box.size / pixels
         places = [
             (ring, (x * (away + width / 2 + ring * height), y * (away + height / 2 + ring * height)))
-            for ring, (x, y) in itertools.product(range(_RINGS), _DIRECTIONS)
+            for ring, (x, y) in itertools.product(range(_RINGS), _DIRECTIONS[::-1] if aslant else _DIRECTIONS)
         ]
         for ring, offset in [(0, (0.0, 0.0))] * (not away) + places:
             moved = box.translated(offset[0] * pixels, offset[1] * pixels)

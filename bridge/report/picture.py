@@ -34,6 +34,8 @@ _MOST_NAMES = 300
 _MOST_LABELS = 60
 _MOST_STOP_LABELS = 3
 """Past these, they would hide the map."""
+_HALF_A_LINE = 56
+"""The characters that fit into one of two columns of the legend."""
 
 
 def save_picture(result: Result, path: PathLike, stage: int, seed: int, deadline: Deadline, progress: Progress) -> None:
@@ -155,8 +157,11 @@ class _Canvas:
         self.axes.set_aspect("equal")
         if self.in_metres:
             self.axes.set(xlabel="x (m)", ylabel="y (m)")
-        if self.axes.get_legend_handles_labels()[0]:
-            self.figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+        elif isinstance(self.vertices, GridVertices):
+            self.axes.locator_params(integer=True)
+        if entries := self.axes.get_legend_handles_labels()[1]:
+            columns = 2 if max(map(len, entries)) <= _HALF_A_LINE else 1
+            self.figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
         place_labels(self.axes, self.labels, self.marks)
         return figure_bytes(self.figure, kind, dots_per_inch)
 
@@ -258,7 +263,8 @@ class _Canvas:
             if len(at) > _MOST_LABELS or label.split(", ")[0].split(" ")[0] not in plan.sensing.propositions:
                 self.label(label, anchor, colour, radius + 3)
         for vertex, name in enumerate(motion.vertices if len(at) <= _MOST_NAMES else ()):
-            self.label(name[:24], vertex, _INK, 0 if radius >= 6 else radius + 0.5, 9 if radius >= 9 else 6.5)
+            away, size = 0 if radius >= 6 else 0.7 * radius, 9 if radius >= 9 else 6.5
+            self.labels.append(Label(name[:24], at[vertex], _INK, away, size, aslant=True))
         for vertex in range(len(at)) if len(at) <= _MOST_LABELS else ():
             self.label(plan.sightings[plan.sensing.profile[vertex]], vertex, "#a33b00", radius + 2, 8)
             if stage and stage.chance[vertex] > 0 and not self.in_metres:

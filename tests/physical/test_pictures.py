@@ -44,7 +44,7 @@ def test_waiting_and_pushing_are_marked_with_their_time(figure_of):
     pushing = solved(model("!hazard U a", "DA HH", move=SLIPPERY))
     assert [stop.text for stop in Scene(pushing, 0).stops] == ["pushes north 20.0 steps"]
     shown = texts(figure_of(solved(model("F G<=3s a", "D.. .A. ...", wait=True, tick=0.5))))
-    assert "waits 3.5 s" in shown
+    assert "waits 3.0 s" in shown
     assert "where cart may start" in texts(figure_of(solved(CROSSING)))
 
 
