@@ -22,6 +22,8 @@ LAST_RELEASE = "a4774d7"
 FIRST_RELEASE = "8601791"
 BESIDE_THE_FIRST = ("surveillance 1000", "warehouse 1000", "controller.step", "simulate", "report")
 """The first release was the faster one at these."""
+TODAY_ALONE = ("three_shelves", "worker")
+"""No release reads their models."""
 MOST_TURNS = 5
 ENOUGH_SECONDS = 12
 """Turns go on until the commits have had this long in all. The quickest run of each counts."""
@@ -30,6 +32,8 @@ MODELS = {
     "uncertain_floor": [40, 80],
     "deadline": [500],
     "battery": [200],
+    "three_shelves": [115, 95, 75, 60],
+    "worker": [40],
     "doors": [6],
     "rooms": [12],
     "surveillance": [316, 1000],
@@ -113,7 +117,8 @@ def main(words: list[str]) -> None:
         print(f"| work | today | {LAST_RELEASE} | {FIRST_RELEASE} |\n| --- | --- | --- | --- |")
         for name in names:
             checkouts = [ROOT, last, *[first] * any(word in name for word in BESIDE_THE_FIRST)]
-            cells = [*map(str, quickest(name, checkouts, math.inf if words else ENOUGH_SECONDS)), ""][:3]
+            checkouts = [ROOT] if any(word in name for word in TODAY_ALONE) else checkouts
+            cells = [*map(str, quickest(name, checkouts, math.inf if words else ENOUGH_SECONDS)), "", ""][:3]
             print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

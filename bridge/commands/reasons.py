@@ -1,4 +1,4 @@
-"""Why an optimum is 0, and what would raise it. Each remedy is tried on the product's graph before it is offered."""
+"""Why an optimum is 0, and what would raise it. Each task and amount that is offered was tried on a product."""
 
 import contextlib
 import itertools
@@ -6,7 +6,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from enum import IntEnum
+from fractions import Fraction
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +33,8 @@ PATIENCE_SECONDS = 20.0
 _LAP_STEPS = (100, 10, 1)
 """Tried in turn for what a task asks for ever, and that has no goal to end at."""
 _LONGEST_TASK = 400
+_AJAR = Fraction(1, 2)
+"""Any chance below 1 gives the same graph."""
 _WAIT = "wait"
 _BATTERY = "battery"
 Change = str | tuple[Window, ...]
@@ -80,7 +84,7 @@ def why_zero(problem: Problem, deadline: Deadline) -> list[str]:
     with contextlib.suppress(BridgeError), warnings.catch_warnings(action="ignore", category=Notice):
         for note in _Inquiry(problem, deadline.at_most(PATIENCE_SECONDS)).causes():
             notes.append(f"The optimum is 0 because {note}")
-    return notes or ["The optimum is 0: no strategy has any chance. The model is too large to find the cause in time."]
+    return notes or ["The optimum is 0: no strategy has any chance. The search for the cause ran out of time or room."]
 
 
 def _task(formula: Formula) -> str:
@@ -88,14 +92,25 @@ def _task(formula: Formula) -> str:
     return f"`{text}`" if len(text) <= _LONGEST_TASK else f"`{text[:_LONGEST_TASK]} …`"
 
 
-def _with_capacity(problem: Problem, extra: int | None) -> Problem:
-    """With that much more in the battery, or with none to run down."""
-    battery = problem.environment.battery
-    assert battery is not None
-    larger = None
-    if extra is not None:
-        larger = replace(battery, capacity=battery.capacity + extra, charge=battery.charge + extra)
-    return replace(problem, environment=replace(problem.environment, battery=larger))
+def _without_battery(problem: Problem) -> Problem:
+    return replace(problem, environment=replace(problem.environment, battery=None))
+
+
+def _with_battery(problem: Problem, capacity: int, charge: int) -> Problem:
+    assert problem.environment.battery is not None
+    battery = replace(problem.environment.battery, capacity=capacity, charge=charge)
+    return replace(problem, environment=replace(problem.environment, battery=battery))
+
+
+def _postponed(problem: Problem, extras: dict[Window, int]) -> Problem:
+    return replace(problem, formula=rewriting.postponed(problem.formula, extras))
+
+
+class _Mend(NamedTuple):
+    cause: str
+    advice: str
+    problem: Problem | None
+    """With the advice taken. None where only the user can say how."""
 
 
 class _Inquiry:
@@ -115,8 +130,8 @@ class _Inquiry:
             yield "nature can rule out every way, where an interval reaches 0 or 1. Narrow those intervals a little."
             return
         now = self.of(problem)
-        if now is Prospect.NONE and (cause := self.no_way()):
-            yield cause
+        if now is Prospect.NONE and (barriers := list(self.no_way())):
+            yield from barriers
             return
         found = False
         for cause in itertools.chain(self.endless_risk() if now is Prospect.LUCK else (), self.shortages(now)):
@@ -132,27 +147,35 @@ class _Inquiry:
         motion = replace(environment.motion, limits=None)
         return replace(self.problem, environment=replace(environment, motion=motion, observations=seen))
 
-    def no_way(self) -> str:
+    def no_way(self) -> Iterator[str]:
         """If the task cannot do without something that the robot can see nowhere that it can get to."""
         problem = self.problem
         environment = problem.environment
-        doors = [fact for fact in environment.facts if isinstance(fact, Fact) and fact.probability == 1]
+        doors = [
+            fact for fact in environment.facts if isinstance(fact, Fact) and fact.probability == 1 and len(fact.blocks)
+        ]
         region = reachable(environment, environment.initial_vertices, doors)
         places = {name: where_seen(environment, name) for name in rewriting.wanted(problem.formula)}
         missing = [name for name, where in places.items() if not (where & region).any()]
         if not missing or not rewriting.needs_one_of(problem.formula, missing):
-            return ""
+            return
         name = next((name for name in missing if rewriting.needs_one_of(problem.formula, [name])), missing[0])
         if not places[name].any():
-            return f"no vertex ever shows {quote(name)}. Say where it is seen, or take it out of the task."
-        if (places[name] & reachable(environment, environment.initial_vertices)).any():
-            shut = " and ".join(quote(door.name) for door in doors if len(door.blocks))
-            return f"no way leads to {quote(name)} past {shut}, which is always shut. Lower its `probability`."
-        there = environment.vertices.name(int(places[name].argmax()))
-        return (
-            f"no way leads from the start to {quote(name)}, as at {quote(there)}. Open a way on the map, or move one "
-            "of the two. `ltl-bridge draw` shows them."
-        )
+            yield f"no vertex ever shows {quote(name)}. Say where it is seen, or take it out of the task."
+        elif (places[name] & reachable(environment, environment.initial_vertices)).any():
+            shut = " and ".join(quote(door.name) for door in doors)
+            yield f"no way leads to {quote(name)} past {shut}, which is always shut. Lower its `probability`."
+            facts = tuple(replace(own, probability=_AJAR) if own in doors else own for own in environment.facts)
+            opened = replace(problem, environment=replace(environment, facts=facts))
+            with contextlib.suppress(BridgeError):
+                if self.of(opened) < Prospect.CHANCE:
+                    yield from _Inquiry(opened, self.deadline).causes()
+        else:
+            there = environment.vertices.name(int(places[name].argmax()))
+            yield (
+                f"no way leads from the start to {quote(name)}, as at {quote(there)}. Open a way on the map, or move "
+                "one of the two. `ltl-bridge draw` shows them."
+            )
 
     def lap(self, problem: Problem) -> str:
         """A sentence with a task that ends and has a chance, if there is one."""
@@ -171,8 +194,8 @@ class _Inquiry:
         problem = self.problem.with_wait() if _WAIT in changes and self.problem.with_wait else self.problem
         for change in changes:
             if isinstance(change, tuple):
-                problem = replace(problem, formula=rewriting.postponed(problem.formula, list(change), None))
-        return _with_capacity(problem, None) if _BATTERY in changes else problem
+                problem = replace(problem, formula=rewriting.postponed(problem.formula, dict.fromkeys(change)))
+        return _without_battery(problem) if _BATTERY in changes else problem
 
     def shortages(self, now: Prospect) -> Iterator[str]:
         """Each change that helps on its own, or else the fewest that help together."""
@@ -192,58 +215,85 @@ class _Inquiry:
                 yield remedy
 
     def least(self, changed: Callable[[int], Problem], now: Prospect, most: int) -> int | None:
-        """The least extra that helps, by doubling and then bisection."""
-        too_little = 0
-        enough = 1
+        """The least extra, from 0 to `most`, that helps: by doubling and then bisection."""
+        too_little = -1
+        enough = 0
         while self.of(changed(enough)) <= now:
             if enough >= most:
                 return None
             too_little = enough
-            enough = min(2 * enough, most)
+            enough = min(max(1, 2 * enough), most)
         while enough - too_little > 1:
             middle = (too_little + enough) // 2
             too_little, enough = (too_little, middle) if self.of(changed(middle)) > now else (middle, enough)
         return enough
 
+    def more_time(self, problem: Problem, windows: tuple[Window, ...], now: Prospect, flat_too: bool) -> _Mend | None:
+        """All of them end later by the same, and then each in turn ends as early as it can."""
+        base = _without_battery(problem) if flat_too else problem
+        most = min(_longest_way(problem)[1], MAX_WINDOW - max(window.last or 0 for window in windows))
+        common = self.least(lambda extra: _postponed(base, dict.fromkeys(windows, extra)), now, most)
+        if not common:
+            return None
+        extras = dict.fromkeys(windows, common)
+
+        def with_one(window: Window, extra: int) -> Problem:
+            return _postponed(base, extras | {window: extra})
+
+        for window in windows if len(windows) > 1 else ():
+            extras[window] = self.least(partial(with_one, window), now, common) or 0
+        least = [
+            bound_text((window.last or 0) + extra, window.tick) + ("" if window.tick else " steps")
+            for window, extra in extras.items()
+            if extra
+        ]
+        later = _postponed(problem, extras)
+        return _Mend(
+            "the deadlines are too short" if len(least) > 1 else "the deadline is too short",
+            f"The least that would do is {' and '.join(least)}: {_task(later.formula)}. More time raises the chance.",
+            later,
+        )
+
+    def more_charge(self, problem: Problem, now: Prospect) -> _Mend:
+        """The least capacity when it starts full, and then the least charge with that."""
+        battery = problem.environment.battery
+        assert battery is not None
+        steps, ticks = _longest_way(problem)
+        most = min(int(steps * battery.use.max() + ticks * battery.per_tick) + 1, MAX_CAPACITY - battery.capacity)
+        extra = None
+        if battery.recharge is not None or rewriting.can_end_in(problem.formula, STRANDED):
+            extra = self.least(lambda more: _with_battery(problem, *[battery.capacity + more] * 2), now, most)
+        if extra is None:
+            advice = f"Give it a `recharge`, and the `capacity` for a round from there. {self.lap(problem)}"
+            return _Mend("the task never ends, and no battery lasts for ever", advice.rstrip(), None)
+        capacity = charge = battery.capacity + extra
+        if battery.charge < battery.capacity:
+            start = battery.charge
+            charge = start + (
+                self.least(lambda more: _with_battery(problem, capacity, start + more), now, charge - start) or 0
+            )
+        mended = _with_battery(problem, capacity, charge)
+        full, first = (shown(own * battery.resolution) for own in (capacity, charge))
+        if not extra:
+            return _Mend("the battery starts too low", f"The least `charge` that would do is {first}.", mended)
+        with_charge = f", with a `charge` of {first}" * (battery.charge < battery.capacity)
+        return _Mend("the battery is too small", f"The least `capacity` that would do is {full}{with_charge}.", mended)
+
     def remedy(self, changes: tuple[Change, ...], now: Prospect) -> str:
         """The causes and their mends, with the least amounts."""
         problem = self.changed((_WAIT,) if _WAIT in changes else ())
-        environment = problem.environment
-        causes = ["the robot cannot stand still"] * (_WAIT in changes)
-        mends = ["Add `wait: true` to the model."] * (_WAIT in changes)
-        # A way that visits each vertex for each proposition is long enough.
-        steps = len(environment.vertices) * (len(problem.formula.propositions()) + 1) + problem.formula.horizon
-        ticks = steps * (environment.timing.times[-1] if environment.timing else 1)
-        for windows in (list(change) for change in changes if isinstance(change, tuple)):
-            base = _with_capacity(problem, None) if _BATTERY in changes else problem
-            longest = max(windows, key=lambda window: window.last or 0)
-            extra = self.least(partial(_postponed, base, windows), now, min(ticks, MAX_WINDOW - (longest.last or 0)))
-            if extra is None:
+        mends = [_Mend("the robot cannot stand still", "Add `wait: true` to the model.", problem)] * (_WAIT in changes)
+        for windows in (change for change in changes if isinstance(change, tuple)):
+            if not (mend := self.more_time(problem, windows, now, _BATTERY in changes)):
                 return ""
-            problem = _postponed(problem, windows, extra)
-            least = bound_text((longest.last or 0) + extra, longest.tick) + ("" if longest.tick else " steps")
-            causes.append("the deadlines are too short" if len(windows) > 1 else "the deadline is too short")
-            mends.append(f"The least that would do is {least}: {_task(problem.formula)}. More time raises the chance.")
-        if _BATTERY in changes and (battery := environment.battery):
-            most = min(int(steps * battery.use.max() + ticks * battery.per_tick) + 1, MAX_CAPACITY - battery.capacity)
-            lasts = battery.recharge is not None or rewriting.can_end_in(problem.formula, STRANDED)
-            extra = self.least(partial(_with_capacity, problem), now, most) if lasts else None
-            if extra is None:
-                remedy = f"Give it a `recharge` that the robot can get to. {self.lap(self.problem)}"
-                return f"the task never ends, and no battery lasts for ever. {remedy}".rstrip()
-            problem = _with_capacity(problem, extra)
-            capacity, charge = (shown((own + extra) * battery.resolution) for own in (battery.capacity, battery.charge))
-            causes.append("the battery is too small")
-            mends.append(
-                f"The least `capacity` that would do is {capacity}"
-                + f", with a `charge` of {charge}" * (charge != capacity)
-                + "."
-            )
-        if self.of(problem) is Prospect.LUCK:
-            mends.append(
-                f"Even then, each lap takes a small risk, and the task never ends. {self.lap(problem)}".rstrip()
-            )
-        return f"{', and '.join(causes)}. {' '.join(mends)}"
+            mends.append(mend)
+            problem = mend.problem or problem
+        if _BATTERY in changes:
+            mends.append(self.more_charge(problem, now))
+        advice = [mend.advice for mend in mends]
+        if (mended := mends[-1].problem) and self.of(mended) is Prospect.LUCK:
+            advice.append(f"Even then, each lap takes a small risk, and the task never ends. {self.lap(mended)}")
+        return f"{', and '.join(mend.cause for mend in mends)}. {' '.join(advice)}".rstrip()
 
     def no_way_back(self, names: list[str]) -> str:
         """If no way leads from one thing that the task wants to another, and it has a chance without that other."""
@@ -253,7 +303,7 @@ class _Inquiry:
         for name, here in places.items():
             region = reachable(environment, np.flatnonzero(here))
             for other in (other for other, there in places.items() if here.any() and not (there & region).any()):
-                without = replace(problem, formula=rewriting.granted(problem.formula, other))
+                without = replace(problem, formula=rewriting.granted(problem.formula, [other]))
                 if self.of(without) is Prospect.CHANCE:
                     return (
                         f"no way leads from {quote(name)} on to {quote(other)}, as where an edge goes one way. Add a "
@@ -274,5 +324,8 @@ class _Inquiry:
         return f"no run of this model meets {_task(core[0])}. {self.lap(problem) or 'Change that part, or the model.'}"
 
 
-def _postponed(problem: Problem, windows: list[Window], extra: int) -> Problem:
-    return replace(problem, formula=rewriting.postponed(problem.formula, windows, extra))
+def _longest_way(problem: Problem) -> tuple[int, int]:
+    """The steps and the ticks of a way that visits each vertex for each proposition, which is long enough."""
+    environment = problem.environment
+    steps = len(environment.vertices) * (len(problem.formula.propositions()) + 1) + problem.formula.horizon
+    return steps, steps * (environment.timing.times[-1] if environment.timing else 1)

@@ -35,7 +35,7 @@ _WORD = re.compile(r"\w+")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"|\'([^\']*)\'|“([^”]*)”', re.DOTALL)
 _SUM = r"(?![GFXUWR]\s)-?[\w.]+(?:\s*[-+*/]\s*[\w.]+)*"
 _COMPARISON = re.compile(rf"{_SUM}\s*(?:<=(?!>)|>=|!=|=(?!>)|<(?![-=>])|>)\s*{_SUM}")
-_OPERAND = r"\s+(?!(?:[URW]|and|or|xor|implies|until)\b)[\w(!~¬\"']"
+_OPERAND = r"\s+(?!(?:[URW]|and|or|xor|implies|until)\b|!=)[\w(!~¬\"']"
 _SPACED_UNIT = rf"(?<=[0-9]) +(?:s|min|h)(?=\s*[],]|{_OPERAND})"
 """After a space it is a unit only where it cannot be a proposition, as it is in `F<=5 s`."""
 _NUMBER = rf"\s*(-?[\w.]+(?:/[0-9][\w.]*)?(?:{_SPACED_UNIT})?)"

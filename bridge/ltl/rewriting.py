@@ -1,11 +1,11 @@
 """Tasks near a given one: its parts, its longer deadlines, and one lap of it."""
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from bridge.ltl.formula import TRUE, UNBOUNDED, Formula, Window, apply, atom
+from bridge.ltl.formula import FALSE, TRUE, UNBOUNDED, Formula, Window, apply
 from bridge.ltl.semantics import holds_on_lassos
 
 
@@ -70,22 +70,27 @@ def _rewritten(formula: Formula, change: Callable[[Formula, int], Formula], sign
     return change(replace(formula, operands=tuple(_rewritten(part, change, own) for part, own in pairs)), sign)
 
 
-def postponed(formula: Formula, windows: list[Window], extra: int | None) -> Formula:
-    """With these deadlines so many steps or ticks later, or with no end."""
+def postponed(formula: Formula, extras: Mapping[Window, int | None]) -> Formula:
+    """With each of these deadlines so many steps or ticks later, or with no end."""
 
     def changed(part: Formula, sign: int) -> Formula:
         window = part.window
-        if window.last is None or window not in windows or not _is_deadline(part, sign):
+        if window.last is None or window not in extras or not _is_deadline(part, sign):
             return part
+        extra = extras[window]
         later = window._replace(last=None if extra is None else window.last + extra)
         return replace(part, window=UNBOUNDED if later[:2] == (0, None) else later)
 
     return _rewritten(formula, changed)
 
 
-def granted(formula: Formula, name: str) -> Formula:
-    """With `true` wherever it asks for this proposition."""
-    return _rewritten(formula, lambda part, sign: TRUE if part == atom(name) and sign > 0 else part)
+def granted(formula: Formula, names: Container[str]) -> Formula:
+    """With `true` wherever it asks for one of these propositions, and `false` wherever it asks against one."""
+
+    def changed(part: Formula, sign: int) -> Formula:
+        return (TRUE if sign > 0 else FALSE) if part.operator == "atom" and part.name in names and sign else part
+
+    return _rewritten(formula, changed)
 
 
 def unguarded(formula: Formula) -> Formula:

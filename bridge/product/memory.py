@@ -235,7 +235,7 @@ class Memory:
             self.put_agent(found[-1], column, (found[-1][:, column] + 1) % agent.unseen)
         return np.vstack(found)
 
-    def _passed(self, transit: Transit, exact: bool, deadline: Deadline) -> Outcomes:
+    def passed(self, transit: Transit, exact: bool, deadline: Deadline) -> Outcomes:
         """How each step can end, before the robot looks."""
         start, ticks, chances = self.world.timing.outcomes
         drawn, lengths = items_of(start, transit.duration)
@@ -292,14 +292,14 @@ class Memory:
     ) -> Outcomes:
         """Of each step's arrival at its vertex, where `plain` says what is seen apart from the facts and the agents."""
         if not self.has_transit:
-            found = self._looked(
+            found = self.looked(
                 transit.states, vertices, np.zeros((len(vertices), 0), dtype=bool), plain, exact, deadline
             )
         else:
-            passed = self._passed(transit, exact, deadline)
+            passed = self.passed(transit, exact, deadline)
             row = passed.row
             met = self.world.meetings(transit.states[row], passed.states, transit.origin[row], vertices[row])
-            found = self._looked(passed.states, vertices[row], met, plain, exact, deadline)
+            found = self.looked(passed.states, vertices[row], met, plain, exact, deadline)
             found = found._replace(
                 row=row[found.row],
                 probability=passed.probability[found.row] * found.probability,
@@ -307,7 +307,7 @@ class Memory:
             )
         return self._ending_at_random(found, exact) if self.counting(transit.states).any() else found
 
-    def _looked(
+    def looked(
         self, states: Indices, vertices: Indices, met: Mask, plain: Sensing, exact: bool, deadline: Deadline
     ) -> Outcomes:
         """Of each row's look at its vertex."""

@@ -111,7 +111,7 @@ class Scene(FloorPlan):
     @cached_property
     def causes(self) -> list[Cause]:
         with contextlib.suppress(OutOfTimeError):
-            return causes(self, self.loop, self.chances, self.losses, self.deadline)
+            return causes(self, self.loop, self.losses, self.deadline)
         return []
 
     @cached_property

@@ -10,7 +10,7 @@ from bridge.errors import InputError, check_range, quote, suggest
 from bridge.model.grid import STEPS
 from bridge.model.vertices import GridVertices, world_positions
 from bridge.robot.protocol import SNAP_METRES, standing
-from bridge.strategy.strategy import DONE, FAILED, Strategy, parts_of
+from bridge.strategy.strategy import DONE, FAILED, Strategy, has_aim, parts_of
 
 NODE_METRES = 0.3
 """Nav2 stops within 0.25 m of a goal by default, and a robot that has stopped must count as there."""
@@ -137,7 +137,7 @@ class Follower:
         self._adrift = False
         if self._settings.memory_file:
             self._robot.save(self._settings.memory_file)
-        if self._robot.status in (DONE, FAILED) or not self._robot.on_plan:
+        if self._robot.status in (DONE, FAILED) or not has_aim(self._robot):
             return self._hold(pose)
         self._holding = False
         here, there = (self._strategy.cell_to_world(name) for name in (vertex, self._aim(vertex, self._action)))

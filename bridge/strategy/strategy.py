@@ -271,13 +271,11 @@ class Controller:
     @property
     def on_plan(self) -> bool:
         """False if the last step was at a vertex where, with this memory, the model says the robot cannot be."""
-        machine, claim = parts_of(self._strategy)
+        machine = self._strategy._machine
         if self._last_states is None or self._given_up or machine.verdict(self._states):
             return True
         mode = machine.planned_mode(self._last_states)
-        if mode is not None and machine.tables.item(machine.table_of.item(mode, 0), self._vertex) != UNPLANNED:
-            return True
-        return nearby_mode(machine, claim, self._last_states, self._vertex) != UNPLANNED
+        return mode is not None and machine.tables.item(machine.table_of.item(mode, 0), self._vertex) != UNPLANNED
 
     def _stored_chance(self) -> float:
         """It may be HOPELESS, or NaN where it is not known."""
@@ -373,6 +371,12 @@ def load_strategy(path: PathLike) -> Strategy:
 def parts_of(strategy: Strategy) -> tuple[Machine, Claim]:
     """For the rest of the package, which needs the arrays."""
     return strategy._machine, strategy._claim
+
+
+def has_aim(robot: Controller) -> bool:
+    """Whether its last action was planned, if only for another time or charge."""
+    machine, claim = parts_of(robot._strategy)
+    return robot.on_plan or nearby_mode(machine, claim, robot._last_states or (), robot._vertex) != UNPLANNED
 
 
 def identity_of(strategy: Strategy) -> str:

@@ -120,3 +120,8 @@ def test_a_task_that_only_time_can_break_is_not_certain():
     automaton = translated(read("F[2s,3s] (a | !a)"))
     states = np.arange(automaton.factors[0].states)[:, None]
     assert accepts_every_word(automaton, states, NEVER).sum() == 1
+
+
+def test_a_variable_named_like_a_unit_can_be_compared():
+    for relation in ("!=", "=", "<"):
+        assert parse(f"F<=5 s {relation} 0", None) == parse(f"F<=5 (s {relation} 0)", None)

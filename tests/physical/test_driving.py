@@ -11,6 +11,7 @@ from bridge.robot.follower import Follower, Goal, Settings
 from bridge.robot.protocol import answers
 from bridge.solver.plan import make_plan, memory_for
 from bridge.solver.query import Budget, Query
+from bridge.strategy.strategy import has_aim
 from tests.support import refusal
 
 pytestmark = pytest.mark.filterwarnings("ignore::bridge.Notice")
@@ -145,13 +146,14 @@ def test_a_battery_with_no_time_is_pruned_only_where_it_would_be_refused(monkeyp
 def test_a_pruned_strategy_borrows_the_action_of_the_nearest_time(elapsed, action, pruning):
     robot = strategy_for(LIFT).controller()
     robot.step("s")
-    assert robot.step("m", elapsed=elapsed) == action and robot.on_plan and robot.chance is None
+    assert robot.step("m", elapsed=elapsed) == action and has_aim(robot)
+    assert not robot.on_plan and robot.chance is None
 
 
 def test_a_pruned_strategy_knows_the_true_charge_and_stays_failed(pruning, tmp_path):
     strategy = strategy_for(LINE | {"task": "F<=6s goal", "battery": {"capacity": 50, "use": "time"}})
     robot = strategy.controller()
-    assert robot.step("0,0") == robot.step("1,0") == robot.step("2,0", charge=3) == "east" and robot.on_plan
+    assert robot.step("0,0") == robot.step("1,0") == robot.step("2,0", charge=3) == "east" and has_aim(robot)
     robot.reset()
     statuses = [robot.step("0,0") and robot.status for _ in range(7)]
     assert statuses == ["secured"] * 3 + ["failed"] * 4 and robot.charge == 44

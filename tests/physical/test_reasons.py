@@ -1,6 +1,7 @@
 """The notes for an optimum of 0 and for driving into walls, and the causes in a report."""
 
 import re
+from collections import Counter
 
 import pytest
 
@@ -28,7 +29,8 @@ def solved(sections):
         (model("F<=2 a", "D...A"), "deadline is too short. The least that would do is 4 steps", "F<=4 a"),
         (model("F<=1s a", "D...A", tick=0.4), "The least that would do is 1.6s", "F<=1.6s a"),
         (model("!G<=1 !a & G<=1 !b", "D..AB"), "The least that would do is 3 steps", "!G<=3 !a & G<=1 !b"),
-        (model("F<=1 a & F<=2 b", "D.A.B"), "deadlines are too short", "F<=3 a & F<=4 b"),
+        (model("F<=1 a & F<=2 b", "D.A.B"), "deadlines are too short", "F<=2 a & F<=4 b"),
+        (model("F<=1 a & F<=2 b & F<=9 hazard", "D.A.BH"), "2 steps and 4 steps", "F<=2 a & F<=4 b & F<=9 hazard"),
         (model("!hazard U a", "D.H.A"), "no way there keeps to", "F a"),
         (
             model("G F a & G !stranded", "D..A", move=STICKY, battery={"capacity": 20, "recharge": "dock"}),
@@ -65,6 +67,21 @@ def test_the_task_that_a_note_offers_has_a_chance(sections, cause, task):
             "the deadline is too short, and the battery is too small",
             {"task": "F<=4 a", "battery": {"capacity": 4}},
         ),
+        (
+            model("F a", "D...A", battery={"capacity": 9, "charge": 2}),
+            "starts too low. The least `charge` that would do is 4.",
+            {"battery": {"capacity": 9, "charge": 4}},
+        ),
+        (
+            model("F a", "D.B...A", battery={"capacity": 3, "charge": 1, "recharge": "b"}),
+            "The least `capacity` that would do is 4, with a `charge` of 2.",
+            {"battery": {"capacity": 4, "charge": 2, "recharge": "b"}},
+        ),
+        (
+            model("F G a", "D.. .A. ...", walls="avoid", battery={"capacity": 9}),
+            "cannot stand still, and the task never ends, and no battery lasts",
+            {"wait": True, "battery": {"capacity": 9, "recharge": "a"}},
+        ),
         (model("F a", "D.@A"), "no way leads from the start to 'a', as at '3,0'", {"initial": "3,0"}),
         (model("F (b | hazard) & F a", "D.A"), "no vertex ever shows 'b'", {"observations": {"1,0": ["b"]}}),
         (model("F a", "D..A", facts={"door": {"probability": 1, "blocks": ["2,0"]}}), "past 'door'", {"facts": {}}),
@@ -76,6 +93,11 @@ def test_the_task_that_a_note_offers_has_a_chance(sections, cause, task):
 def test_a_note_names_the_cause_of_a_zero(sections, words, mend):
     (note,) = solved(sections).notes
     assert words in note and solved(sections | mend).lower > 0
+
+
+def test_what_would_stand_in_the_way_once_a_door_opens_is_said_too():
+    door, deadline = solved(model("F<=2 a", "D..A", facts={"door": {"probability": 1, "blocks": ["2,0"]}})).notes
+    assert "always shut" in door and "`F<=3 a`" in deadline
 
 
 def test_with_no_time_to_look_a_note_still_says_that_it_is_zero(monkeypatch):
@@ -131,6 +153,65 @@ def test_a_report_names_the_cause_and_its_region(sections, place, words, lost, p
         monkeypatch.setattr("bridge.product.building.MOST_COVERED_TRANSITIONS", 1)
     (cause,) = Scene(solved(sections), 0).causes
     assert words in cause.text and (cause.place, cause.probability) == (place, pytest.approx(lost))
+
+
+PIT = {
+    "initial": "s",
+    "motion": {
+        "s": {"go": {"g": 0.7, "p": 0.3}},
+        "g": {"w": "g"},
+        "shed": {"w": "shed"},
+        "p": {"w": "p", "out": "q"},
+        "q": {"go": "g"},
+    },
+    "observations": {"g": ["goal"], "q": ["bad"]},
+}
+SLOW = {
+    "initial": "s",
+    "motion": {"s": {"go": "m"}, "m": {"go": "g"}, "g": {"w": "g"}},
+    "observations": {"g": ["goal"], "m": {"junction": 1, "bad": 0.01}},
+    "durations": {"s": {1: 0.5, 20: 0.5}},
+}
+GREEN = {"agents": {"light": {"initial": "green", "motion": {"green": "green", "red": "red"}}}}
+DEAD_END = {"every way on breaks the task": 0.3}
+CORRIDOR = {"rows": "D.A", "tick": 1, "move": {"forward": 0.5, "stay": 0.5}}
+
+
+@pytest.mark.parametrize("pruned", [False, True])
+@pytest.mark.parametrize(
+    ("sections", "expected"),
+    [
+        (PIT | {"task": "!bad U<=50 goal"}, DEAD_END),
+        (PIT | {"task": "!bad U<=50s goal", "tick": 1, "battery": {"capacity": 50}}, DEAD_END),
+        (PIT | GREEN | {"task": "!bad U (goal & light_green)"}, DEAD_END),
+        (
+            PIT | {"task": "!bad U goal", "facts": {"door": {"probability": 1, "blocks": ["shed"], "seen_at": ["p"]}}},
+            DEAD_END,
+        ),
+        (SLOW | {"task": "F<=5s goal & G !bad"}, {"the deadline passes": 0.5, "it sees bad": 0.005}),
+        (SLOW | GREEN | {"task": "!(junction & light_red) U<=5s goal"}, {"the deadline passes": 0.5}),
+        (
+            model("F<=99s a", **CORRIDOR, battery={"capacity": 3, "use": "time"}),
+            {"too little is left in the battery": 0.5},
+        ),
+        (
+            model("F<=3s a", **CORRIDOR, battery={"capacity": 99, "use": "time"}),
+            {"too little time is left for the deadline": 0.5},
+        ),
+        (
+            model("F<=3 a & G !b", **CORRIDOR),
+            {"too little time is left for the deadline": 0.25, "the deadline passes": 0.25},
+        ),
+        (model("F<=9 b & X c", "DAB", observations={"1,0": {"c": 0.6}}), {"it does not see c when it must": 0.4}),
+    ],
+)
+def test_a_report_blames_nothing_that_is_merely_there(sections, expected, pruned, monkeypatch):
+    if pruned:
+        monkeypatch.setattr("bridge.product.building.MOST_COVERED_TRANSITIONS", 1)
+    found = Counter()
+    for cause in Scene(solved(sections), 0).causes:
+        found[cause.text] += cause.probability
+    assert found == pytest.approx(expected)
 
 
 def test_a_meeting_is_named_against_nature_too():

@@ -157,7 +157,11 @@ def test_files_from_released_versions_still_open_whole(path, tmp_path):
     strategy = bridge.load_strategy(path)
     assert bridge.verify(bridge.load(path.with_suffix(".yaml")), strategy).passed
     strategy.save(tmp_path / "again.json")
-    assert bridge.load_strategy(tmp_path / "again.json").table().equals(strategy.table())
+    again = bridge.load_strategy(tmp_path / "again.json")
+    if path.parent.name == "version-3":  # It has no table.
+        assert bridge.verify(path.with_suffix(".yaml"), again, certificate=path.with_suffix(".npz")).passed
+    else:
+        assert again.table().equals(strategy.table())
 
 
 @pytest.mark.parametrize(
@@ -166,6 +170,6 @@ def test_files_from_released_versions_still_open_whole(path, tmp_path):
 def test_a_memory_from_a_released_version_goes_on_as_it_did_then(path):
     robot = bridge.load_strategy(path.with_suffix(".json")).controller()
     robot.restore(path)
-    for vertex, seen, action in json.loads(path.with_suffix(".steps").read_text()):
-        assert robot.step(vertex, seen) == action
+    for vertex, seen, action, *told in json.loads(path.with_suffix(".steps").read_text()):
+        assert robot.step(vertex, seen, **dict(*told)) == action
     assert (robot.status is None) == (path.parent.name == "version-1")
