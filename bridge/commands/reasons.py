@@ -33,6 +33,8 @@ PATIENCE_SECONDS = 20.0
 _LAP_STEPS = (100, 10, 1)
 """Tried in turn for what a task asks for ever, and that has no goal to end at."""
 _LONGEST_TASK = 400
+_AMPLE = 3
+"""Times a deadline or a capacity, tried as an extra for a patrol's slowest lap. If the floor slips, none is enough."""
 _AJAR = Fraction(1, 2)
 """Any chance below 1 gives the same graph."""
 _WAIT = "wait"
@@ -200,8 +202,8 @@ class _Inquiry:
     def shortages(self, now: Prospect) -> Iterator[str]:
         """Each change that helps on its own, or else the fewest that help together."""
         problem = self.problem
-        windows = tuple(rewriting.deadlines(problem.formula)) if now is Prospect.NONE else ()
-        others: list[Change] = [_BATTERY] if problem.environment.battery and now is Prospect.NONE else []
+        windows = tuple(rewriting.deadlines(problem.formula))
+        others: list[Change] = [_BATTERY] if problem.environment.battery else []
         others += [_WAIT] if problem.with_wait else []
         every = [windows, *others] if windows else others
         singles = [((window,),) for window in windows] + [(change,) for change in others]
@@ -228,11 +230,27 @@ class _Inquiry:
             too_little, enough = (too_little, middle) if self.of(changed(middle)) > now else (middle, enough)
         return enough
 
+    def enough(
+        self, changed: Callable[[int], Problem], now: Prospect, most: int, size: int
+    ) -> tuple[int, Prospect] | None:
+        """The least extra for a chance, or else for a run that meets the task; and the prospect that it improves on."""
+        extra = self.least(changed, now, most) if now is Prospect.NONE else 0
+        if extra is None:
+            return None
+        if self.of(changed(extra)) is Prospect.LUCK:
+            ample = min(most, _AMPLE * (size + extra + 1))
+            with contextlib.suppress(TooLargeError):
+                if self.of(changed(ample)) is Prospect.CHANCE:
+                    return self.least(changed, Prospect.LUCK, ample) or 0, Prospect.LUCK
+        return (extra, now) if self.of(changed(extra)) > now else None
+
     def more_time(self, problem: Problem, windows: tuple[Window, ...], now: Prospect, flat_too: bool) -> _Mend | None:
         """All of them end later by the same, and then each in turn ends as early as it can."""
         base = _without_battery(problem) if flat_too else problem
-        most = min(_longest_way(problem)[1], MAX_WINDOW - max(window.last or 0 for window in windows))
-        common = self.least(lambda extra: _postponed(base, dict.fromkeys(windows, extra)), now, most)
+        longest = max(window.last or 0 for window in windows)
+        most = min(_longest_way(problem)[1], MAX_WINDOW - longest)
+        found = self.enough(lambda extra: _postponed(base, dict.fromkeys(windows, extra)), now, most, longest)
+        common, now = found or (0, now)
         if not common:
             return None
         extras = dict.fromkeys(windows, common)
@@ -242,11 +260,7 @@ class _Inquiry:
 
         for window in windows if len(windows) > 1 else ():
             extras[window] = self.least(partial(with_one, window), now, common) or 0
-        least = [
-            bound_text((window.last or 0) + extra, window.tick) + ("" if window.tick else " steps")
-            for window, extra in extras.items()
-            if extra
-        ]
+        least = [_span((window.last or 0) + extra, window.tick) for window, extra in extras.items() if extra]
         later = _postponed(problem, extras)
         return _Mend(
             "the deadlines are too short" if len(least) > 1 else "the deadline is too short",
@@ -254,18 +268,22 @@ class _Inquiry:
             later,
         )
 
-    def more_charge(self, problem: Problem, now: Prospect) -> _Mend:
+    def more_charge(self, problem: Problem, now: Prospect) -> _Mend | None:
         """The least capacity when it starts full, and then the least charge with that."""
         battery = problem.environment.battery
         assert battery is not None
         steps, ticks = _longest_way(problem)
         most = min(int(steps * battery.use.max() + ticks * battery.per_tick) + 1, MAX_CAPACITY - battery.capacity)
-        extra = None
+        found = None
         if battery.recharge is not None or rewriting.can_end_in(problem.formula, STRANDED):
-            extra = self.least(lambda more: _with_battery(problem, *[battery.capacity + more] * 2), now, most)
-        if extra is None:
+            size = battery.capacity
+            found = self.enough(lambda more: _with_battery(problem, size + more, size + more), now, most, size)
+        if found is None and now is Prospect.LUCK:
+            return None
+        if found is None:
             advice = f"Give it a `recharge`, and the `capacity` for a round from there. {self.lap(problem)}"
             return _Mend("the task never ends, and no battery lasts for ever", advice.rstrip(), None)
+        extra, now = found
         capacity = charge = battery.capacity + extra
         if battery.charge < battery.capacity:
             start = battery.charge
@@ -289,7 +307,9 @@ class _Inquiry:
             mends.append(mend)
             problem = mend.problem or problem
         if _BATTERY in changes:
-            mends.append(self.more_charge(problem, now))
+            if not (mend := self.more_charge(problem, now)):
+                return ""
+            mends.append(mend)
         advice = [mend.advice for mend in mends]
         if (mended := mends[-1].problem) and self.of(mended) is Prospect.LUCK:
             advice.append(f"Even then, each lap takes a small risk, and the task never ends. {self.lap(mended)}")
@@ -322,6 +342,10 @@ class _Inquiry:
         if freer != problem.formula and self.of(replace(problem, formula=freer)) is Prospect.CHANCE:
             return f"no way there keeps to what must hold on the way. Open one, or ask only for {_task(freer)}."
         return f"no run of this model meets {_task(core[0])}. {self.lap(problem) or 'Change that part, or the model.'}"
+
+
+def _span(count: int, tick: Fraction | None) -> str:
+    return bound_text(count, tick) + ("" if tick else " step" if count == 1 else " steps")
 
 
 def _longest_way(problem: Problem) -> tuple[int, int]:

@@ -101,6 +101,9 @@ class Monitored:
         """`look` is the action that shows the next letter, if that is a step of its own."""
         if not self.monitors:
             return program
+        # An action that no other module has would be always enabled.
+        taken = {command.action for module in program.modules for command in module.commands}
+        actions = [action for action in actions if action in taken]
         read = {labels[name] for monitor in self.monitors for name in monitor.part.propositions()}
         formulas = [
             Definition(f"holds_{label.name}", label.value, f"whether {label.comment} holds")

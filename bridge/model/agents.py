@@ -25,8 +25,8 @@ from bridge.model.rationals import Rationals
 NO_VERTEX = -1
 MAX_TERMS = 50_000_000
 """Of the products that take an agent through the longest step. They take about ten seconds."""
-_ON_THE_EDGE = 1e-9
-"""In metres. What is this little past the radius is within it, whatever the rounding."""
+_ON_THE_EDGE = 1e-7
+"""In metres. What is this little past the radius is within it, whatever the rounding, in UTM too."""
 
 
 @dataclass(frozen=True, eq=False)

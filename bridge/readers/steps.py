@@ -87,5 +87,7 @@ class Steps:
         if isinstance(motion, GridMotion) and isinstance(vertices, GridVertices) and vertices.frame:
             return [meant(vertices.frame.cell_size), Fraction(0)], waits(motion).astype(np.int32)
         apart = np.hypot(*(positions[motion.target] - positions[motion.mdp.source]).T)
+        # Far from the origin, as in UTM, the error of a difference could add a whole tick.
+        apart = np.maximum(apart - 2 * np.spacing(np.abs(positions).max()), 0)
         lengths, index = np.unique(np.maximum.reduceat(apart, motion.entry_start[:-1]), return_inverse=True)
         return lengths.tolist(), index

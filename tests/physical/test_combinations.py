@@ -141,3 +141,17 @@ def test_storm_judges_windows_in_time_that_never_end(task):
         durations=durations,
     )
     assert bridge.solve(problem, exact=True, confirm=False).exact == Fraction(optimum_by_storm(problem))
+
+
+@pytest.mark.parametrize(
+    ("task", "walls", "others", "value"),
+    [
+        ("G<=1s !a", "crash", {"tick": 1}, 0),
+        ("G<=1s !a", "avoid", {"tick": 1, "battery": {"capacity": 9}}, 0),
+        ("G<=6 !a", "crash", {"grid": {"move": {"forward": 0.5, "stay": 0.5}}}, 1 / 64),
+    ],
+)
+def test_storm_gets_no_action_that_the_robot_has_nowhere(task, walls, others, value):
+    grid = {"rows": [".A"], "legend": {"A": "a"}, "walls": walls} | others.get("grid", {})
+    solution = bridge.solve(bridge.build(**others | {"task": task, "initial": "0,0", "grid": grid}))
+    assert solution.confirmed_by == "storm" and solution.probability == pytest.approx(value)

@@ -276,3 +276,19 @@ def test_what_cannot_read_the_time_or_the_agents_says_so(write, tmp_path):
     assert "--folded" in refusal(bridge.write_export, problem, tmp_path / "m.pm")
     assert bridge.write_export(problem, tmp_path / "m.pm", folded=True)
     assert "window in time" in refusal(bridge.write_export, problem, tmp_path / "m.hoa")
+
+
+@pytest.mark.parametrize("east", [0, 5_000_000, 9_000_000])
+def test_coordinates_far_from_the_origin_add_no_tick(east):
+    for tenths in range(10):
+        places = {"s": [(10 * east + tenths) / 10, 0], "g": [(10 * east + tenths + 3) / 10, 0]}
+        problem = bridge.build(
+            task="F<=1s (goal & post)",
+            initial="s",
+            motion={"s": {"go": "g"}, "g": {"wait": "g"}},
+            regions={"goal": ["g"]},
+            coordinates=places,
+            speed=0.3,
+            agents={"post": {"initial": "s", "motion": {"s": "s"}, "radius": 0.3}},
+        )
+        assert bridge.solve(problem, confirm=False).probability == 1

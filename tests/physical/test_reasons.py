@@ -95,6 +95,17 @@ def test_a_note_names_the_cause_of_a_zero(sections, words, mend):
     assert words in note and solved(sections | mend).lower > 0
 
 
+@pytest.mark.parametrize("amount", [1, 2, 3])
+def test_a_patrol_is_told_what_its_slowest_lap_needs(amount):
+    """A lap takes 2 s or 4 s."""
+    lap = model("G F a & G F dock", "DA", walls="avoid", durations={"dock": {1: 0.5, 3: 0.5}})
+    battery = {"capacity": amount, "use": "time", "recharge": "dock"}
+    assert solved(lap | {"battery": battery}).notes[-1].endswith("The least `capacity` that would do is 4.")
+    assert solved(lap | {"battery": battery | {"capacity": 4}}).probability == 1
+    late = solved(lap | {"task": f"G (dock -> X F<={amount - 1}s a) & G (dock -> F<={min(amount, 2)}s a)"})
+    assert any("F<=3s a" in note for note in late.notes)
+
+
 def test_what_would_stand_in_the_way_once_a_door_opens_is_said_too():
     door, deadline = solved(model("F<=2 a", "D..A", facts={"door": {"probability": 1, "blocks": ["2,0"]}})).notes
     assert "always shut" in door and "`F<=3 a`" in deadline

@@ -149,6 +149,7 @@ def test_a_robot_loads_no_heavy_package(edited):
     )
 
 
+@pytest.mark.filterwarnings("ignore::bridge.Notice")
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "tests" / "strategy" / "released").glob("version-*/*.json")), ids=lambda path: path.stem
 )
