@@ -90,6 +90,8 @@ def solve(problem: Problem, engine: str, options: Options, log: Log) -> Result:
         run = Run(
             name, "ok", time.perf_counter() - began, value, answer.probability, note=opinion.note if opinion else ""
         )
+        assert isinstance(answer.search, PolicySearch)
+        answer.search.forget_estimates()
         answer.plan.product.forget_layers()  # What is left to do is about the closed loop.
         with log.phase("verify"):
             measured = measure(answer.loop, budget.deadline.with_grace, prove=True)

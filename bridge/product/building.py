@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from bridge.arrays import Array, Indices, Mask, blocks, group_of_items, run_starts, unsigned
+from bridge.arrays import Array, Indices, Mask, blocks, run_starts, unsigned
 from bridge.deadline import Deadline
 from bridge.kernels import expect_transitions
-from bridge.mdp.layers import FIRST_STATE, LOST, WON
+from bridge.mdp.layers import FIRST_STATE, LOST
 from bridge.mdp.matrices import sorted_by
 from bridge.product import limits
 from bridge.product.memory import Memory
@@ -127,13 +127,16 @@ def build_product(
     if hopeless is not None:
         state_at[hopeless.ravel()] = LOST
     state_at[cells] = np.arange(FIRST_STATE, start, dtype=np.int32)
+    component = np.zeros(start + 1, dtype=np.int32)
+    component[[LOST, start]] = component[FIRST_STATE:][components] = 1
+    np.cumsum(component, out=component)
     return Product(
         memory,
         modes,
         tables,
         cells=np.concatenate([[NOWHERE] * FIRST_STATE, cells, [NOWHERE]], dtype=np.int32),
         state_at=state_at.reshape(-1, vertices),
-        component=group_of_items(np.concatenate([[WON, LOST], components + FIRST_STATE, [start, start + 1]])),
+        component=component,
         layer_start=np.append(cuts + FIRST_STATE, [start, start + 1]),
         layer_choices=layer_choices,
         layer_entries=layer_entries,
@@ -185,12 +188,9 @@ def _in_order(
     cells = _cells_where(number, lambda own: (own != 0) & (own != LEFT_OUT))
     cells = sorted_by(cells, ~number[cells])
     cells = sorted_by(cells, mode_rank[cells // vertices])
-    components = run_starts(number[cells])
-    return (
-        cells,
-        components,
-        _cuts(components, run_starts(mode_rank[cells // vertices]), len(cells), layer_states, apart),
-    )
+    components = run_starts(number[cells]).astype(np.int32)
+    mode_groups = run_starts(mode_rank[cells // vertices]).astype(np.int32)
+    return cells, components, _cuts(components, mode_groups, len(cells), layer_states, apart).astype(np.int64)
 
 
 def _cuts(components: Indices, mode_groups: Indices, size: int, layer_states: int, apart: bool = False) -> Indices:
@@ -204,7 +204,7 @@ def _cuts(components: Indices, mode_groups: Indices, size: int, layer_states: in
     begins_piece = np.repeat(too_large, np.diff(first_of_group, append=len(components)))
     begins_piece[first_of_group] = True
     pieces = components[begins_piece]
-    large = np.diff(pieces, append=size) >= layer_states // 2
+    large = np.diff(pieces, append=np.array(size, dtype=pieces.dtype)) >= layer_states // 2
     cuts = np.union1d(pieces[run_starts(pieces // layer_states)], pieces[large | np.append(False, large[:-1])])
     return np.union1d(cuts, mode_groups[too_large | np.append(False, too_large[:-1])]) if apart else cuts
 

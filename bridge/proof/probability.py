@@ -74,6 +74,8 @@ def prove_upper(question: Question, certificate: UpperCertificate, deadline: Dea
         for avoid, label in labels.items():
             _require_no_accepting_component(layer, acceptance, avoid, label, open_choices)
 
+    if not checked.any() and not values.is_exact:  # On a large model, a copy for each state would set the peak.
+        return np.broadcast_to(float(payoff.won), mdp.states)
     mdp.for_each(check, checked, deadline)
     return np.minimum(values.rounded(Side.UPPER), payoff.won)
 

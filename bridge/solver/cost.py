@@ -56,6 +56,7 @@ class CostSearch:
     """One bound holds for every strategy, and the other is proved on the chain of the best policy."""
 
     is_out_of_time = False
+    needs_bound = True
 
     def __init__(self, query: Query, plan: Plan, budget: Budget) -> None:
         if plan.reach.graph.accepting:

@@ -156,7 +156,7 @@ def _bounds_beyond(search: BoundSearch, attempts: list[Attempt], budget: Budget)
                     search.improve(attempt)
                     attempt = replace(attempt, final=attempt.final or search.is_out_of_time)
                     beyond = beyond or proved(search.beyond(None), deadline)
-                    if attempt.proves or attempt.final:
+                    if attempt.final or (attempt.proves and search.needs_bound):
                         log.progress("proving the bounds", 0.0, 1.0)
                         beyond = beyond.tightened(proved(search.beyond(attempt), deadline.with_grace))
             except (OutOfTimeError, UnsolvableError):

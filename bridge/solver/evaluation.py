@@ -85,6 +85,7 @@ class GivenStrategy:
     """The search for a query that asks only about its own strategy."""
 
     is_out_of_time = False
+    needs_bound = True
 
     def __init__(self, query: Query, plan: Plan, budget: Budget) -> None:
         assert query.strategy is not None

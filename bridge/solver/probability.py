@@ -25,6 +25,8 @@ from bridge.solver.search import Attempt, Candidate, Evaluation
 
 _VERIFYING_SHARE = 2.0
 """Evaluating and proving a strategy takes up to this many times as long as building and searching the product."""
+_NEGLIGIBLE_SHARE = 0.1
+"""Of the precision. That leaves the strategy nearly all of it for being prompt."""
 _ESTIMATE_ERROR = 1e-13
 """Reaching exactly `give_up` below the optimum counts as within it, whatever the rounding."""
 
@@ -52,6 +54,13 @@ class ProbabilitySearch(PolicySearch):
             self.budget.log.progress("computing in exact arithmetic", self.likeliest.probability, 1.0)
             limit = self.budget.time_for_fractions()
             self.improve_exactly(self._plan.product.exactly(limit).mdp, limit)
+
+    @property
+    def needs_bound(self) -> bool:
+        """A pruned product is largest where time is ample. Success is then all but sure, and 1 is bound enough."""
+        shortfall = self.problem.question.payoff.won - self.likeliest.probability
+        is_sure = self.problem.starts is None and shortfall <= _NEGLIGIBLE_SHARE * self.budget.precision
+        return not (is_sure and self._plan.product.memory.pruned)
 
     @property
     def tours(self) -> list[Tour]:

@@ -100,6 +100,15 @@ class PolicySearch:
         return self._time_to_improve.passed
 
     @property
+    def needs_bound(self) -> bool:
+        """Always, since a bound costs little beside the search."""
+        return True
+
+    def forget_estimates(self) -> None:
+        """Frees 16 bytes for each state, once the search is over. Its points stay."""
+        del self._estimate
+
+    @property
     def payoffs(self) -> StateValues:
         """At each state, as estimated for the latest policy."""
         return self._estimate.payoff

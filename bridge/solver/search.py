@@ -108,6 +108,10 @@ class BoundSearch(Protocol):
     def is_out_of_time(self) -> bool:
         """Whether improving must end, to leave time for the proofs."""
 
+    @property
+    def needs_bound(self) -> bool:
+        """Whether a better bound than the trivial one is worth proving before the last attempt."""
+
     def improve(self, attempt: Attempt) -> None:
         """Makes the estimates better."""
 

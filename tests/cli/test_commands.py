@@ -17,7 +17,8 @@ def test_solve_prints_one_object_and_nothing_else():
         [*COMMAND, "solve", CASES / "frozen-lake.yaml", "--json", "--exact"], capture_output=True, check=True
     )
     answer = json.loads(done.stdout)
-    assert (answer["exact"], answer["task"], answer["vertices"], done.stderr) == ("14/17", "((!hole) U goal)", 16, b"")
+    assert (answer["exact"], answer["task"], answer["vertices"]) == ("14/17", "((!hole) U goal)", 16)
+    assert done.stderr.decode().splitlines() == [f"note: {note}" for note in answer["notes"]]
     assert answer["lower"] <= answer["probability"] <= answer["upper"]
     assert {"engine", "expected_steps", "seconds"} <= answer.keys()
 

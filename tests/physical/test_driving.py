@@ -125,6 +125,17 @@ def test_a_pruned_product_has_no_state_that_is_unreachable_hopeless_or_only_rich
         assert make_plan(Query(problem), Budget(1e-6, NEVER)).reach.mdp.states == 4 * 3 + 2 + 2
 
 
+@pytest.mark.parametrize(("seconds", "bound_is_one"), [(3, False), (9, True)])
+def test_where_success_is_all_but_sure_one_is_bound_enough(seconds, bound_is_one, pruning, tmp_path):
+    motion = {"s": {"go": {"g": 0.9, "s": 0.1}}, "g": {"wait": "g"}}
+    problem = bridge.build(task=f"F<={seconds}s goal", initial="s", motion=motion, regions={"goal": ["g"]}, tick=1)
+    solution = bridge.solve(problem, confirm=False)
+    solution.save_certificate(tmp_path / "proof.npz")
+    assert solution.certified and solution.probability == pytest.approx(1 - 0.1**seconds, abs=1e-12)
+    assert (solution.upper == 1) == bound_is_one
+    assert bridge.verify(problem, solution, certificate=tmp_path / "proof.npz").passed
+
+
 def test_a_battery_with_no_time_is_pruned_only_where_it_would_be_refused(monkeypatch, tmp_path):
     model = {"task": "F<=12 (goal & F home)", "initial": "0,0", "regions": {"home": ["0,0"]}}
     model |= {

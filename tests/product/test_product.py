@@ -402,7 +402,7 @@ def test_the_kernels_are_told_how_large_the_product_may_be(monkeypatch):
 
 def test_layers_lead_backwards_even_if_scipy_orders_the_modes_otherwise(monkeypatch):
     monkeypatch.setattr(building, "LAYER_STATES", 2)
-    monkeypatch.setattr(building, "strong_components", lambda graph: np.arange(graph.shape[0]))
+    monkeypatch.setattr("bridge.product.mode_graph.strong_components", lambda graph: np.arange(graph.shape[0]))
     layers = list(line_product(task="F<=6 goal").mdp.layers())
     assert len(layers) > 3 and all(layer.mdp.target.max() < layer.states.stop for layer in layers)
 
