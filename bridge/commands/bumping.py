@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from bridge.arrays import Mask, StateValues
+from bridge.arrays import Mask, StateValues, blocks, mask_of
 from bridge.commands.simulate import play
 from bridge.deadline import Deadline
 from bridge.errors import OutOfTimeError
@@ -25,16 +25,18 @@ _STEPS = 300
 def _share(loop: ClosedLoop, chances: StateValues, bumps: Mask, deadline: Deadline) -> float:
     """Of the runs that take one of these choices while it matters."""
     product = loop.product
-    matters = ~loop.lost & ~loop.plan.certain[loop.planned_state]
-    matters[:FIRST_STATE] = False
-    if loop.chain.large:
-        rows = play(loop, chances, _RUNS, _STEPS, 0, True).rows
-        return len(np.unique(rows["run"][bumps[rows["choice"]] & matters[rows["state"]]])) / _RUNS
-    modes, vertices = product.place(np.arange(loop.chain.states))
-    table = product.tables.table_of[modes]
-    bumping = matters & (table >= 0) & bumps[product.tables.choices[np.maximum(table, 0), vertices]]
+    bumping = mask_of(loop.chain.states, [])
+    for block in blocks(loop.chain.states):
+        modes, vertices = product.place(np.arange(*block.indices(loop.chain.states)))
+        table = product.tables.table_of[modes]
+        bumping[block] = (table >= 0) & bumps[product.tables.choices[np.maximum(table, 0), vertices]]
+    bumping &= ~loop.lost & ~loop.plan.certain[loop.planned_state]
+    bumping[:FIRST_STATE] = False
     if not bumping.any():
         return 0.0
+    if loop.chain.large:
+        rows = play(loop, chances, _RUNS, _STEPS, 0, True).rows
+        return len(np.unique(rows["run"][bumping[rows["state"]]])) / _RUNS
     chain = loop.chain.changed(lambda layer: layer.without_intervals())
     found = reaching(chain, bumping, deadline)
     criterion = Criterion(nature=None, rank=found.rank)

@@ -7,7 +7,6 @@ is decided, so the estimate is a real check on the computed value.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
 
 from bridge import isolation
 from bridge.arrays import Array, Floats, Indices, Mask, Starts, StateValues, classify
@@ -298,6 +297,8 @@ def simulate(
     )
     undecided, won, lost = np.bincount(played.status, minlength=3).tolist()
     # Clopper and Pearson's interval, which is exact.
+    from scipy.special import betaincinv  # Every solve imports this module, and would wait for it.
+
     low = float(betaincinv(won, runs - won + 1, 0.025)) if won else 0.0
     high = float(betaincinv(won + undecided + 1, lost, 0.975)) if lost else 1.0
     trace = None

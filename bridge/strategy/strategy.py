@@ -45,16 +45,9 @@ class _Reading(NamedTuple):
 class _Report(NamedTuple):
     """What a robot says beside its vertex and what it sees."""
 
-    charge: float | None
-    elapsed: float | None
-    agents: Mapping[str, Vertex] | None
-
-
-_NO_REPORT = _Report(None, None, None)
-
-
-def _report(charge: float | None, elapsed: float | None, agents: Mapping[str, Vertex] | None) -> _Report:
-    return _NO_REPORT if charge is None and elapsed is None and agents is None else _Report(charge, elapsed, agents)
+    charge: float | None = None
+    elapsed: float | None = None
+    agents: Mapping[str, Vertex] | None = None
 
 
 class Strategy:
@@ -103,7 +96,8 @@ class Strategy:
                 f"{memory!r} is not a memory of this strategy. Start from `initial_memory`, and pass on what "
                 "`decide` returns."
             )
-        action, following, _, _ = self._step(int(memory), vertex, observed, False, _report(None, elapsed, agents))
+        report = None if elapsed is None and agents is None else _Report(None, elapsed, agents)
+        action, following, _, _ = self._step(int(memory), vertex, observed, False, report)
         return action, following
 
     @cached_property
@@ -162,7 +156,7 @@ class Strategy:
         )
 
     def _step(
-        self, memory: int, vertex: Vertex, observed: Iterable[str], fill_in: bool, report: _Report
+        self, memory: int, vertex: Vertex, observed: Iterable[str], fill_in: bool, report: _Report | None
     ) -> tuple[str, int, tuple[int, ...], int]:
         """The action, the next memory, the registers' states once the observation is read, and the vertex's number."""
         machine = self._machine
@@ -179,14 +173,14 @@ class Strategy:
         key: tuple[object, ...] = (memory, seen, fill_in)
         for column in self._classes:
             key += (column[position],)
-        if report is not _NO_REPORT or machine.remembered_steps:
+        if report is not None:
             reading = self._read(memory, position, seen, fill_in, report)
         elif (known := self._readings.get(key)) is not None:
             reading = known
         else:
             if len(self._readings) >= _MOST_READINGS:
                 self._readings.clear()
-            reading = self._readings[key] = self._read(memory, position, seen, fill_in, report)
+            reading = self._readings[key] = self._read(memory, position, seen, fill_in, _Report())
         states, phase, actions, following = reading
         if actions is None or (action := actions[position]) == UNPLANNED:
             action = self._unplanned_action(states, phase, position)
@@ -255,6 +249,7 @@ class Controller:
 
     def __init__(self, strategy: Strategy, fill_in: bool = False) -> None:
         self._strategy = strategy
+        self._is_pruned = strategy._machine.pruned
         self._fill_in = bool(fill_in)
         self.reset()
 
@@ -346,12 +341,14 @@ class Controller:
         model's. `agents` has the state of each.
         """
         # A pruned strategy knows nothing of what comes after a hopeless state.
-        was_hopeless = self._strategy._machine.pruned and charge is None and self._stored_chance() == HOPELESS
+        was_hopeless = self._is_pruned and charge is None and self._stored_chance() == HOPELESS
+        report = None if charge is None and elapsed is None and agents is None else _Report(charge, elapsed, agents)
         action, self._memory, self._last_states, self._vertex = self._strategy._step(
-            self._memory, vertex, observed, self._fill_in, _report(charge, elapsed, agents)
+            self._memory, vertex, observed, self._fill_in, report
         )
-        self._given_up = False
-        self._given_up = was_hopeless and math.isnan(self._stored_chance())
+        if self._is_pruned:
+            self._given_up = False  # So that the chance is looked up afresh.
+            self._given_up = was_hopeless and math.isnan(self._stored_chance())
         return action
 
     def save(self, path: PathLike) -> None:
