@@ -134,7 +134,10 @@ def grid_motion(grid: GridVertices, rules: GridRules, denominator: int | None = 
     ]
     indices = [own[pattern] for own in by_pattern]
     possible = indices[0] > 0
-    possible[~offered] = False
+    kept: Mask | slice = slice(None)  # Picking by a mask is slow on a huge grid.
+    if not offered.all():
+        possible[~offered] = False
+        kept = offered.ravel()
     probability, *limits = (
         replace(table, index=index[possible].astype(np.int32)) for table, index in zip(tables, indices, strict=True)
     )
@@ -142,9 +145,9 @@ def grid_motion(grid: GridVertices, rules: GridRules, denominator: int | None = 
     return GridMotion(
         grid,
         actions,
-        starts(np.count_nonzero(offered, axis=1)),
-        np.broadcast_to(np.arange(len(actions), dtype=np.int32), offered.shape)[offered],
-        starts(np.count_nonzero(by_pattern[0], axis=2)[pattern][offered]),
+        starts(np.full(len(grid), len(actions)) if offered.all() else np.count_nonzero(offered, axis=1)),
+        np.tile(np.arange(len(actions), dtype=np.int32), len(grid))[kept],
+        starts(np.count_nonzero(by_pattern[0], axis=2)[pattern].ravel()[kept]),
         np.broadcast_to(reached[:, None, :], possible.shape)[possible],
         probability,
         limits=Limits(*limits) if rules.limits else None,
