@@ -47,8 +47,8 @@
     - 'product/folding.py fold: zip(*finished, strict=True) => zip(*finished, )'
     - 'product/memory.py Memory.after_reading: True => False'
     - 'product/memory.py Memory.after_reading: edges, strict=True) => edges, )'
-    - 'product/modes.py _stacked: True => False'
-    - 'product/modes.py _stacked: zip(*parts, strict=True) => zip(*parts, )'
+    - 'product/arrivals.py stacked: True => False'
+    - 'product/arrivals.py stacked: zip(*parts, strict=True) => zip(*parts, )'
     - 'proof/enclosures.py _applied: True => False'
     - 'proof/enclosures.py _applied: True => False (2)'
     - 'proof/enclosures.py _applied: zip(*terms, strict=True) => zip(*terms, )'
@@ -74,8 +74,8 @@
     sorts each row again.
   mutants:
     - 'mdp/nature.py extreme_distribution: worth[entries], kind="stable") => worth[entries], )'
-    - 'product/binding.py bind: np.argsort(keys, kind="stable") => np.argsort(keys, )'
-    - 'product/product.py _mode_ranks: np.argsort(source, kind="stable") => np.argsort(source, )'
+    - 'product/binding.py _choices: np.argsort(keys, kind="stable") => np.argsort(keys, )'
+    - 'product/mode_graph.py _graph: np.argsort(source, kind="stable") => np.argsort(source, )'
 
 - reason: >-
     The value is a placeholder. It is overwritten or masked before anything reads it.
@@ -122,13 +122,12 @@
     - 'product/modes.py _Numbering.modes: 0 => 1'
     - 'product/modes.py _Numbering.modes: < 0 => <= 0'
     - 'product/modes.py explore_modes: 1 => 2'
-    - 'product/modes.py explore_modes: np.zeros => np.ones'
-    - 'product/modes.py explore_modes: np.zeros(1, dtype=int) => np.zeros(1, )'
+    - 'product/modes.py _Explorer.__init__: np.zeros(1, dtype=int) => np.zeros(1, )'
     - 'product/product.py Product._motion_numbers: 1 => 2'
-    - 'product/product.py _tables: 1 => 2'
-    - 'product/product.py _tables: 1 => 2 (2)'
-    - 'product/product.py _tables: 1 => 2 (3)'
-    - 'product/product.py _tables: np.zeros => np.ones'
+    - 'product/building.py _tables: 1 => 2'
+    - 'product/building.py _tables: 1 => 2 (2)'
+    - 'product/building.py _tables: 1 => 2 (3)'
+    - 'product/building.py _tables: np.zeros => np.ones'
     - 'product/transitions.py find_components: 0 => 1 (3)'
 
 - reason: >-
@@ -154,8 +153,6 @@
 - reason: >-
     It only changes how much is done at a time, or does some of it twice.
   mutants:
-    - 'product/binding.py bind: 1 => 2'
-    - 'product/binding.py bind: len(tables), rows) => len(tables), )'
 
 - reason: >-
     The two branches are still equal copies at that point.
@@ -172,9 +169,6 @@
     - 'programs/packing.py Packing.__init__: 1 => 2 (4)'
     - 'programs/terms.py parts_of: 1 => 2'
     - 'product/folding.py fold: 1 => 2 (7)'
-    - 'product/modes.py explore_modes: 1 => 2 (3)'
-    - 'product/product.py _expected_transitions: 1 => 2'
-    - 'product/product.py build_product: 1 => 2 (3)'
 
 - reason: >-
     There is always at least one diagram.
@@ -185,21 +179,16 @@
     NumPy chooses a type that holds the same values. The array is temporary, or is converted before it is kept.
   mutants:
     - 'product/folding.py fold: end, dtype=np.int32) => end, )'
-    - 'product/loop.py loop_product: len(modes.kind)), dtype=bool) => len(modes.kind)), )'
     - 'product/loop.py planned_states: planned.mdp.start, dtype=np.int32) => planned.mdp.start, )'
     - 'product/memory.py distinct_rows: np.zeros(len(states), dtype=int) => np.zeros(len(states), )'
-    - 'product/modes.py Modes.find: states[example].tolist())], dtype=np.int64) => states[example].tolist())], )'
-    - 'product/modes.py _with_nature: np.ones(rows, dtype=plain.probability.dtype) => np.ones(rows, )'
-    - 'product/modes.py explore_modes: len(example))], dtype=np.int32) => len(example))], )'
-    - 'product/modes.py explore_modes: np.zeros(len(environment.motion.choice_action), dtype=np.int32) => np.zeros(len(environment.motion.choice_action), )'
-    - 'product/product.py _mode_ranks: np.ones(len(order), dtype=bool) => np.ones(len(order), )'
-    - 'product/product.py _tables: False => True'
-    - 'product/product.py _tables: modes.arrivals.mode.astype(np.int32, copy=False) => modes.arrivals.mode.astype(np.int32, )'
-    - 'product/product.py build_product: cuts, dtype=np.int64) => cuts, )'
-    - 'product/product.py build_product: cuts, dtype=choices.dtype) => cuts, )'
-    - 'product/product.py build_product: start, dtype=np.int32) => start, )'
-    - 'product/product.py _in_order: np.arange(len(number), dtype=np.int32) => np.arange(len(number), )'
-    - 'product/product.py product_for: len(modes.kind)), dtype=bool) => len(modes.kind)), )'
+    - 'product/arrivals.py with_nature: np.ones(rows, dtype=plain.probability.dtype) => np.ones(rows, )'
+    - 'product/modes.py _Explorer.__init__: np.zeros(len(environment.motion.choice_action), dtype=np.int32) => np.zeros(len(environment.motion.choice_action), )'
+    - 'product/mode_graph.py _graph: np.ones(len(order), dtype=bool) => np.ones(len(order), )'
+    - 'product/building.py _tables: False => True'
+    - 'product/building.py _tables: modes.arrivals.mode.astype(np.int32, copy=False) => modes.arrivals.mode.astype(np.int32, )'
+    - 'product/building.py build_product: cuts, dtype=np.int64) => cuts, )'
+    - 'product/building.py build_product: cuts, dtype=choices.dtype) => cuts, )'
+    - 'product/building.py build_product: start, dtype=np.int32) => start, )'
     - 'proof/costs.py prove_rate_at_least: np.zeros(mdp.states, dtype=bool) => np.zeros(mdp.states, )'
     - 'proof/enclosures.py Enclosure.of_fraction: np.array([value], dtype=object) => np.array([value], )'
     - 'proof/storage.py _read: pairs], dtype=object) => pairs], )'
@@ -232,12 +221,12 @@
 - reason: >-
     The first piece always begins a layer.
   mutants:
-    - 'product/product.py _cuts: False => True'
+    - 'product/building.py _cuts: False => True'
 
 - reason: >-
     SciPy's search takes each stored entry for an edge, whatever its value.
   mutants:
-    - 'product/product.py _mode_ranks: np.ones => np.zeros'
+    - 'product/mode_graph.py _graph: np.ones => np.zeros'
 
 - reason: >-
     Only the order of the components' numbers is used.
@@ -315,9 +304,9 @@
 - reason: >-
     It leaves more room than is needed, or takes away only room that was spare.
   mutants:
-    - 'product/product.py _searched: 1 => 2'
-    - 'product/product.py _searched: 1 => 2 (2)'
-    - 'product/product.py _searched: 4 => 5'
+    - 'product/building.py _searched: 1 => 2'
+    - 'product/building.py _searched: 1 => 2 (2)'
+    - 'product/building.py _searched: 4 => 5'
     - 'programs/expansion.py _add_successors: 1 => 2 (4)'
     - 'programs/expansion.py _end_state: 1 => 2 (5)'
     - 'programs/expansion.py _merge: 1 => 2 (3)'
@@ -447,10 +436,8 @@
     It only changes how much is done at a time, or when machine code is loaded.
   mutants:
     - 'product/product.py Product.mdp: if self.for_value else => if (self.for_value) and False else'
-    - 'product/product.py product_for: roots, for_value=for_value) => roots, )'
-    - 'product/product.py build_product: LAYER_STATES * (_WIDER_FOR_VALUE => LAYER_STATES / (_WIDER_FOR_VALUE'
-    - 'product/product.py build_product: if for_value else => if (for_value) and False else'
-    - 'product/product.py build_product: layer_entries=layer_entries, for_value=for_value, ) => layer_entries=layer_entries, )'
+    - 'product/building.py build_product: LAYER_STATES * (_WIDER_FOR_VALUE => LAYER_STATES / (_WIDER_FOR_VALUE'
+    - 'product/building.py build_product: if for_value else => if (for_value) and False else'
     - 'programs/expansion.py expand: if code.is_chain else => if (code.is_chain) and False else'
     - 'programs/expansion.py expand: if code.is_chain else => if (code.is_chain) or True else'
     - 'programs/explorer.py _Search.__init__: expect_transitions(len(initial)) => pass'
