@@ -151,10 +151,6 @@
     - 'model/intervals.py whole_shares: if has_common_denominator(high, _LARGEST_TOTAL // int(lengths.max()) * => if (has_common_denominator(high, _LARGEST_TOTAL // int(lengths.max())'
 
 - reason: >-
-    It only changes how much is done at a time, or does some of it twice.
-  mutants:
-
-- reason: >-
     The two branches are still equal copies at that point.
   mutants:
     - 'product/folding.py fold: 0 => 1 (6)'
