@@ -31,7 +31,7 @@ EXPLORER = "bytecode compiler distributions exact expansion explorer goals guard
 TRUSTED += [f"bridge/programs/{name}.py" for name in EXPLORER.split()]
 TESTS = ["tests/proof", "tests/product", "tests/programs/test_jani.py", "tests/programs/test_random_programs.py"]
 TESTS += [f"tests/programs/test_explorer{part}.py" for part in ("", "_parts", "_rewards", "_room")]
-TESTS += ["tests/physical/test_combinations.py", "tests/physical/test_driving.py"]
+TESTS += [f"tests/physical/test_{name}.py" for name in ("combinations", "driving", "pruning")]
 EXCUSES = Path(__file__).with_name("equivalent.yaml")
 SECONDS_FOR_A_TEST = 20
 """Of processor time. A test takes under one, so a mutant that takes this long never ends."""
