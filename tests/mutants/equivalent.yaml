@@ -619,3 +619,22 @@
     There are no intervals here, so nature has no choice.
   mutants:
     - 'proof/long_run.py prove_gains: Direction.MINIMISE => Direction.MAXIMISE'
+
+- reason: >-
+    Only the start's mode, whose cells are cleared afterwards, and modes that recur lead to mode 0.
+  mutants:
+    - 'product/pruning.py _mark_hopeless: 0 => 1'
+    - 'product/pruning.py _mark_hopeless: 0 => 1 (2)'
+    - 'product/pruning.py _mark_hopeless: >= 0 => > 0'
+    - 'product/pruning.py _mark_hopeless: >= 0 => > 0 (2)'
+    - 'product/pruning.py _mark_hopeless: >= true_modes => > true_modes'
+
+- reason: >-
+    It is a short cut past a mode in which the sweep would find the same.
+  mutants:
+    - 'product/pruning.py _mark_hopeless: False => True'
+    - 'product/pruning.py _mark_hopeless: False => True (2)'
+    - 'product/pruning.py _mark_hopeless: if possible else => if (possible) or True else'
+    - 'product/pruning.py _mark_reached: 0 => 1'
+    - 'product/pruning.py _mark_reached: if entered[first_mode] else => if (entered[first_mode]) or True else'
+    - 'proof/probability.py prove_upper: not values.is_exact => values.is_exact'
