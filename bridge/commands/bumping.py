@@ -13,6 +13,7 @@ from bridge.mdp.layers import FIRST_STATE
 from bridge.model.grid import GridMotion, aims_at_wall
 from bridge.numerics.linear import UnsolvableError
 from bridge.numerics.optimise import Criterion, evaluate
+from bridge.product.loop import chosen_at
 from bridge.solver.closed_loop import ClosedLoop
 
 _NOTICED_SHARE = 0.01
@@ -24,12 +25,10 @@ _STEPS = 300
 
 def _share(loop: ClosedLoop, chances: StateValues, bumps: Mask, deadline: Deadline) -> float:
     """Of the runs that take one of these choices while it matters."""
-    product = loop.product
     bumping = mask_of(loop.chain.states, [])
     for block in blocks(loop.chain.states):
-        modes, vertices = product.place(np.arange(*block.indices(loop.chain.states)))
-        table = product.tables.table_of[modes]
-        bumping[block] = (table >= 0) & bumps[product.tables.choices[np.maximum(table, 0), vertices]]
+        acts, choice = chosen_at(loop.product, np.arange(*block.indices(loop.chain.states)))
+        bumping[block] = acts & bumps[choice]
     bumping &= ~loop.lost & ~loop.plan.certain[loop.planned_state]
     bumping[:FIRST_STATE] = False
     if not bumping.any():

@@ -237,12 +237,13 @@ class _Inquiry:
         extra = self.least(changed, now, most) if now is Prospect.NONE else 0
         if extra is None:
             return None
-        if self.of(changed(extra)) is Prospect.LUCK:
+        reached = self.of(changed(extra))
+        if reached is Prospect.LUCK:
             ample = min(most, _AMPLE * (size + extra + 1))
             with contextlib.suppress(TooLargeError):
                 if self.of(changed(ample)) is Prospect.CHANCE:
                     return self.least(changed, Prospect.LUCK, ample) or 0, Prospect.LUCK
-        return (extra, now) if self.of(changed(extra)) > now else None
+        return (extra, now) if reached > now else None
 
     def more_time(self, problem: Problem, windows: tuple[Window, ...], now: Prospect, flat_too: bool) -> _Mend | None:
         """All of them end later by the same, and then each in turn ends as early as it can."""

@@ -115,6 +115,10 @@ class Automaton:
         return any(factor.after_tick is not None for factor in self.factors)
 
 
+def with_state(states: tuple[int, ...], register: int, state: int) -> tuple[int, ...]:
+    return (*states[:register], state, *states[register + 1 :])
+
+
 def after_tick(registers: Sequence[Register], states: Sequence[int]) -> tuple[int, ...]:
     """The registers' states a tick later."""
     return tuple(

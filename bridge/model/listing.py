@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bridge.ltl.automaton import with_state
 from bridge.model.agents import NO_VERTEX
 from bridge.model.sensing import Letter, sense
 from bridge.model.world import World, after_using
@@ -75,7 +76,9 @@ class Listing:
         if battery is None or column is None:
             return situation
         amount = min(int(battery.use[choice]) + math.ceil(ticks * battery.per_tick), battery.capacity + 1)
-        return _with(situation, column, int(after_using(np.array(situation[column]), amount, battery.capacity + 1)))
+        return with_state(
+            situation, column, int(after_using(np.array(situation[column]), amount, battery.capacity + 1))
+        )
 
     def step(self, situation: Situation, choice: int) -> Iterator[tuple[Arrival, Fraction, Fraction]]:
         """Each way that the choice can end, with the probability of its move and that of all the rest."""
@@ -88,10 +91,6 @@ class Listing:
             for ticks, p_ticks in world.timing.durations[world.timing.of_choice[choice]]:
                 paid = self.paid(situation, choice, ticks)
                 if motion.crashes is not None and motion.crashes[entry] and not world.halted(np.array([paid]))[0]:
-                    paid = _with(paid, world.crash_column or 0, 1)
+                    paid = with_state(paid, world.crash_column or 0, 1)
                 for arrival, chance in self._arrivals(paid, origin, vertex, ticks):
                     yield arrival, p_move, p_ticks * chance
-
-
-def _with(situation: Situation, column: int, state: int) -> Situation:
-    return (*situation[:column], state, *situation[column + 1 :])

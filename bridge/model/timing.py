@@ -40,7 +40,7 @@ class Timing:
         ticks, chances = zip(*(pair for duration in self.durations for pair in duration), strict=True)
         return starts(np.array(list(map(len, self.durations)))), np.array(ticks), Rationals.of(chances)
 
-    @property
+    @cached_property
     def times(self) -> tuple[int, ...]:
         """The numbers of ticks that a step can take, from 0 for the start."""
         return tuple(np.unique(self.outcomes[1]).tolist())
@@ -57,7 +57,7 @@ class Timing:
         ticks: Indices = np.array([own[0][0] if len(own) == 1 else RANDOM for own in self.durations])[self.of_choice]
         return ticks
 
-    @property
+    @cached_property
     def is_even(self) -> bool:
         """Whether all steps have the same duration."""
         return bool(np.ptp(self.of_choice) == 0)

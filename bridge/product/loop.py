@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from bridge.arrays import Indices, StateMask, blocks
+from bridge.arrays import Indices, Mask, StateMask, blocks
 from bridge.deadline import Deadline
 from bridge.mdp.layers import FIRST_STATE, LOST
 from bridge.product.binding import bind
@@ -75,3 +75,10 @@ def planned_states(planned: Product, loop: Product) -> Indices:
         mode = planned_mode[mode]
         found[layer] = np.where(mode == NO_MODE, planned.mdp.start, planned.state_at[mode, vertex])
     return found
+
+
+def chosen_at(loop: Product, states: Indices) -> tuple[Mask, Indices]:
+    """For these states of a closed loop: whether the robot acts there, and if so the environment's choice."""
+    mode, vertex = loop.place(states)
+    table = loop.tables.table_of[mode]
+    return table >= 0, loop.tables.choices[np.maximum(table, 0), vertex]

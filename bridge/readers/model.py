@@ -32,7 +32,7 @@ from bridge.readers.document import read_document
 from bridge.readers.facts import read_facts
 from bridge.readers.imported import Imported
 from bridge.readers.motion import check_edges
-from bridge.readers.motion_sources import GRAPH_SUFFIXES, read_motion
+from bridge.readers.motion_sources import GRAPH_SUFFIXES, ROBOT_KEYS, read_motion
 from bridge.readers.observations import JointEntry, SightingRows, assemble_observations, read_inline_observations
 from bridge.readers.regions import Regions
 from bridge.readers.sections import Sections
@@ -43,7 +43,7 @@ FORMAT_VERSION = 1
 _KEYS = (
     *("task", "initial", "propositions", "edges", "motion", "grid", "observations", "regions"),
     *("costs", "cycle", "battery", "facts", "confidence", "constants", "rewards", "version"),
-    *("wait", "speed", "durations", "tick", "agents", "coordinates"),
+    *ROBOT_KEYS,
 )
 _BEYOND_PRISM = {"initial", "observations", "battery", "facts", "regions"}
 """With one of these, the model is no longer the PRISM file that it names."""

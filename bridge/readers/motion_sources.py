@@ -25,7 +25,7 @@ from bridge.readers.sections import Sections
 from bridge.readers.timing import takes_time
 
 GRAPH_SUFFIXES = (".graphml", ".geojson")
-_OF_A_ROBOT = ("wait", "speed", "durations", "tick", "agents", "coordinates")
+ROBOT_KEYS = ("wait", "speed", "durations", "tick", "agents", "coordinates")
 
 
 def read_motion(model: Sections) -> tuple[Imported, Regions]:
@@ -42,7 +42,7 @@ def read_motion(model: Sections) -> tuple[Imported, Regions]:
             findings.error(model.document.get("constants"), "constants apply to a PRISM model alone. Remove them.")
         if "rewards" in sections:
             findings.error(model.document.get("rewards"), "only a model checker's model has rewards. Use `costs`.")
-    for key in _OF_A_ROBOT if suffix in CHECKER_SUFFIXES else ():
+    for key in ROBOT_KEYS if suffix in CHECKER_SUFFIXES else ():
         if not fields.is_absent(sections.get(key)):
             findings.error(
                 fields.key_in(model.document, key),

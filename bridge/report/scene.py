@@ -17,6 +17,7 @@ from bridge.model.environment import WAIT
 from bridge.model.grid import GridMotion, aims_at_wall
 from bridge.model.waiting import waits
 from bridge.options import Options
+from bridge.product.loop import chosen_at
 from bridge.report.blame import Cause, causes
 from bridge.report.causes import Loss, losses, visits
 from bridge.report.floor_plan import FloorPlan
@@ -133,17 +134,14 @@ class Scene(FloorPlan):
     @cached_property
     def stops(self) -> list[Stop]:
         """Where runs spend the most steps standing still, on average, and where the route stays for good."""
-        product = self.loop.product
         motion = self.motion
         timing = self.problem.environment.timing
         found = []
         with contextlib.suppress(OutOfTimeError):
             states = np.flatnonzero(self._visits[:-1] > 0)
-            mode, vertex = product.place(states)
-            table = product.tables.table_of[mode]
-            choice = product.tables.choices[np.maximum(table, 0), vertex].astype(np.int32)
-            staying = (table >= 0) & self.stays[choice]
-            choice = choice[staying]
+            acts, choice = chosen_at(self.loop.product, states)
+            staying = acts & self.stays[choice]
+            choice = choice[staying].astype(np.int32)
             stage = self.stage_of(states[staying])
             example, same = classify(stage, choice)
             steps = np.bincount(same, self._visits[states[staying]], len(example))

@@ -99,11 +99,10 @@ class ClosedLoop(WinningChain):
 def close_loop(plan: Plan, machine: Machine, deadline: Deadline, *, everywhere: bool = False) -> ClosedLoop:
     """With `everywhere`, it also has each place that the plan covers, wherever the robot may have been put."""
     product = loop_product(plan.product, machine, deadline, everywhere=everywhere)
-    chain = winning_chain(plan, product.mdp, counting_states(product), deadline)
-    loop = ClosedLoop(chain.question, chain.winning, chain.accepted, chain.success, plan, product)
     if machine.pruned and leaves_plan(product):
         raise InputError(
             "This strategy was planned only where its own model and task can lead, and these lead elsewhere too. "
             "There its controller borrows actions, which cannot be evaluated. Solve this model and task."
         )
-    return loop
+    chain = winning_chain(plan, product.mdp, counting_states(product), deadline)
+    return ClosedLoop(chain.question, chain.winning, chain.accepted, chain.success, plan, product)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import Array, Indices, Mask, classify
-from bridge.ltl.automaton import Register, verdicts
+from bridge.ltl.automaton import Register, verdicts, with_state
 from bridge.mdp.acceptance import Acceptance
 from bridge.model.agents import AgentView
 from bridge.model.vertices import GridVertices, Vertices
@@ -279,10 +279,6 @@ class Machine:
         ):
             return np.arange(len(own))
         return np.fromiter(map(own.find, vertices), np.int64, len(vertices))
-
-
-def with_state(states: tuple[int, ...], register: int, state: int) -> tuple[int, ...]:
-    return (*states[:register], state, *states[register + 1 :])
 
 
 def single_register_machine(

@@ -8,11 +8,12 @@ from numbers import Real
 import numpy as np
 
 from bridge.errors import InputError, quote, suggest
+from bridge.ltl.automaton import with_state
 from bridge.model.agents import NO_VERTEX
 from bridge.model.rationals import meant, multiples
 from bridge.model.timing import RANDOM
 from bridge.model.vertices import vertex_name
-from bridge.strategy.machine import NO_STEP, Claim, Machine, with_state
+from bridge.strategy.machine import NO_STEP, Claim, Machine
 
 States = tuple[int, ...]
 _MOST_SECONDS = 1e15
